@@ -1,0 +1,23 @@
+"""Fill the missing pixels of images by low-rank completion.
+
+The public interface is `complete`, `InputError` and the `qlr` command. Every submodule is private.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from qlr_cli._errors import InputError
+
+if TYPE_CHECKING:
+    from qlr_cli._complete import complete
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "complete"]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that `qlr --help` does not wait for NumPy.
+    if name == "complete":
+        from qlr_cli._complete import complete
+
+        return complete
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

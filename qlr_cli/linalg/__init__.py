@@ -1,0 +1,40 @@
+"""Real and quaternion matrices, and maps of their singular values.
+
+A matrix is a real array of shape (parts, rows, columns): one part for a real matrix, four (the
+coefficients of 1, i, j, k) for a quaternion one. Sums, real factors and masks are then NumPy's own,
+and a solver needs a `Backend` only for what mixes the parts.
+"""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+SpectralMap = Callable[[Array], Array]
+"""Takes all singular values, largest first, to their replacements. Zero must stay zero."""
+
+BACKENDS = ("fast", "reference")
+
+
+class Backend(Protocol):
+    """What the modules `reference` and `fast` both provide."""
+
+    DTYPE: type
+    RESOLUTION: float  # the smallest relative change that an iteration can detect
+    SKIPS_IDLE_PASSES: bool
+
+    def matmul(self, a: Array, b: Array) -> Array: ...
+    def singular_values(self, a: Array) -> Array: ...
+    def map_singular_values(self, a: Array, spectral_map: SpectralMap) -> Array: ...
+    def ridge_inverse(self, a: Array, ridge: float) -> Array: ...
+
+
+def load_backend(name: str) -> Backend:
+    if name == "reference":
+        from qlr_cli.linalg import reference
+
+        return reference
+    from qlr_cli.linalg import fast
+
+    return fast

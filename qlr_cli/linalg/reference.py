@@ -1,0 +1,35 @@
+"""The plain backend: double precision, and LAPACK's SVD of the complex adjoint, as in the paper."""
+
+import numpy as np
+
+from qlr_cli.linalg import Array, SpectralMap
+from qlr_cli.linalg.quaternion import from_adjoint, matmul, to_adjoint
+
+__all__ = ["map_singular_values", "matmul", "ridge_inverse", "singular_values"]
+
+DTYPE: type = np.float64
+RESOLUTION = 1e-14
+SKIPS_IDLE_PASSES = False
+
+
+def _copies(a: Array) -> int:
+    """How often the adjoint holds each singular value."""
+    return 1 if len(a) == 1 else 2
+
+
+def singular_values(a: Array) -> Array:
+    return np.linalg.svd(to_adjoint(a), compute_uv=False)[:: _copies(a)]
+
+
+def map_singular_values(a: Array, spectral_map: SpectralMap) -> Array:
+    """U f(sigma) V^H. The product is the same whether or not the adjoint's vectors pair up."""
+    u, sigma, vh = np.linalg.svd(to_adjoint(a), full_matrices=False)
+    mapped = np.repeat(spectral_map(sigma[:: _copies(a)]), _copies(a))
+    return from_adjoint((u * mapped) @ vh)
+
+
+def ridge_inverse(a: Array, ridge: float) -> Array:
+    """(A^H A + ridge I)^-1."""
+    adjoint = to_adjoint(a)
+    gram = adjoint.conj().T @ adjoint
+    return from_adjoint(np.linalg.inv(gram + ridge * np.eye(len(gram))))

@@ -1,0 +1,74 @@
+"""Eigenvalues of a real symmetric tridiagonal matrix, and only the eigenvectors that are wanted."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from qlr_cli.linalg import Array
+from qlr_cli.linalg.jit import kernel
+
+# Vectors found one by one in double precision are orthogonal to about 1e-16 / gap.
+_SAFE_GAP = 1e-11
+
+
+def eigenvalues(diagonal: Array, off_diagonal: Array) -> Array:
+    """All of them, largest first."""
+    if len(diagonal) == 1:
+        return diagonal
+    values, info = lapack.dsterf(diagonal, off_diagonal)
+    if info:
+        raise np.linalg.LinAlgError("the eigenvalues did not converge")
+    return values[::-1]
+
+
+def leading_eigenvectors(diagonal: Array, off_diagonal: Array, values: Array, count: int) -> Array:
+    """Columns for the first `count` of `values`, which holds all eigenvalues, largest first."""
+    if len(diagonal) == 1:
+        return np.ones((1, count), np.float32)
+    if (-np.diff(values[: count + 1])).min() > _SAFE_GAP * values[0]:
+        return _twisted(diagonal, off_diagonal, values[:count].copy(), 1e-30 * values[0])
+    _, vectors, info = lapack.dstevd(diagonal, off_diagonal)
+    if info:
+        raise np.linalg.LinAlgError("the eigenvectors did not converge")
+    return vectors[:, ::-1][:, :count].astype(np.float32)
+
+
+@kernel
+def _twisted(diagonal: Array, off: Array, values: Array, tiny: float) -> Array:
+    """Factor T - value I from the top and from the bottom, and solve outwards from the row where
+    the two meet with the smallest pivot. Inner loops run over the values, so they vectorise."""
+    size, count = len(diagonal), len(values)
+    down, up = np.zeros((size, count)), np.zeros((size, count))  # multipliers
+    for i in range(size - 1):
+        j = size - 1 - i
+        above, below = off[i - 1] if i else 0.0, off[j] if i else 0.0
+        for k in range(count):
+            pivot = diagonal[i] - values[k] - above * down[i, k]
+            down[i + 1, k] = off[i] / (pivot if abs(pivot) > tiny else tiny)
+        for k in range(count):
+            pivot = diagonal[j] - values[k] - below * up[j, k]
+            up[j - 1, k] = off[j - 1] / (pivot if abs(pivot) > tiny else tiny)
+    twist, smallest = np.zeros(count), np.zeros(count)
+    for i in range(size):
+        above, below = off[i - 1] if i else 0.0, off[i] if i < size - 1 else 0.0
+        for k in range(count):
+            pivot = abs(diagonal[i] - values[k] - above * down[i, k] - below * up[i, k])
+            better = (i == 0) | (pivot < smallest[k])
+            smallest[k] = pivot if better else smallest[k]
+            twist[k] = i if better else twist[k]
+    z, squares = np.zeros((size + 1, count)), np.zeros(count)
+    for i in range(size - 1, -1, -1):
+        for k in range(count):
+            z[i, k] = 1.0 if i == twist[k] else -down[min(i + 1, size - 1), k] * z[i + 1, k]
+    for i in range(size):
+        before = max(i - 1, 0)
+        for k in range(count):
+            z[i, k] = -up[before, k] * z[before, k] if i > twist[k] else z[i, k]
+            squares[k] += z[i, k] * z[i, k]
+    for k in range(count):
+        squares[k] = 1 / np.sqrt(squares[k])
+    vectors = np.zeros((size, count), np.float32)
+    for i in range(size):
+        for k in range(count):
+            entry = z[i, k] * squares[k]
+            vectors[i, k] = entry if abs(entry) > 1e-12 else 0.0  # subnormals slow the products
+    return vectors
