@@ -1,0 +1,3 @@
+from qlr_cli.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Experiment config -> cells -> runner -> result store."""

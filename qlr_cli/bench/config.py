@@ -1,0 +1,220 @@
+"""An experiment: what a TOML config or the command line asks for, checked and spelled one way."""
+
+import re
+import tomllib
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from qlr_cli._errors import InputError, unknown
+from qlr_cli._files import bundled, read_text
+from qlr_cli.bench.plugins import is_file_spec
+from qlr_cli.images.datasets import manifests
+from qlr_cli.images.sampling import PATTERNS
+from qlr_cli.linalg import BACKENDS
+from qlr_cli.methods.base import PRESETS
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Experiment:
+    dataset: tuple[str, ...] = ("demo",)
+    images: tuple[str, ...] = ()
+    limit: int = 0
+    size: int = 0
+    methods: tuple[str, ...] = ("tnnr", "qlnf", "tqlna", "biharmonic")
+    sr: tuple[float, ...] = (0.25,)
+    rotate_rates: bool = False
+    masks: tuple[str, ...] = ("random",)
+    mask_marks: str = "missing"
+    seed: int = 0
+    repeats: int = 1
+    backend: str = "fast"
+    preset: str = "default"
+    timeout: float = 0.0
+    save: bool = False
+    params: Mapping[str, Mapping[str, list[Any]]] = field(default_factory=dict)
+
+    def updated(self, values: Mapping[str, Any], base: Path = Path()) -> "Experiment":
+        """With these keys set. Relative paths among them start at `base`."""
+        changes = {}
+        for key, value in values.items():
+            name = key.strip().lower().replace("-", "_")
+            if name not in _READERS:
+                raise unknown("key", key, [spec.name for spec in fields(self)])
+            changes[name] = _READERS[name](name, value)
+            if name in _IS_PATH:
+                changes[name] = tuple(_anchored(name, item, base) for item in changes[name])
+        return replace(self, **changes)
+
+    def to_toml(self) -> str:
+        """A config that means the same from any folder."""
+        values = asdict(self)
+        for name in ("dataset", "masks"):
+            is_path = _IS_PATH[name]
+            values[name] = [str(Path(v).resolve()) if is_path(v) else v for v in values[name]]
+        values["params"] = {
+            method: {key: items[0] if len(items) == 1 else items for key, items in grid.items()}
+            for method, grid in self.params.items()
+            if grid
+        }
+        return tomli_w.dumps({"format": FORMAT, **values})
+
+
+def _anchored(key: str, item: str, base: Path) -> str:
+    if not _IS_PATH[key](item):
+        return item.lower()
+    path = str(base / Path(item).expanduser())
+    return path if _IS_PATH[key](path) else f"./{path}"  # a folder named like a data set
+
+
+def read_config(name: str) -> Experiment:
+    """`name` is a file, or a config that ships with qlr, such as paper/tables."""
+    path, shipped = Path(name), bundled("configs")
+    if not path.is_file() and (shipped / f"{name}.toml").is_file():
+        path = shipped / f"{name}.toml"
+    text = read_text(path)
+    try:
+        values = tomllib.loads(text)
+        version = values.pop("format", FORMAT)
+        if version != FORMAT:
+            raise InputError(f"its format is {version!r}, and this qlr reads {FORMAT}; upgrade qlr")
+        return Experiment().updated(values, path.parent)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}; correct that line") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def parse_setting(text: str) -> tuple[str, str, list[Any]]:
+    """METHOD.PARAM=VALUE[,VALUE...] as (method, parameter, values)."""
+    target, _, values = text.partition("=")
+    method, _, name = target.strip().rpartition(".")
+    if not (method and name and values.strip()):
+        raise InputError(f"--set '{text}': write METHOD.PARAM=VALUE, as in tqlna.rho=1.2")
+    return method, name, [_typed(value.strip()) for value in values.strip(" []").split(",")]
+
+
+def _typed(text: str) -> Any:
+    for convert in (int, float):
+        try:
+            return convert(text)
+        except ValueError:
+            continue
+    return {"true": True, "false": False}.get(text.lower(), text.strip("\"'"))
+
+
+def parse_rates(value: Any) -> tuple[float, ...]:
+    """Sampling rates from numbers, or from text such as '0.1, 15%'."""
+    items = [str(item).strip() for item in (value if isinstance(value, list | tuple) else [value])]
+    for item in items:
+        if comma := re.search(r"(?<![\d.])0,(\d+)(?![\d.])", item):
+            raise InputError(
+                f"sampling rate '{comma[0]}': commas separate rates, so write the decimal with a "
+                f"point: 0.{comma[1]}"
+            )
+    parts = [part.strip() for item in items for part in item.split(",") if part.strip()]
+    if not parts:
+        raise InputError("no sampling rate given; write one such as 0.25 or 25%")
+    return tuple(dict.fromkeys(map(_rate, parts)))
+
+
+def _rate(text: str) -> float:
+    try:
+        rate = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        raise InputError(f"sampling rate '{text}' is not a number; write 0.25 or 25%") from None
+    if not 0 < rate <= 1:
+        hint = f"for {text} percent write {text}% or {rate / 100:g}"
+        raise InputError(
+            f"sampling rate {text} is outside (0, 1]; "
+            + (hint if 1 < rate <= 100 and "%" not in text else "give the share observed, as 0.25")
+        )
+    return float(f"{rate:.12g}")
+
+
+def _names(key: str, value: Any) -> tuple[str, ...]:
+    items = value if isinstance(value, list | tuple) else [value]
+    if not all(isinstance(item, str) for item in items):
+        raise InputError(f"{key} takes names in quotes, not {value!r}")
+    # A path may hold a comma, so one that exists is not split.
+    parts = [p.strip() for item in items for p in ([item] if _exists(item) else item.split(","))]
+    names = tuple(dict.fromkeys(filter(None, parts)))
+    if not names and key != "images":
+        raise InputError(f"{key} is empty; name at least one")
+    return names
+
+
+def _exists(text: str) -> bool:
+    try:
+        return Path(text.rsplit(":", 1)[0] if is_file_spec(text) else text).exists()
+    except (OSError, ValueError):
+        return False
+
+
+def _number(least: int, whole: bool = True) -> Callable[[str, Any], Any]:
+    def read(key: str, value: Any) -> Any:
+        if type(value) not in ((int,) if whole else (int, float)) or not least <= value < 2**62:
+            kind = "whole number" if whole else "number"
+            raise InputError(f"{key} must be a {kind} of at least {least}, not {value!r}")
+        return value
+
+    return read
+
+
+def _choice(choices: tuple[str, ...]) -> Callable[[str, Any], str]:
+    def read(key: str, value: Any) -> str:
+        if str(value).strip().lower() not in choices:
+            raise unknown(key, str(value), choices)
+        return str(value).strip().lower()
+
+    return read
+
+
+def _flag(key: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{key} must be true or false, not {value!r}")
+    return value
+
+
+def _grids(key: str, value: Any) -> dict[str, dict[str, list[Any]]]:
+    if not isinstance(value, dict) or not all(isinstance(grid, dict) for grid in value.values()):
+        raise InputError("params takes a table for each method, as in [params.tqlna]")
+    grids = {
+        method: {name: items if isinstance(items, list) else [items] for name, items in grid.items()}
+        for method, grid in value.items()
+    }
+    for method, grid in grids.items():
+        for name, items in grid.items():
+            if not items or not all(isinstance(item, int | float | str) for item in items):
+                raise InputError(f"{method}.{name} takes a number, a text, or a list of them")
+    return grids
+
+
+_READERS: dict[str, Callable[[str, Any], Any]] = {
+    "dataset": _names,
+    "images": _names,
+    "limit": _number(0),
+    "size": _number(0),
+    "methods": _names,
+    "sr": lambda key, value: parse_rates(value),
+    "rotate_rates": _flag,
+    "masks": _names,
+    "mask_marks": _choice(("missing", "known")),
+    "seed": _number(0),
+    "repeats": _number(1),
+    "backend": _choice(BACKENDS),
+    "preset": _choice(PRESETS),
+    "timeout": _number(0, whole=False),
+    "save": _flag,
+    "params": _grids,
+}
+_IS_PATH: dict[str, Callable[[str], bool]] = {
+    "dataset": lambda item: item.lower() not in manifests(),
+    "masks": lambda item: item.lower() not in PATTERNS,
+    "methods": is_file_spec,
+}

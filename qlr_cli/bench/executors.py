@@ -1,0 +1,72 @@
+"""Where cells run: on this machine's cores, or on a Dask cluster."""
+
+import logging
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from qlr_cli import __version__
+from qlr_cli._errors import InputError
+from qlr_cli.bench.environment import describe
+from qlr_cli.bench.execution import POOL, close_idle_workers
+
+_CONNECT_SECONDS = 5
+
+
+@dataclass(frozen=True)
+class Site:
+    executor: Executor
+    slots: Callable[[], int]  # how many cells can run at once, now
+    details: dict[str, Any] = field(default_factory=dict)
+    is_local: bool = True
+
+
+@contextmanager
+def local(jobs: int) -> Iterator[Site]:
+    """Each thread only waits on a worker process, and scores its answer."""
+    executor = ThreadPoolExecutor(jobs)
+    try:
+        yield Site(executor, lambda: jobs, {"jobs": jobs})
+    finally:
+        POOL.abort()
+        executor.shutdown(cancel_futures=True)
+        POOL.close_idle()
+
+
+@contextmanager
+def cluster(address: str, announce: Callable[[str], None]) -> Iterator[Site]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask; install qlr with its `dask` extra, or pip install distributed"
+        ) from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError):
+        raise InputError(
+            f"{address}: no Dask scheduler answers there; start one with `dask scheduler` and pass "
+            "the address that it prints"
+        ) from None
+    with client:
+        if not client.nthreads():
+            announce(f"waiting for a worker; start one with `dask worker {address}`")
+            client.wait_for_workers(1)
+        workers = client.run(describe, on_error="return")
+        for name, found in workers.items():
+            if not isinstance(found, dict) or found["versions"]["qlr-cli"] != __version__:
+                raise InputError(f"{name}: this worker lacks qlr {__version__}; install it there")
+        try:
+            yield Site(
+                client.get_executor(pure=False),
+                lambda: max(1, sum(client.nthreads().values())),
+                {"scheduler": address, "workers": workers},
+                is_local=False,
+            )
+        finally:
+            with suppress(OSError, RuntimeError):
+                if client.status == "running":
+                    client.run(close_idle_workers, on_error="ignore")

@@ -1,0 +1,103 @@
+"""The SQLite store of a run folder. docs/results-format.md describes its tables.
+
+`cells` holds every result ever computed here, by the key of its inputs. `grid` lists the cells that
+the latest run asked for. Exports read the two joined, so a stale result cannot reach a table.
+"""
+
+import json
+import sqlite3
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from qlr_cli._errors import InputError
+
+FORMAT = 1
+FILE_NAME = "results.sqlite"
+_APPLICATION_ID = 0x716C72  # "qlr"
+
+SCORES = ("psnr", "ssim", "ssim_channels", "psnr_missing", "psnr_observed_kept", "seconds")
+_OUTCOME = (*SCORES, "iterations", "stop", "status", "history")
+_GRID = ("key", "problem", "dataset", "image", "mask", "sr", "seed", "method", "label", "params")
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE runs (run INTEGER PRIMARY KEY, started TEXT, config TEXT, environment TEXT);
+CREATE TABLE cells (
+    key TEXT PRIMARY KEY, run INTEGER REFERENCES runs,
+    psnr REAL, ssim REAL, ssim_channels REAL, psnr_missing REAL, psnr_observed_kept REAL,
+    seconds REAL, iterations INTEGER, stop TEXT, status TEXT NOT NULL, history TEXT);
+CREATE TABLE grid (
+    position INTEGER PRIMARY KEY, key TEXT NOT NULL, problem TEXT, dataset TEXT, image TEXT,
+    mask TEXT, sr REAL, seed INTEGER, method TEXT, label TEXT, params TEXT, backend TEXT);
+CREATE VIEW results AS
+    SELECT grid.*, {", ".join(SCORES)}, iterations, stop,
+        coalesce(status, 'pending') AS status, history, run
+    FROM grid LEFT JOIN cells USING (key);
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {FORMAT};
+COMMIT;
+"""
+
+
+class Store:
+    def __init__(self, connection: sqlite3.Connection, folder: Path) -> None:
+        self._db, self.folder = connection, folder
+
+    def query(self, sql: str, *arguments: Any) -> sqlite3.Cursor:
+        return self._db.execute(sql, arguments)
+
+    def begin_run(self, config: str, environment: Mapping[str, Any]) -> int:
+        with self._db:
+            sql = "INSERT INTO runs VALUES (NULL, datetime('now'), ?, ?)"
+            return int(self.query(sql, config, json.dumps(environment)).lastrowid or 0)
+
+    def set_grid(self, rows: Iterable[Mapping[str, Any]]) -> None:
+        with self._db:
+            self.query("DELETE FROM grid")
+            self._db.executemany(_insert("grid", (*_GRID, "backend")), rows)
+
+    def is_done(self, key: str) -> bool:
+        return bool(self.query("SELECT 1 FROM cells WHERE key = ? AND status = 'ok'", key).fetchone())
+
+    def record(self, key: str, run: int, outcome: Mapping[str, Any]) -> None:
+        row = {"key": key, "run": run, **{name: outcome.get(name) for name in _OUTCOME}}
+        with self._db:
+            self._db.execute(_insert("cells", tuple(row)), row)
+
+    def count(self, condition: str = "true") -> int:
+        return int(self.query(f"SELECT count(*) FROM results WHERE {condition}").fetchone()[0])
+
+
+def _insert(table: str, columns: tuple[str, ...]) -> str:
+    values = ", ".join(f":{column}" for column in columns)
+    return f"INSERT OR REPLACE INTO {table} ({', '.join(columns)}) VALUES ({values})"
+
+
+@contextmanager
+def open_store(folder: Path, create: bool = False) -> Iterator[Store]:
+    path = folder / FILE_NAME
+    if not create and not path.is_file():
+        raise InputError(f"{folder}: no {FILE_NAME} here; name the --out folder of a `qlr bench`")
+    connection = sqlite3.connect(path, timeout=120)
+    connection.row_factory = sqlite3.Row
+    try:
+        _check_format(connection, path, create)
+        yield Store(connection, folder)
+    except sqlite3.OperationalError as error:  # a full disk, above all
+        raise OSError(None, f"{error}; finished cells are kept", str(path)) from None
+    except sqlite3.DatabaseError as error:
+        raise InputError(f"{path}: damaged or no store ({error}); choose another --out") from None
+    finally:
+        connection.close()
+
+
+def _check_format(connection: sqlite3.Connection, path: Path, create: bool) -> None:
+    if create and not connection.execute("SELECT 1 FROM sqlite_master").fetchone():
+        connection.executescript(_SCHEMA)
+    if connection.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
+        raise InputError(f"{path}: not a store that qlr wrote; choose another --out")
+    version = connection.execute("PRAGMA user_version").fetchone()[0]
+    if version != FORMAT:
+        raise InputError(f"{path}: its format is {version} and this qlr reads {FORMAT}; upgrade qlr")
+    connection.execute("PRAGMA cache_size = -1000")

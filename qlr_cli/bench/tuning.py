@@ -1,0 +1,105 @@
+"""Choose a method's parameters from listed values, on a budget that is the same for all."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+from typing import Any
+
+from qlr_cli._errors import InputError
+from qlr_cli.bench import plugins, runner
+from qlr_cli.bench.cells import expand, make_plan, parameter_grids
+from qlr_cli.bench.config import Experiment
+from qlr_cli.bench.executors import Site
+from qlr_cli.bench.store import Store
+
+Values = dict[str, Any]
+WORTHWHILE = 0.01  # dB; a smaller gain does not move a parameter
+
+
+@dataclass(frozen=True)
+class Trial:
+    method: str
+    values: Values
+    psnr: float  # -inf if a cell failed
+    unfinished: int  # cells that failed or stopped at the iteration limit
+
+
+def tune_methods(
+    experiment: Experiment,
+    settings: list[tuple[str, str, list[Any]]],
+    budget: int,
+    store: Store,
+    site: Site,
+    announce: Callable[[str], None],
+) -> tuple[dict[str, Values], list[Trial]]:
+    """The chosen values of each method, and every trial. Trials are stored cells, so this resumes."""
+    grids = parameter_grids(plugins.locate_all(experiment.methods), experiment, settings)
+    for source, grid in grids.items():
+        for name, values in grid.items():
+            expand(source, {name: values}, experiment.preset)  # a bad value fails now
+    common = make_plan(replace(experiment, params={}), [], announce)
+    if common.skipped:
+        raise InputError(common.skipped[0])
+    best, trials = {}, []
+
+    def evaluate(source: plugins.MethodSource, values: Values) -> float:
+        point = {name: [value] for name, value in values.items()}
+        [variant] = expand(source, point, experiment.preset)
+        single = replace(experiment, methods=(source.spec,), params={variant.name: point})
+        plan = replace(common, experiment=single, variants=[variant])
+        runner.compute(plan, store, site, runner.begin(plan, store, site))
+        psnr = store.query("SELECT avg(psnr) FROM results").fetchone()[0]
+        psnr = -math.inf if store.count("status != 'ok'") else psnr
+        trials.append(Trial(variant.name, values, psnr, store.count("stop IS NOT 'finished'")))
+        announce(f"{variant.name} {values}: {psnr:.3f} dB")
+        return psnr
+
+    for start in common.variants:
+        if grid := grids[start.source]:
+            origin = {name: start.params.get(name, values[0]) for name, values in grid.items()}
+            best[start.name] = search(grid, origin, budget, partial(evaluate, start.source))
+    return best, trials
+
+
+def search(
+    grid: Mapping[str, list[Any]], start: Values, budget: int, evaluate: Callable[[Values], float]
+) -> Values:
+    """The best values found in at most `budget` evaluations.
+
+    A grid that fits the budget is tried whole. A larger one is climbed from `start`: each parameter
+    in turn steps along its list for as long as that pays, and rounds repeat until none does.
+    """
+    if math.prod(map(len, grid.values())) <= budget:
+        return max((dict(zip(grid, v, strict=True)) for v in product(*grid.values())), key=evaluate)
+    ladders = {name: _ladder(values, start[name]) for name, values in grid.items()}
+    scores: dict[tuple[Any, ...], float] = {}
+
+    def score(values: Values) -> float:
+        key = tuple(values.values())
+        if key not in scores and len(scores) < budget:
+            scores[key] = evaluate(values)
+        return scores.get(key, -math.inf)
+
+    best = {name: ladder[0] if len(ladder) == 1 else start[name] for name, ladder in ladders.items()}
+    score(best)
+    while True:
+        before = best
+        for name, ladder in ladders.items():
+            origin = ladder.index(best[name])
+            for direction in (ladder[origin + 1 :], ladder[:origin][::-1]):
+                for value in direction:
+                    if not score({**best, name: value}) > score(best) + WORTHWHILE:
+                        break
+                    best = {**best, name: value}
+                if best[name] != ladder[origin]:
+                    break
+        if best == before:
+            return best
+
+
+def _ladder(values: list[Any], start: Any) -> list[Any]:
+    if len(values) == 1 or start in values:
+        return values
+    return [start, *values] if isinstance(start, str) else sorted([start, *values])

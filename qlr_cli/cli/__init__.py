@@ -1,0 +1,56 @@
+"""The `qlr` command. Each subcommand imports the numerical stack only once it runs."""
+
+import signal
+import sys
+from typing import NoReturn
+
+import click
+
+from qlr_cli import __version__
+from qlr_cli._errors import InputError, one_line
+from qlr_cli.cli.bench import bench
+from qlr_cli.cli.common import say
+from qlr_cli.cli.complete import complete
+from qlr_cli.cli.datasets import datasets
+from qlr_cli.cli.mask import mask
+from qlr_cli.cli.methods import methods
+from qlr_cli.cli.report import report
+from qlr_cli.cli.tune import tune
+
+
+@click.group(
+    commands=[bench, complete, datasets, mask, methods, report, tune],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.version_option(__version__, prog_name="qlr")
+def qlr() -> None:
+    """Fill the missing pixels of pictures, and benchmark the methods that do so."""
+
+
+def _fail(message: str, code: int) -> NoReturn:
+    say(f"error: {message}")
+    sys.exit(code)
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are cleaned up
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        sys.exit(qlr(prog_name="qlr", standalone_mode=False))
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        sys.exit(2)
+    except click.UsageError as error:
+        command = error.ctx.command_path if error.ctx else "qlr"
+        _fail(f"{one_line(Exception(error.format_message()))} See `{command} --help`.", 2)
+    except InputError as error:
+        _fail(str(error), 2)
+    except click.Abort:
+        _fail("interrupted", 130)
+    except MemoryError:
+        _fail("out of memory; use a smaller picture or fewer --jobs", 1)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        _fail(f"{place}{one_line(error)}; put that right and run again", 1)

@@ -1,0 +1,52 @@
+"""`qlr tune`"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from qlr_cli.cli import common
+
+
+@click.command()
+@click.option("--config", required=True, metavar="FILE", help="An experiment that lists values.")
+@click.option("--methods", metavar="A,B", help="Only these methods.")
+@click.option(
+    "--budget", type=click.IntRange(1), default=12, show_default=True, help="Trials per method."
+)
+@common.method_options
+@common.scheduler_option
+@click.option("--out", type=common.PATH, default="qlr-tuning", show_default=True, metavar="DIR")
+def tune(
+    config: str,
+    budget: int,
+    settings: tuple[str, ...],
+    jobs: int | None,
+    scheduler: str | None,
+    out: Path,
+    **overrides: Any,
+) -> None:
+    """Pick each method's parameters from a config's lists, by mean PSNR, on an equal budget."""
+    import json
+
+    import tomli_w
+
+    from qlr_cli._files import write_whole
+    from qlr_cli.bench.config import parse_setting, read_config
+    from qlr_cli.bench.runner import own_folder
+    from qlr_cli.bench.tuning import tune_methods
+    from qlr_cli.report.tables import write_csv
+
+    experiment = read_config(config).updated({k: v for k, v in overrides.items() if v})
+    parsed = [parse_setting(text) for text in settings]
+    with (
+        own_folder(out, common.say) as store,
+        common.open_site(jobs, scheduler) as site,
+        common.announcing_compilation(),
+    ):
+        best, trials = tune_methods(experiment, parsed, budget, store, site, common.say)
+    rows = [[t.method, json.dumps(t.values), round(t.psnr, 3), t.unfinished] for t in trials]
+    write_csv(out / "trials.csv", [["method", "params", "psnr", "unfinished_cells"], *rows])
+    chosen = tomli_w.dumps({"params": best})
+    write_whole(out / "best.toml", chosen)
+    click.echo(chosen, nl=False)

@@ -1,0 +1,161 @@
+"""D-N and F-N (Shang et al., TPAMI 2018), and Q-DNN and Q-FNN (Miao and Kou, TSP 2020).
+
+    min 1/2 |W o (X - M)|^2 + lambda R(U, V),   X = U V^H
+
+    double nuclear      R = (|U|_* + |V|_*) / 2        the Schatten-1/2 quasi-norm of X
+    Frobenius/nuclear   R = (|U|_F^2 + 2 |V|_*) / 3    the Schatten-2/3 quasi-norm of X
+
+ADMM solves both, with a copy of each factor that carries a nuclear norm.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from qlr_cli.linalg import Array, Backend
+from qlr_cli.linalg.penalties import soft_threshold
+from qlr_cli.linalg.qsvd import qsvd
+from qlr_cli.linalg.quaternion import conjugate_transpose, frobenius, matmul
+from qlr_cli.methods.base import Result
+from qlr_cli.methods.parameters import Parameters, parameter
+from qlr_cli.methods.whole_image import PAPER_PEAK, Problem, quaternion_method, real_method
+
+
+def _parameters(weight: float, columns: int, first: float, growth: float, ratio: float) -> type:
+    @dataclass(frozen=True)
+    class BilinearParameters(Parameters):
+        lambda_: float = parameter(weight, "weight of the factors' norms")
+        rank: int = parameter(columns, "columns of each factor at the start")
+        mu0: float = parameter(first, "first ADMM penalty", least=1e-12)
+        rho: float = parameter(growth, "growth of the penalty per step", least=1)
+        gap: float = parameter(ratio, "spectral gap at which to cut the rank; 0 never", least=0)
+        tol: float = parameter(1e-3, "relative change and gap at which to stop")
+        max_iter: int = parameter(500, "steps")
+
+    return BilinearParameters
+
+
+_MU_MAX = 1e8
+_GAP_EVERY = 10  # steps between looks at the spectrum
+
+
+class NuclearFactor:
+    """A factor with the penalty weight |A|_*, borne by a copy A."""
+
+    def __init__(self, value: Array, weight: float, backend: Backend) -> None:
+        self.weight, self.backend = weight, backend
+        self.restart(value)
+
+    def restart(self, value: Array) -> None:
+        self.value, self.copy, self.multiplier = value, value, np.zeros_like(value)
+
+    def fit(self, projected: Array, other: Array, mu: float) -> None:
+        """U = argmin |U V^H - T|^2 + |U - A + Y/mu|^2, given T V; then A, then Y."""
+        anchor = self.copy - self.multiplier / mu
+        self.value = self.backend.matmul(projected + anchor, self.backend.ridge_inverse(other, 1))
+        self.copy = self.backend.map_singular_values(
+            self.value + self.multiplier / mu, partial(soft_threshold, weight=self.weight / mu)
+        )
+        self.multiplier += mu * (self.value - self.copy)
+
+
+class FrobeniusFactor(NuclearFactor):
+    """A factor with the penalty weight |U|_F^2, which is smooth and needs no copy."""
+
+    def fit(self, projected: Array, other: Array, mu: float) -> None:
+        """U = argmin mu/2 |U V^H - T|^2 + weight |U|^2, given T V."""
+        inverse = self.backend.ridge_inverse(other, 2 * self.weight / mu)
+        self.value = self.copy = self.backend.matmul(projected, inverse)
+
+
+def fit_data(problem: Problem, free: Array, mu: float) -> Array:
+    """argmin_X 1/2 |W o (X - M)|^2 + mu/2 |X - free|^2."""
+    x = free * (1 - problem.known / (1 + mu))
+    x += problem.observed / (1 + mu)
+    return x
+
+
+def rank_at_gap(sigma: Array, gap: float) -> int:
+    """Where one ratio of successive singular values is `gap` times the mean of the others.
+
+    The first ratio is passed over: it only tells a picture's brightness from its detail.
+    """
+    floored = np.maximum(sigma, 1e-3 * sigma[0] + 1e-30)
+    ratios = (floored[:-1] / floored[1:])[1:]
+    if len(ratios) < 2 or (len(ratios) - 1) * ratios.max() < gap * (ratios.sum() - ratios.max()):
+        return len(sigma)
+    return int(ratios.argmax()) + 2
+
+
+def _lower_rank(u: NuclearFactor, v: NuclearFactor, gap: float) -> None:
+    rank = rank_at_gap(v.backend.singular_values(v.value), gap)
+    if rank < v.value.shape[2]:
+        basis = qsvd(matmul(conjugate_transpose(v.value), v.value))[0][:, :, :rank]
+        for factor in (u, v):
+            factor.restart(matmul(factor.value, basis).astype(factor.value.dtype))
+
+
+def _solve(problem: Problem, p, hybrid: bool) -> Result:
+    # The copies are tied to the factors with weight 1, which only tells on pixels in 0..1.
+    problem = replace(problem, observed=problem.observed / PAPER_PEAK)
+    backend = problem.backend
+    parts, *sides = problem.observed.shape
+    left, right = (
+        problem.random.standard_normal((parts, side, min(p.rank, *sides))).astype(backend.DTYPE)
+        / (parts * side) ** 0.5
+        for side in sides
+    )
+    if hybrid:
+        u: NuclearFactor = FrobeniusFactor(left, p.lambda_ / 3, backend)
+    else:
+        u = NuclearFactor(left, p.lambda_ / 2, backend)
+    v = NuclearFactor(right, p.lambda_ * (2 / 3 if hybrid else 1 / 2), backend)
+    x = product = problem.observed
+    y, mu, norm, history = np.zeros_like(x), p.mu0, problem.norm(), []
+    for step in range(1, p.max_iter + 1):
+        scaled = y / mu
+        target = x + scaled
+        u.fit(backend.matmul(target, v.value), v.value, mu)
+        projected = conjugate_transpose(backend.matmul(conjugate_transpose(u.value), target))
+        v.fit(projected, u.value, mu)
+        previous, product = product, backend.matmul(u.value, conjugate_transpose(v.value))
+        x = fit_data(problem, product - scaled, mu)
+        gap = x - product
+        y += mu * gap
+        mu = min(p.rho * mu, _MU_MAX)
+        history.append(max(frobenius(gap), frobenius(product - previous)) / norm)
+        if history[-1] <= problem.reachable(p.tol):
+            return Result(product * PAPER_PEAK, history)
+        if p.gap and step % _GAP_EVERY == 0:
+            _lower_rank(u, v, p.gap)
+    return Result(product * PAPER_PEAK, history, converged=False)
+
+
+solve_double_nuclear = partial(_solve, hybrid=False)
+solve_frobenius_nuclear = partial(_solve, hybrid=True)
+
+DN = real_method(
+    "d-n",
+    "nuclear norms of two factors, per channel",
+    solve_double_nuclear,
+    parameters=_parameters(2.0, 40, 1e-2, 1.05, 0.0),
+)
+FN = real_method(
+    "f-n",
+    "Frobenius and nuclear norms of two factors, per channel",
+    solve_frobenius_nuclear,
+    parameters=_parameters(2.0, 40, 1e-2, 1.05, 0.0),
+)
+QDNN = quaternion_method(
+    "q-dnn",
+    "nuclear norms of two quaternion factors",
+    solve_double_nuclear,
+    parameters=_parameters(2.0, 80, 1e-2, 1.05, 10.0),
+)
+QFNN = quaternion_method(
+    "q-fnn",
+    "Frobenius and nuclear norms of two quaternion factors",
+    solve_frobenius_nuclear,
+    parameters=_parameters(2.0, 80, 1e-2, 1.05, 10.0),
+)

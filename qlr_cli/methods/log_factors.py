@@ -1,0 +1,122 @@
+"""QLNF (Yang, Miao and Kou, Algorithm 1) and its real counterpart LRMF (Chen et al., TIP 2021).
+
+    min lambda (L(U) + L(V)) + 1/2 |W o (U V^H - M)|^2,   L(A) = sum_i log(sigma_i(A) + epsilon)
+
+Both alternate extrapolated proximal gradient steps on two thin factors. They differ in the algebra,
+the step length and the extrapolation weight.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from math import sqrt
+
+import numpy as np
+
+from qlr_cli.linalg import Array
+from qlr_cli.linalg.penalties import qlsvt
+from qlr_cli.linalg.quaternion import conjugate_transpose, frobenius
+from qlr_cli.methods.base import Result
+from qlr_cli.methods.parameters import Parameters, parameter
+from qlr_cli.methods.whole_image import PAPER_SIDE, Problem, quaternion_method, real_method
+
+
+@dataclass(frozen=True)
+class QlnfParameters(Parameters):
+    lambda_: float = parameter(3e6, "weight of the factors' log norms")
+    epsilon: float = parameter(300.0, "offset inside the logarithm, as a singular value")
+    rank: int = parameter(20, "columns of each factor (the paper's d)")
+    mu_min: float = parameter(5e-3, "floor under the squared norm that sets the step")
+    tol: float = parameter(1e-3, "mean relative change of the factors at which to stop")
+    max_iter: int = parameter(1000, "steps")
+
+
+@dataclass(frozen=True)
+class LrmfParameters(Parameters):
+    lambda_: float = parameter(1e6, "weight of the factors' log norms")
+    epsilon: float = parameter(1e3, "offset inside the logarithm, as a singular value")
+    rank: int = parameter(20, "columns of each factor")
+    eta: float = parameter(0.0, "share of the Lipschitz bound used; 0 follows the mask", least=0)
+    tol: float = parameter(1e-3, "mean relative change of the factors at which to stop")
+    max_iter: int = parameter(500, "steps")
+
+
+def proximal_step(
+    problem: Problem, point: Array, other: Array, mu: float, weight: float, epsilon: float
+) -> Array:
+    """argmin_U weight L(U) + Re <G, U> + mu/2 |U - point|^2, G being the misfit's gradient."""
+    matmul = problem.backend.matmul
+    misfit = matmul(point, conjugate_transpose(other))
+    misfit *= problem.known
+    misfit -= problem.observed
+    return qlsvt(point - matmul(misfit, other) / mu, weight / mu, epsilon, problem.backend)
+
+
+def _fista_weights(repeat: int) -> Iterator[float]:
+    t = 1.0
+    while True:
+        t, previous = (1 + sqrt(1 + 4 * t * t)) / 2, t
+        yield from [(previous - 1) / t] * repeat
+
+
+def _alternate(
+    problem: Problem,
+    p: QlnfParameters | LrmfParameters,
+    curvature: Callable[[Array], float],
+    weights: Iterator[float],
+    damped: bool,
+) -> Result:
+    parts, *sides = problem.observed.shape
+    rank = min(p.rank, *sides)
+    factors = [
+        (problem.random.standard_normal((parts, side, rank)) * sqrt(PAPER_SIDE / side)).astype(
+            problem.backend.DTYPE
+        )
+        for side in sides
+    ]
+    # The step for V is the step for U on the conjugate transposed problem.
+    flipped = conjugate_transpose(problem.observed), np.ascontiguousarray(problem.known.T)
+    views = problem, Problem(*flipped, problem.backend, problem.random)
+    earlier, last_mu = list(factors), [1.0, 1.0]
+    history, converged = [], False
+    while not converged and len(history) < p.max_iter:
+        weight, change = next(weights), 0.0
+        for i, view in enumerate(views):
+            current, other = factors[i], factors[1 - i]
+            mu = curvature(other)
+            omega = min(weight, sqrt(last_mu[i] / mu)) if damped else weight
+            point = current + omega * (current - earlier[i])
+            factors[i] = proximal_step(view, point, other, mu, p.lambda_, p.epsilon)
+            earlier[i], last_mu[i] = current, mu
+            change += frobenius(factors[i] - current) / (frobenius(current) or 1.0) / 2
+        history.append(change)
+        converged = change <= problem.reachable(p.tol)
+    estimate = problem.backend.matmul(factors[0], conjugate_transpose(factors[1]))
+    return Result(estimate, history, converged)
+
+
+def solve_qlnf(problem: Problem, p: QlnfParameters) -> Result:
+    def curvature(other: Array) -> float:
+        return 2 * max(frobenius(other) ** 2, p.mu_min)  # the paper halves step and weight alike
+
+    return _alternate(problem, p, curvature, _fista_weights(1), damped=False)
+
+
+def solve_lrmf(problem: Problem, p: LrmfParameters) -> Result:
+    # The curvature along a row grows with the share of it that is observed, so the fullest row
+    # or column bounds the step.
+    fullest = max(problem.known.mean(axis=0).max(), problem.known.mean(axis=1).max())
+    eta = p.eta or min(1.0, float(max(2 * problem.known.mean(), 1.25 * fullest)))
+
+    def curvature(other: Array) -> float:
+        gram = other[0].T @ other[0]
+        return eta * max(float(np.linalg.eigvalsh(gram)[-1]), 1e-6)
+
+    return _alternate(problem, p, curvature, _fista_weights(3), damped=True)
+
+
+QLNF = quaternion_method(
+    "qlnf", "log norms of two thin quaternion factors", solve_qlnf, parameters=QlnfParameters
+)
+LRMF = real_method(
+    "lrmf", "log norms of two thin factors, per channel", solve_lrmf, parameters=LrmfParameters
+)

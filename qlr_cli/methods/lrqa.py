@@ -1,0 +1,50 @@
+"""LRQA-2 (Chen, Xiao and Zhou, TIP 2020), on the quaternion matrix.
+
+    min gamma sum_i (1 - exp(-sigma_i(X) / gamma)),   X = M where observed
+
+Each step replaces the penalty by its tangent at the last iterate, which leaves a weighted soft
+threshold. The factor gamma moves no minimiser; it makes the slope at zero 1, as for TNNR.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qlr_cli.linalg import Array
+from qlr_cli.linalg.penalties import laplace_slope, soft_threshold
+from qlr_cli.methods.base import Result
+from qlr_cli.methods.parameters import Parameters, parameter
+from qlr_cli.methods.shrinkage import Schedule, admm
+from qlr_cli.methods.whole_image import Problem, quaternion_method
+
+
+@dataclass(frozen=True)
+class LrqaParameters(Parameters):
+    gamma: float = parameter(1e4, "singular value beyond which the penalty levels off")
+    beta0: float = parameter(1e-4, "first ADMM penalty", least=1e-12)
+    rho: float = parameter(1.2, "growth of the penalty per step", least=1)
+    beta_max: float = parameter(1e7, "largest penalty")
+    tol: float = parameter(1e-3, "relative change and gap at which to stop")
+    max_iter: int = parameter(500, "steps")
+
+
+class TangentShrink:
+    """The weighted threshold. It remembers the singular values of the last iterate."""
+
+    def __init__(self, gamma: float) -> None:
+        self.gamma = gamma
+        self.last: Array = np.zeros(1)
+
+    def __call__(self, sigma: Array, beta: float) -> Array:
+        self.last = soft_threshold(sigma, self.gamma * laplace_slope(self.last, self.gamma) / beta)
+        return self.last
+
+
+def solve(problem: Problem, p: LrqaParameters) -> Result:
+    schedule = Schedule(p.beta0, p.rho, p.beta_max, p.tol, p.max_iter)
+    return admm(problem, TangentShrink(p.gamma), schedule, np.zeros_like(problem.observed))
+
+
+LRQA = quaternion_method(
+    "lrqa-2", "Laplace penalty on the quaternion matrix", solve, parameters=LrqaParameters
+)

@@ -1,0 +1,68 @@
+"""Method parameters: frozen dataclasses whose values are checked once, on construction."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from numbers import Real
+from typing import Any, Self
+
+from qlr_cli._errors import InputError, unknown
+
+
+def parameter(
+    default: Any,
+    meaning: str,
+    *,
+    least: float | None = None,
+    most: float = 1e15,
+    choices: tuple[str, ...] = (),
+) -> Any:
+    """A field of the type of its default. A number must be positive unless `least` is given."""
+    limits = {"meaning": meaning, "least": least, "most": most, "choices": choices}
+    return field(default=default, metadata=limits)
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """A trailing underscore keeps a field clear of a keyword: users write `lambda_` as `lambda`."""
+
+    def __post_init__(self) -> None:
+        for spec in fields(self):
+            value = _checked(spec.name.rstrip("_"), getattr(self, spec.name), spec)
+            object.__setattr__(self, spec.name, value)
+
+    @classmethod
+    def from_names(cls, values: Mapping[str, Any]) -> Self:
+        attributes = {spec.name.rstrip("_"): spec.name for spec in fields(cls)}
+        arguments = {}
+        for name, value in values.items():
+            if name.lower().rstrip("_") not in attributes:
+                raise unknown("parameter", name, attributes)
+            arguments[attributes[name.lower().rstrip("_")]] = value
+        return cls(**arguments)
+
+    def by_name(self) -> dict[str, Any]:
+        return {spec.name.rstrip("_"): getattr(self, spec.name) for spec in fields(self)}
+
+    @classmethod
+    def meanings(cls) -> dict[str, str]:
+        return {spec.name.rstrip("_"): spec.metadata["meaning"] for spec in fields(cls)}
+
+
+def _checked(name: str, value: Any, spec: Any) -> Any:
+    least, most, choices = (spec.metadata[key] for key in ("least", "most", "choices"))
+    if choices:
+        if str(value).lower() not in choices:
+            raise unknown(f"value of {name}", str(value), choices)
+        return str(value).lower()
+    whole = isinstance(spec.default, int)
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    if not math.isfinite(number) or (whole and not number.is_integer()):
+        raise InputError(f"{name} must be a {'whole ' if whole else ''}number, not {value!r}")
+    if least is None and number <= 0:
+        raise InputError(f"{name} must be above 0, not {value!r}")
+    if least is not None and number < least:
+        raise InputError(f"{name} must be at least {least:g}, not {value!r}")
+    if number > most:
+        raise InputError(f"{name} must be at most {most:g}, not {value!r}")
+    return int(number) if whole else number

@@ -1,0 +1,109 @@
+"""The scheme of TNNR, TQLNA, WNNM and LRQA-2: shrink singular values inside an ADMM loop.
+
+    min p(X) - Re <P, H>   subject to   X = H,   H = M on the observed entries
+
+The methods differ in the penalty p, and in whether a pull P spares the largest singular values.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from qlr_cli.linalg import Array
+from qlr_cli.linalg.quaternion import frobenius
+from qlr_cli.methods.base import Result
+from qlr_cli.methods.whole_image import Problem
+
+# A pass differs from the last only by its pull, and on photographs the result moves by less than
+# a hundredth of the pull's change over the penalty's slope. Below this, it would just confirm.
+_IDLE_PULL = 100.0
+
+Shrink = Callable[[Array, float], Array]
+"""(sigma, beta) -> the singular values of argmin_X p(X) + beta/2 |X - A|^2."""
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The ADMM penalty beta grows from `beta0` by the factor `rho`, up to `beta_max`."""
+
+    beta0: float
+    rho: float
+    beta_max: float
+    tol: float
+    max_iter: int
+
+
+def fit_copy(problem: Problem, x: Array, y: Array, pull: Array | float, beta: float) -> Array:
+    """argmin_H -Re <P, H> + beta/2 |X - H|^2 + Re <Y, X - H>, with H = M where observed."""
+    h = y + pull
+    h /= beta
+    h += x
+    h *= 1 - problem.known
+    h += problem.observed
+    return h
+
+
+def admm(
+    problem: Problem,
+    shrink: Shrink,
+    schedule: Schedule,
+    multiplier: Array,
+    pull: Array | float = 0.0,
+) -> Result:
+    """Algorithm 3 of the paper, from X = H = M and the given Y."""
+    x = h = problem.observed
+    y, beta = multiplier.copy(), float(schedule.beta0)
+    norm, history = problem.norm(), []
+    for _ in range(schedule.max_iter):
+        previous = x
+        x = problem.backend.map_singular_values(h - y / beta, partial(_at, shrink, beta))
+        h = fit_copy(problem, x, y, pull, beta)
+        gap = x - h
+        y += beta * gap
+        beta = min(schedule.rho * beta, schedule.beta_max)
+        # Early iterates can stand still at zero, so the change alone would stop too soon.
+        history.append(max(frobenius(x - previous), frobenius(gap)) / norm)
+        if history[-1] <= problem.reachable(schedule.tol):
+            return Result(h, history)
+    return Result(h, history, converged=False)
+
+
+def _at(shrink: Shrink, beta: float, sigma: Array) -> Array:
+    return shrink(sigma, beta)
+
+
+def leading_pull(problem: Problem, x: Array, r: int) -> Array:
+    """C^H D = U_r V_r^H, which attains max Re tr(C X D^H) over orthonormal rows (Theorem 5)."""
+
+    def first_r(sigma: Array) -> Array:
+        return 1.0 * ((np.arange(len(sigma)) < r) & (sigma > 1e-4 * sigma[0]))
+
+    return problem.backend.map_singular_values(x, first_r)
+
+
+def two_step(
+    problem: Problem,
+    shrink: Shrink,
+    schedule: Schedule,
+    r: int,
+    outer_tol: float,
+    max_outer: int,
+    least_slope: Callable[[Array], float] = lambda x: 1.0,
+) -> Result:
+    """Algorithm 2: find the top r singular vectors, solve with their pull, and repeat.
+
+    `least_slope` bounds the penalty's slope at the singular values of an iterate from below.
+    """
+    x, history = problem.observed, []
+    pull = leading_pull(problem, x, r)
+    for _ in range(max_outer):
+        inner = admm(problem, shrink, schedule, problem.observed, pull)
+        change, x = frobenius(inner.estimate - x) / problem.norm(), inner.estimate
+        history += inner.history
+        previous, pull = pull, leading_pull(problem, x, r)
+        idle = frobenius(pull - previous) <= _IDLE_PULL * outer_tol * least_slope(x)
+        if change <= problem.reachable(outer_tol) or (idle and problem.backend.SKIPS_IDLE_PASSES):
+            return Result(x, history, inner.converged)
+    return Result(x, history, converged=False)

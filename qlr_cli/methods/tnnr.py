@@ -1,0 +1,38 @@
+"""TNNR (Hu, Zhang, Ye, Li and He, TPAMI 2013), channel by channel.
+
+    min sum_{i > r} sigma_i(X),   X = M where observed
+"""
+
+from dataclasses import dataclass
+
+from qlr_cli.linalg.penalties import soft_threshold
+from qlr_cli.methods.base import Result
+from qlr_cli.methods.parameters import Parameters, parameter
+from qlr_cli.methods.shrinkage import Schedule, two_step
+from qlr_cli.methods.whole_image import Problem, real_method
+
+
+@dataclass(frozen=True)
+class TnnrParameters(Parameters):
+    r: int = parameter(1, "largest singular values spared", least=0)
+    beta0: float = parameter(2e-4, "first ADMM penalty", least=1e-12)
+    rho: float = parameter(1.08, "growth of the penalty per step; 1 keeps it fixed", least=1)
+    beta_max: float = parameter(1e7, "largest penalty")
+    tol: float = parameter(1e-4, "relative change and gap at which a pass stops")
+    outer_tol: float = parameter(3e-4, "relative change between passes at which to stop")
+    max_iter: int = parameter(200, "ADMM steps per pass")
+    max_outer: int = parameter(100, "passes")
+
+
+def solve(problem: Problem, p: TnnrParameters) -> Result:
+    return two_step(
+        problem,
+        lambda sigma, beta: soft_threshold(sigma, 1 / beta),
+        Schedule(p.beta0, p.rho, p.beta_max, p.tol, p.max_iter),
+        p.r,
+        p.outer_tol,
+        p.max_outer,
+    )
+
+
+TNNR = real_method("tnnr", "truncated nuclear norm, per channel", solve, parameters=TnnrParameters)

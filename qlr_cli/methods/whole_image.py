@@ -1,0 +1,95 @@
+"""Run a matrix solver on a picture, channel by channel or as one quaternion matrix."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+
+from qlr_cli._errors import InputError
+from qlr_cli.linalg import Array, Backend, load_backend
+from qlr_cli.linalg.quaternion import frobenius
+from qlr_cli.methods.base import Context, Method, Result
+
+# Singular values grow with brightness and with sqrt(rows x columns). Every picture is scaled to
+# those of the paper's, so that one set of parameters, in the paper's units, serves all.
+PAPER_PEAK = 255.0
+PAPER_SIDE = 300.0
+
+MAX_SHORTER_SIDE = 2048
+MAX_PIXELS = 8_000_000
+
+
+@dataclass(frozen=True)
+class Problem:
+    observed: Array  # (parts, rows, columns), zero where missing
+    known: Array  # (rows, columns), 1 where observed and 0 elsewhere
+    backend: Backend
+    random: np.random.Generator
+
+    @classmethod
+    def of(cls, matrix: Array, missing: Array, backend: str = "fast", seed: int = 0) -> "Problem":
+        algebra = load_backend(backend)
+        observed = np.ascontiguousarray(np.where(missing, 0, matrix), algebra.DTYPE)
+        known = np.ascontiguousarray(~missing, algebra.DTYPE)
+        return cls(observed, known, algebra, np.random.default_rng(seed))
+
+    def norm(self) -> float:
+        return frobenius(self.observed) or 1.0
+
+    def reachable(self, tolerance: float) -> float:
+        return max(tolerance, self.backend.RESOLUTION)
+
+
+Solver = Callable[[Problem, Any], Result]
+
+
+def real_method(name: str, summary: str, solver: Solver, **details: Any) -> Method:
+    def solve(image: Array, missing: Array, parameters: Any, context: Context) -> Result:
+        planes, scale = _scaled_planes(image)
+        results = []
+        for plane in planes:
+            problem = Problem.of(plane[None], missing, context.backend, context.seed)
+            results.append(solver(problem, parameters))
+            context.progress(len(results) / len(planes))
+        return Result(
+            np.stack([result.estimate[0] for result in results], axis=-1) / scale,
+            [max(step) for step in zip_longest(*(r.history for r in results), fillvalue=0.0)],
+            all(result.converged for result in results),
+        )
+
+    return Method(name, name.upper(), summary, solve, check=_size_check(name), **details)
+
+
+def quaternion_method(name: str, summary: str, solver: Solver, **details: Any) -> Method:
+    def solve(image: Array, missing: Array, parameters: Any, context: Context) -> Result:
+        planes, scale = _scaled_planes(image)
+        used = 3 if len(planes) == 1 else len(planes)  # grey is R = G = B
+        matrix = np.zeros((4, *missing.shape), planes.dtype)
+        matrix[-used:] = planes
+        result = solver(Problem.of(matrix, missing, context.backend, context.seed), parameters)
+        estimate = np.moveaxis(result.estimate[-used:], 0, -1) / scale
+        result.estimate = estimate.mean(axis=-1, keepdims=True) if len(planes) == 1 else estimate
+        return result
+
+    return Method(name, name.upper(), summary, solve, check=_size_check(name), **details)
+
+
+def _scaled_planes(image: Array) -> tuple[Array, float]:
+    peak = float(np.abs(image).max()) or 1.0
+    scale = PAPER_PEAK / peak * PAPER_SIDE / (image.shape[0] * image.shape[1]) ** 0.5
+    return np.moveaxis(image, -1, 0) * scale, scale
+
+
+def _size_check(name: str) -> Callable[[Array], None]:
+    def check(missing: Array) -> None:
+        rows, columns = missing.shape
+        if min(rows, columns) > MAX_SHORTER_SIDE or missing.size > MAX_PIXELS:
+            raise InputError(
+                f"{columns}x{rows} is too large for {name}, which decomposes the whole picture "
+                f"(at most {MAX_SHORTER_SIDE} pixels on the shorter side and "
+                f"{MAX_PIXELS // 10**6} megapixels); use the method nonlocal"
+            )
+
+    return check

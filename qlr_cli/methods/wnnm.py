@@ -1,0 +1,38 @@
+"""WNNM (Gu, Xie, Meng, Zuo, Feng and Zhang, IJCV 2017), channel by channel.
+
+    min sum_i w_i sigma_i(X),   w_i = C / (sigma_i(X) + epsilon),   X = M where observed
+
+The authors' inexact ALM is the shared ADMM loop with the multiplier's sign turned. Reweighting to a
+fixed point gives the larger root of the log step, without the comparison against zero.
+"""
+
+from dataclasses import dataclass
+
+from qlr_cli.linalg.penalties import log_root
+from qlr_cli.methods.base import Result
+from qlr_cli.methods.parameters import Parameters, parameter
+from qlr_cli.methods.shrinkage import Schedule, admm
+from qlr_cli.methods.whole_image import PAPER_SIDE, Problem, real_method
+
+
+@dataclass(frozen=True)
+class WnnmParameters(Parameters):
+    c: float = parameter(100.0, "C, in units of sqrt(rows x columns)")
+    epsilon: float = parameter(1e-6, "offset in the weights, as a singular value")
+    mu0: float = parameter(1.0, "first penalty, in units of 1 / top singular value", least=1e-9)
+    rho: float = parameter(1.05, "growth of the penalty per step", least=1)
+    tol: float = parameter(1e-3, "relative change and gap at which to stop")
+    max_iter: int = parameter(1000, "steps")
+
+
+def solve(problem: Problem, p: WnnmParameters) -> Result:
+    top = float(problem.backend.singular_values(problem.observed)[0]) or 1.0
+    return admm(
+        problem,
+        lambda sigma, mu: log_root(sigma, p.c * PAPER_SIDE / mu, p.epsilon),
+        Schedule(p.mu0 / top, p.rho, 1e7 / top, p.tol, p.max_iter),
+        multiplier=-problem.observed / top,
+    )
+
+
+WNNM = real_method("wnnm", "weighted nuclear norm, per channel", solve, parameters=WnnmParameters)

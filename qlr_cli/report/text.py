@@ -1,0 +1,46 @@
+"""Keep users' names as text in a spreadsheet and in LaTeX."""
+
+import re
+import unicodedata
+from typing import Any
+
+_LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "`": r"\textasciigrave{}",
+    '"': r"\texttt{\char34}",
+    "[": "{[}",  # after \\ these two would be read as its options
+    "*": "{*}",
+}
+_ACCENTS = "\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327"
+_LETTERS = "ßæÆøØœŒłŁ"
+
+
+def spreadsheet_safe(value: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    if isinstance(value, str) and re.match(r"[\t\r\n]|\s*[=+\-@]", value):
+        return "'" + value
+    return value
+
+
+def latex_safe(text: str) -> str:
+    """Compiles under plain pdfLaTeX. A character that its fonts lack is shown by its code point."""
+    escaped = "".join(map(_latex_character, unicodedata.normalize("NFC", text)))
+    return re.sub("-(?=-)", "-{}", escaped)
+
+
+def _latex_character(character: str) -> str:
+    if character in _LATEX:
+        return _LATEX[character]
+    if character.isspace():
+        return " "
+    base, *marks = unicodedata.normalize("NFD", character)
+    accented = ord(character) < 0x180 and base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS
+    if " " < character <= "~" or accented or character in _LETTERS:
+        return character
+    return f"{{[}}U+{ord(character):04X}]"
