@@ -52,7 +52,7 @@ class _Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**os.environ, **dict.fromkeys(THREAD_VARIABLES, "1")},
-            start_new_session=True,  # Ctrl-C is for the runner, which then ends its workers
+            process_group=0,  # Ctrl-C is for the runner, which then ends its workers
         )
 
     def ask(self, request: Request, timeout: float) -> tuple[Result, float] | str:

@@ -98,6 +98,22 @@ def total(typing: Any, value: Any) -> Any:
     return types.float32(_lanes), emit
 
 
+def _llvm_function(builder: Any, name: str, args: Any) -> Any:
+    prototype = ir.FunctionType(_VECTOR, [_VECTOR] * len(args))
+    function = cgutils.get_or_insert_function(builder.module, prototype, f"llvm.{name}.v{LANES}f32")
+    return builder.call(function, args)
+
+
+@intrinsic
+def sqrt(typing: Any, value: Any) -> Any:
+    return _lanes(_lanes), lambda _, builder, __, args: _llvm_function(builder, "sqrt", args)
+
+
+@intrinsic
+def copysign(typing: Any, size: Any, sign: Any) -> Any:
+    return _lanes(_lanes, _lanes), lambda _, builder, __, a: _llvm_function(builder, "copysign", a)
+
+
 def _define(operation: Any, instruction: str) -> None:
     @intrinsic
     def apply(typing: Any, a: Any, b: Any) -> Any:

@@ -8,13 +8,14 @@ from qlr_cli.methods.bilinear import DN, FN, QDNN, QFNN
 from qlr_cli.methods.classical import BIHARMONIC, FSR_FAST, TELEA
 from qlr_cli.methods.log_factors import LRMF, QLNF
 from qlr_cli.methods.lrqa import LRQA
+from qlr_cli.methods.patches import NONLOCAL
 from qlr_cli.methods.tnnr import TNNR
 from qlr_cli.methods.tqlna import TQLNA
 from qlr_cli.methods.wnnm import WNNM
 
 PAPER = (TNNR, WNNM, DN, FN, LRMF, LRQA, QDNN, QFNN, QLNF, TQLNA)  # in the order of its tables
 OPTIONAL = (TELEA, FSR_FAST)
-METHODS = {method.name: method for method in (*PAPER, BIHARMONIC, *OPTIONAL)}
+METHODS = {method.name: method for method in (*PAPER, BIHARMONIC, NONLOCAL, *OPTIONAL)}
 _ALIASES = {"wnnr": "wnnm", "fsr": "fsr-fast"}
 
 

@@ -1,0 +1,103 @@
+"""Fill a picture of any size: tile by tile, and wide holes from a half-size copy first."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from threading import Event, Lock
+
+import numpy as np
+from scipy.ndimage import distance_transform_edt, maximum_filter, minimum_filter
+from threadpoolctl import threadpool_limits
+
+from qlr_cli.linalg import Array
+from qlr_cli.methods.base import Context
+from qlr_cli.methods.patches.regular import low_rank_opinion
+from qlr_cli.methods.patches.rounds import Mapper, Refiner
+from qlr_cli.methods.patches.settings import NonlocalParameters
+from qlr_cli.methods.patches.smooth import enlarge, halve, smooth_fill
+from qlr_cli.methods.patches.tiles import Tile, split
+
+_WIDE = 13  # a hole that holds a square of this side is more than a patch can span
+_REACH = 16  # pixels into a hole; further in, the half-size fill stands
+_SMALLEST = 8  # a picture with a shorter side has too few patches to group
+_MOST_TILES_AT_ONCE = 8  # bounds the memory; further cores share the work inside the tiles
+_FEW_MISSING = 0.03
+E1={}
+
+
+class _Filler:
+    def __init__(self, p: NonlocalParameters, context: Context, tiles: Mapper, groups: Mapper):
+        self._p, self._context, self._map_tiles = p, context, tiles
+        self._refiner = Refiner(p, context.backend, groups)
+        self._lock, self._done, self.cancelled = Lock(), 0.0, Event()
+
+    def fill(self, image: Array, missing: Array, wanted: Array, share: float = 1.0) -> Array:
+        """The picture with the wanted pixels filled. `share` is this call's part of the progress."""
+        wide = maximum_filter(minimum_filter(missing, _WIDE), _WIDE) & wanted
+        half = None
+        if wide.any():
+            small, small_missing = halve(image, missing)
+            near = maximum_filter(wide, 7)[::2, ::2]
+            half = self.fill(small, small_missing, small_missing & near, share / 2)
+            share /= 2
+        tiles = [tile for tile in split(missing.shape, self._p.tile) if wanted[tile.window].any()]
+        if not tiles:
+            self._advance(share)
+        work = partial(self._fill_tile, image, missing, wanted, wide, half, share / max(len(tiles), 1))
+        result = np.where(missing[..., None], 0, image)
+        for tile, filled in zip(tiles, self._map_tiles(work, tiles), strict=True):
+            result[tile.window] += filled * (tile.weight() * missing[tile.window][..., None])
+        return result
+
+    def _fill_tile(
+        self,
+        image: Array,
+        missing: Array,
+        wanted: Array,
+        wide: Array,
+        half: Array | None,
+        share: float,
+        tile: Tile,
+    ) -> Array:
+        image, missing, wanted, wide = (a[tile.window] for a in (image, missing, wanted, wide))
+        if half is not None and missing.all():
+            self._advance(share)
+            return enlarge(half, *tile.window)
+        depth = distance_transform_edt(missing).astype(np.float32)
+        start = smooth_fill(image, missing)
+        if half is not None and wide.any() and E1.get('half',1):
+            trust = (np.clip((depth - 1) / 4, 0, 1) * wide)[..., None]
+            start = start + trust * (enlarge(half, *tile.window) - start)
+        wanted = wanted & (depth <= _REACH)
+        if min(missing.shape) < _SMALLEST or not wanted.any():
+            self._advance(share)
+            return start
+        if (missing.mean() > _FEW_MISSING or wide.any()) and E1.get('lr',1):
+            low_rank, weight = low_rank_opinion(image, missing, self._context.backend)
+            E1['w']=weight[missing].mean()
+            start = start + (weight * missing[..., None]) * (low_rank - start)
+        tick: Callable[[], None] = partial(self._advance, share / self._p.rounds)
+        return self._refiner.refine(start, missing, wanted, float(depth[wanted].mean()), tick)
+
+    def _advance(self, share: float) -> None:
+        if self.cancelled.is_set():
+            raise InterruptedError
+        with self._lock:
+            self._done += share
+            self._context.progress(min(self._done, 1.0))
+
+
+def fill(image: Array, missing: Array, p: NonlocalParameters, context: Context) -> Array:
+    """`image` is float32 in 0..255."""
+    if context.threads == 1:
+        return _Filler(p, context, map, map).fill(image, missing, missing)
+    with (
+        threadpool_limits(1),
+        ThreadPoolExecutor(context.threads) as groups,
+        ThreadPoolExecutor(min(context.threads, _MOST_TILES_AT_ONCE)) as tiles,
+    ):
+        filler = _Filler(p, context, tiles.map, groups.map)
+        try:
+            return filler.fill(image, missing, missing)
+        finally:
+            filler.cancelled.set()  # after Ctrl-C, tiles in flight stop at their next round

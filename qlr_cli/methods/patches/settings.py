@@ -1,0 +1,69 @@
+"""The parameters of `nonlocal`, and what they come to in one round. Levels are of 255."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qlr_cli.linalg import Array
+from qlr_cli.linalg.simd import LANES
+from qlr_cli.methods.parameters import Parameters, parameter
+
+THRESHOLDED = 32  # the nearest patches of a group that the log threshold acts on
+REGRESSED = LANES  # and those whose missing pixels are then predicted
+LOG_EPSILON = 1.0
+_SPARSE_DEPTH = 1.7  # mean distance to an observed pixel when one in ten is observed
+
+
+@dataclass(frozen=True)
+class NonlocalParameters(Parameters):
+    groups: str = parameter("real", "algebra of the log threshold", choices=("real", "quaternion"))
+    rounds: int = parameter(10, "rounds of matching, thresholding and regression", least=2)
+    patch0: float = parameter(11.0, "patch side in the first round, at 10 % observed", most=LANES)
+    patch1: float = parameter(7.0, "the same in the last round", most=LANES)
+    stride: float = parameter(0.8, "distance between groups, in patch sides", most=1)
+    radius: int = parameter(23, "reach of the search for similar patches, in pixels", most=255)
+    neighbours: int = parameter(48, "patches in a group", least=THRESHOLDED, most=1024)
+    level0: float = parameter(35.0, "noise level that the threshold removes in the first round")
+    level1: float = parameter(7.0, "the same in the last round")
+    feedback: float = parameter(2.0, "gain of the observed pixels' residual", least=0, most=10)
+    damping: float = parameter(0.8, "share of that residual kept per round", least=0, most=1)
+    ridge0: float = parameter(100.0, "variance added to a group's covariance in the first round")
+    ridge1: float = parameter(5.0, "the same in the last round")
+    taper: float = parameter(0.6, "range of the covariance, in patch sides")
+    relax: float = parameter(1.5, "length of the regression step; 0 skips it", least=0, most=2)
+    tile: int = parameter(512, "largest tile side, in pixels", least=64)
+
+
+@dataclass(frozen=True)
+class Round:
+    side: int
+    stride: int
+    weight: float  # of the log penalty
+    ridge: float
+    window: Array  # (side, LANES): a pixel's say in the average of patches, zero past the side
+    taper: Array  # (side^2, side^2)
+
+
+def plan_round(p: NonlocalParameters, index: int, depth: float, shape: tuple[int, ...]) -> Round:
+    """Patches shrink from round to round, and grow with the `depth` of the gaps."""
+    done = index / (p.rounds - 1)
+    growth = min(depth / _SPARSE_DEPTH, 1.2) ** 0.7
+    side = round((p.patch0 + (p.patch1 - p.patch0) * done) * growth)
+    side = min(max(side, 2), LANES, *shape[:2])
+    level = p.level0 * (p.level1 / p.level0) ** done
+    # White noise of this level gives a group singular values up to level x (sqrt m + sqrt n), and
+    # the log threshold cuts at about 3 sqrt(weight).
+    edge = level * (side * shape[2] ** 0.5 + THRESHOLDED**0.5)
+    offsets = np.arange(side) - (side - 1) / 2
+    bell = np.exp(-0.5 * (offsets / (0.35 * side)) ** 2)
+    window = np.zeros((side, LANES), np.float32)
+    window[:, :side] = np.outer(bell, bell)
+    falloff = np.exp(-0.5 * ((offsets[:, None] - offsets) / (p.taper * side)) ** 2)
+    return Round(
+        side=side,
+        stride=max(1, round(p.stride * side)),
+        weight=0.15 * edge**2,
+        ridge=p.ridge0 * (p.ridge1 / p.ridge0) ** done,
+        window=window,
+        taper=np.kron(falloff, falloff).astype(np.float32),
+    )

@@ -1,0 +1,155 @@
+"""The paper's log threshold on groups of patches, sixteen groups to a vector.
+
+LAPACK is slow on matrices this small. One-sided Jacobi rotations need no branches, so each lane can
+carry a group of its own: they make the columns of the Gram matrix's Cholesky factor orthogonal,
+which leaves the singular vectors scaled by their values.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from qlr_cli.linalg import Array
+from qlr_cli.linalg.jit import helper, kernel
+from qlr_cli.linalg.penalties import log_threshold
+from qlr_cli.linalg.simd import LANES, aligned_zeros, copysign, load, padded, splat, sqrt, store
+from qlr_cli.methods.patches.canvas import add_patch, read_patch
+from qlr_cli.methods.patches.settings import LOG_EPSILON, THRESHOLDED, Round
+
+_SWEEPS = 3  # more change the result by under 0.01 dB
+_BATCH = 4 * LANES  # groups per call; their patches stay in cache between the two kernels
+
+
+def threshold(canvas: Array, members: Array, step: Round, sums: Array, weights: Array) -> None:
+    """Add every thresholded patch into `sums`, and its say into `weights`."""
+    length = padded(canvas.shape[1] * step.side**2 + LANES)
+    patches, means = aligned_zeros(_BATCH, THRESHOLDED, length), aligned_zeros(_BATCH, length)
+    factors = aligned_zeros(_BATCH // LANES, THRESHOLDED, THRESHOLDED, LANES)
+    squares = aligned_zeros(_BATCH // LANES, THRESHOLDED, LANES)
+    for first in range(0, len(members), _BATCH):
+        batch = members[first : first + _BATCH]
+        whole_vectors = np.resize(batch, (padded(len(batch)), *batch.shape[1:]))
+        _decompose(canvas, whole_vectors, step.side, patches, means, factors, squares)
+        sigma = np.sqrt(np.maximum(squares, 1e-6))
+        scales = np.sqrt(log_threshold(sigma, step.weight, LOG_EPSILON) / sigma) / sigma
+        _rebuild(batch, patches, means, factors, scales, step.window, sums, weights)
+
+
+@helper
+def _at(column: int, row: int) -> int:
+    return (column * THRESHOLDED + row) * LANES
+
+
+@helper
+def _cholesky(a: Array) -> None:
+    scale = splat(1.0)
+    for j in range(THRESHOLDED):
+        for i in range(j, THRESHOLDED):
+            value = load(a, _at(j, i))
+            for k in range(j):
+                value = value - load(a, _at(k, i)) * load(a, _at(k, j))
+            if i == j:
+                scale = splat(1.0) / sqrt(copysign(value, splat(1.0)))
+            store(a, _at(j, i), value * scale)
+
+
+@helper
+def _column_product(a: Array, first: int, second: int) -> Any:
+    even = odd = splat(0.0)
+    for i in range(0, THRESHOLDED, 2):
+        even = even + load(a, _at(first, i)) * load(a, _at(second, i))
+        odd = odd + load(a, _at(first, i + 1)) * load(a, _at(second, i + 1))
+    return even + odd
+
+
+@helper
+def _orthogonalise(a: Array, squares: Array) -> None:
+    """`squares` ends up holding the squared length of each column."""
+    for j in range(THRESHOLDED):
+        store(squares, j * LANES, _column_product(a, j, j))
+    for _ in range(_SWEEPS):
+        for j in range(THRESHOLDED - 1):
+            for k in range(j + 1, THRESHOLDED):
+                overlap = _column_product(a, j, k)
+                square_j, square_k = load(squares, j * LANES), load(squares, k * LANES)
+                half = (square_j - square_k) * splat(0.5)
+                root = sqrt(half * half + overlap * overlap + splat(1e-20))
+                tangent = overlap / (half + copysign(root, half))
+                cosine = splat(1.0) / sqrt(splat(1.0) + tangent * tangent)
+                sine = cosine * tangent
+                store(squares, j * LANES, square_j + tangent * overlap)
+                store(squares, k * LANES, square_k - tangent * overlap)
+                for i in range(THRESHOLDED):
+                    u, v = load(a, _at(j, i)), load(a, _at(k, i))
+                    store(a, _at(j, i), cosine * u + sine * v)
+                    store(a, _at(k, i), cosine * v - sine * u)
+
+
+@kernel
+def _decompose(
+    canvas: Array,
+    members: Array,
+    side: int,
+    patches: Array,
+    means: Array,
+    factors: Array,
+    squares: Array,
+) -> None:
+    channels, length = canvas.shape[1], patches.shape[2]
+    gram = np.zeros((THRESHOLDED, THRESHOLDED), np.float32)
+    for group in range(len(members)):
+        x = patches[group]
+        for k in range(THRESHOLDED):
+            for c in range(channels):
+                read_patch(canvas, members[group, k], c, side, x, k * length + c * side * side)
+            store(x, k * length + channels * side * side, splat(0.0))
+        for i in range(0, length, LANES):
+            mean = splat(0.0)
+            for k in range(THRESHOLDED):
+                mean = mean + load(x, k * length + i) * splat(1 / THRESHOLDED)
+            store(means, group * length + i, mean)
+            for k in range(THRESHOLDED):
+                store(x, k * length + i, load(x, k * length + i) - mean)
+        np.dot(x, x.T, gram)
+        jitter = 1e-3  # the Gram matrix is singular, as the mean is gone
+        for k in range(THRESHOLDED):
+            jitter += 2e-6 * gram[k, k]
+        factor, lane = factors[group // LANES], group % LANES
+        for j in range(THRESHOLDED):
+            for i in range(THRESHOLDED):
+                factor[j, i, lane] = gram[j, i] if i > j else 0.0
+            factor[j, j, lane] = gram[j, j] + jitter
+        if lane == LANES - 1:
+            _cholesky(factor)
+            _orthogonalise(factor, squares[group // LANES])
+
+
+@kernel
+def _rebuild(
+    members: Array,
+    patches: Array,
+    means: Array,
+    factors: Array,
+    scales: Array,
+    window: Array,
+    sums: Array,
+    weights: Array,
+) -> None:
+    side, length = len(window), patches.shape[2]
+    kept = np.zeros((THRESHOLDED, THRESHOLDED), np.float32)
+    projector, rebuilt = np.zeros_like(kept), np.zeros_like(patches[0])
+    ones = np.ones(length, np.float32)
+    for group in range(len(members)):
+        block, lane = group // LANES, group % LANES
+        for j in range(THRESHOLDED):
+            for i in range(THRESHOLDED):
+                kept[j, i] = factors[block, j, i, lane] * scales[block, j, lane]
+        np.dot(kept.T, kept, projector)
+        np.dot(projector, patches[group], rebuilt)
+        for k in range(THRESHOLDED):
+            for i in range(0, length, LANES):
+                at = k * length + i
+                store(rebuilt, at, load(rebuilt, at) + load(means, group * length + i))
+            for c in range(sums.shape[1]):
+                add_patch(sums, members[group, k], c, window, 1.0, rebuilt, k * length + c * side**2)
+            add_patch(weights, members[group, k], 0, window, 1.0, ones, 0)
