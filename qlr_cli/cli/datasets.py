@@ -1,3 +1,40 @@
+"""`qlr datasets`"""
+
 import click
-@click.command()
-def datasets(): pass
+
+from qlr_cli.cli.common import say
+
+
+@click.group(invoke_without_command=True)
+@click.pass_context
+def datasets(context: click.Context) -> None:
+    """List or download the named data sets."""
+    if context.invoked_subcommand is None:
+        context.invoke(list_)
+
+
+@datasets.command("list")
+@click.argument("name", required=False)
+def list_(name: str | None) -> None:
+    """List the data sets, or the files of the one named."""
+    from qlr_cli.images.datasets import manifest, manifests
+
+    if name is None:
+        for known in manifests().values():
+            state = f"{len(known.images) - len(known.absent())}/{len(known.images)} here"
+            click.echo(f"{known.name:<9} {state:>10}  {known.description}")
+        return
+    chosen = manifest(name)
+    click.echo(f"{chosen.description}\n{chosen.credit}")
+    for image in chosen.images:
+        click.echo(f"{chosen.folder / image['file']}  {image.get('url', '')}".rstrip())
+
+
+@datasets.command()
+@click.argument("names", metavar="[NAME]...", nargs=-1)
+def fetch(names: tuple[str, ...]) -> None:
+    """Download and check the data sets named, or all of them."""
+    from qlr_cli.images.datasets import manifest, manifests
+
+    for chosen in [manifest(name) for name in names or manifests()]:
+        click.echo(f"{chosen.name}: {len(chosen.fetch(say))} images in {chosen.folder}")

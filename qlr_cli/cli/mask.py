@@ -1,3 +1,41 @@
+"""`qlr mask`"""
+
+from pathlib import Path
+
 import click
+
+from qlr_cli._errors import InputError
+from qlr_cli.cli import common
+
+
 @click.command()
-def mask(): pass
+@click.argument("source", metavar="IN", type=common.PATH)
+@click.option("--sr", required=True, metavar="RATE", help="The share observed, as 0.2 or 20%.")
+@click.option("--output", "-o", required=True, type=common.PATH, metavar="MASK")
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
+@click.option(
+    "--pattern", type=common.choice("random", "blocks", "lines"), default="random", show_default=True
+)
+def mask(source: Path, sr: str, output: Path, seed: int, pattern: str) -> None:
+    """Draw the mask that `qlr bench` would use for a picture. White marks what is missing."""
+    from qlr_cli._files import prepare_file
+    from qlr_cli.bench.config import parse_rates
+    from qlr_cli.images.batch import same_file
+    from qlr_cli.images.masks import mask_picture
+    from qlr_cli.images.reading import read_picture
+    from qlr_cli.images.sampling import draw_mask
+    from qlr_cli.images.writing import as_rgb, losses, write_picture
+
+    rate, *others = parse_rates(sr)
+    if others:
+        raise InputError(f"--sr '{sr}': a mask has one rate; give just one")
+    if same_file(source, output):
+        raise InputError(f"{output}: that is the picture itself; choose another output")
+    missing = draw_mask(as_rgb(read_picture(source)).colour, rate, seed, pattern)
+    picture = mask_picture(missing)
+    if losses(picture, output):
+        raise InputError(f"{output}: JPEG would blur the mask; end the name in .png")
+    prepare_file(output)
+    write_picture(picture, output)
+    common.say(f"{(~missing).sum()} of {missing.size} pixels are observed")
+    click.echo(output)

@@ -37,8 +37,12 @@ _FORMATS = {
 }
 
 
+def is_picture_name(path: Path) -> bool:
+    return path.suffix.lower() in _FORMATS
+
+
 def _format_of(path: Path) -> _Format:
-    if path.suffix.lower() not in _FORMATS:
+    if not is_picture_name(path):
         raise InputError(f"{path}: unknown output format; end the name in {', '.join(_FORMATS)}")
     return _FORMATS[path.suffix.lower()]
 

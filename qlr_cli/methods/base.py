@@ -18,7 +18,7 @@ class Context:
     backend: str = "fast"
     seed: int = 0
     threads: int = 1
-    progress: Callable[[float], None] = lambda share_done: None
+    progress: Callable[[float], object] = lambda share_done: None
 
 
 @dataclass

@@ -1,7 +1,7 @@
 """Fill a picture of any size: tile by tile, and wide holes from a half-size copy first."""
 
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from threading import Event, Lock
 
@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from qlr_cli.linalg import Array
 from qlr_cli.methods.base import Context
-from qlr_cli.methods.patches.regular import low_rank_opinion
+from qlr_cli.methods.patches.regular import with_low_rank
 from qlr_cli.methods.patches.rounds import Mapper, Refiner
 from qlr_cli.methods.patches.settings import NonlocalParameters
 from qlr_cli.methods.patches.smooth import enlarge, halve, smooth_fill
@@ -21,14 +21,15 @@ _WIDE = 13  # a hole that holds a square of this side is more than a patch can s
 _REACH = 16  # pixels into a hole; further in, the half-size fill stands
 _SMALLEST = 8  # a picture with a shorter side has too few patches to group
 _MOST_TILES_AT_ONCE = 8  # bounds the memory; further cores share the work inside the tiles
-_FEW_MISSING = 0.03
-E1={}
+_FEW_MISSING = 0.03  # thin gaps over less of a tile than this are not worth a low-rank fit
+_REHEARSAL_ROUNDS = 5
 
 
 class _Filler:
-    def __init__(self, p: NonlocalParameters, context: Context, tiles: Mapper, groups: Mapper):
+    def __init__(self, p: NonlocalParameters, context: Context, tiles: Mapper, groups: Mapper) -> None:
         self._p, self._context, self._map_tiles = p, context, tiles
         self._refiner = Refiner(p, context.backend, groups)
+        self._brief = Refiner(replace(p, rounds=_REHEARSAL_ROUNDS), context.backend, groups)
         self._lock, self._done, self.cancelled = Lock(), 0.0, Event()
 
     def fill(self, image: Array, missing: Array, wanted: Array, share: float = 1.0) -> Array:
@@ -65,19 +66,26 @@ class _Filler:
             return enlarge(half, *tile.window)
         depth = distance_transform_edt(missing).astype(np.float32)
         start = smooth_fill(image, missing)
-        if half is not None and wide.any() and E1.get('half',1):
+        if half is not None and wide.any():
             trust = (np.clip((depth - 1) / 4, 0, 1) * wide)[..., None]
             start = start + trust * (enlarge(half, *tile.window) - start)
         wanted = wanted & (depth <= _REACH)
         if min(missing.shape) < _SMALLEST or not wanted.any():
             self._advance(share)
             return start
-        if (missing.mean() > _FEW_MISSING or wide.any()) and E1.get('lr',1):
-            low_rank, weight = low_rank_opinion(image, missing, self._context.backend)
-            E1['w']=weight[missing].mean()
-            start = start + (weight * missing[..., None]) * (low_rank - start)
-        tick: Callable[[], None] = partial(self._advance, share / self._p.rounds)
-        return self._refiner.refine(start, missing, wanted, float(depth[wanted].mean()), tick)
+        typical = float(depth[wanted].mean())
+
+        def refine(first: Array) -> Array:
+            tick = partial(self._advance, share / self._p.rounds)
+            return self._refiner.refine(first, missing, wanted, typical, tick)
+
+        def rehearse(first: Array, hidden: Array) -> Array:
+            tick = partial(self._advance, 0.0)
+            return self._brief.refine(first, hidden, hidden & ~missing, typical, tick)
+
+        if missing.mean() < _FEW_MISSING and not wide.any():
+            return refine(start)
+        return with_low_rank(image, missing, depth, start, refine, rehearse, self._context.backend)
 
     def _advance(self, share: float) -> None:
         if self.cancelled.is_set():

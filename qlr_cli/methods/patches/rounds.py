@@ -16,7 +16,8 @@ Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 """`map`, or a thread pool's. Work is split the same way for both, so results are identical."""
 
 _CHUNK = 256  # groups per piece of work
-_AVERAGED = 3  # last rounds; each lays its grid elsewhere, so their errors partly cancel
+_WIDER_SEARCH = 3
+_AVERAGED = 4  # last rounds; each lays its grid elsewhere, so their errors partly cancel
 
 
 class Refiner:
@@ -37,11 +38,13 @@ class Refiner:
         canvas, known = to_canvas(start), to_canvas(~missing[..., None])
         unknown = to_canvas(missing[..., None])
         residual, total = np.zeros_like(canvas), np.zeros_like(canvas)
+        # Few groups can afford a wider search, and near a hole the best matches are further off.
+        radius = p.radius * (_WIDER_SEARCH if wanted.mean() < 0.25 and depth > 2 else 1)
         for index in range(p.rounds):
             step = plan_round(p, index, depth, start.shape)
             corners = grid_corners(wanted, step.side, step.stride, index)
             chunks = [corners[i : i + _CHUNK] for i in range(0, len(corners), _CHUNK)]
-            groups = list(self._map(partial(self._match, canvas, step), chunks))
+            groups = list(self._map(partial(self._match, canvas, radius, step), chunks))
             shrink = partial(self._threshold_band, canvas + residual, step)
             change = self._change(canvas, groups, step, shrink)
             residual -= p.feedback * known * change
@@ -55,9 +58,9 @@ class Refiner:
             tick()
         return from_canvas(total / min(_AVERAGED, p.rounds))
 
-    def _match(self, canvas: Array, step: Round, corners: Array) -> tuple[Array, Array]:
+    def _match(self, canvas: Array, radius: int, step: Round, corners: Array) -> tuple[Array, Array]:
         members, distances = find_groups(
-            canvas, corners, step.side, self._p.radius, self._p.neighbours
+            canvas, corners, step.side, radius, self._p.neighbours
         )
         distances[:, 0] = distances[:, 1]  # its own distance of zero would overrate the leader
         shares = np.exp(-2 * distances / (distances.max(axis=1, keepdims=True) + 1e-3))
