@@ -63,7 +63,7 @@ def complete(
         )
     if given.dtype.kind not in "uif":
         raise InputError(f"the image is of type {given.dtype}; convert it to integers or floats")
-    mask = np.asarray(missing, bool)
+    mask: Any = np.asarray(missing, bool)
     if mask.ndim == 3 and mask.shape[2] in (1, pixels.shape[2]):
         mask = mask.any(axis=-1)
     if mask.shape != pixels.shape[:2]:
@@ -79,13 +79,13 @@ def complete(
 def not_numbers(pixels: Array) -> Array:
     if pixels.dtype.kind != "f":
         return np.zeros(pixels.shape[:2], bool)
-    return ~np.isfinite(pixels).all(axis=-1)
+    return np.asarray(~np.isfinite(pixels).all(axis=-1))
 
 
 def fill_pixels(
     pixels: Array, missing: Array, method: Method, parameters: Parameters, context: Context
 ) -> tuple[Array, bool]:
-    """A copy of (rows, columns, channels) with the gaps filled, and whether the method converged."""
+    """A filled copy of (rows, columns, channels), and whether the method converged."""
     filled = pixels.copy()
     if not missing.any():
         return filled, True
@@ -106,7 +106,9 @@ def fill_pixels(
     if pixels.dtype.kind != "f":
         low, high = np.iinfo(pixels.dtype).min, min(np.iinfo(pixels.dtype).max, 2**62)
     for channel in range(pixels.shape[2]):  # one at a time, to bound the memory
-        values = np.clip(result.estimate[..., channel][missing].astype(np.float64) * scale, low, high)
+        values = np.clip(
+            result.estimate[..., channel][missing].astype(np.float64) * scale, low, high
+        )
         filled[..., channel][missing] = values if pixels.dtype.kind == "f" else np.rint(values)
     return filled, result.converged
 

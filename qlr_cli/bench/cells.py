@@ -177,7 +177,9 @@ def _damages(experiment: Experiment) -> list[Damage]:
             missing = read_mask(file, experiment.mask_marks)
             taken = any(damage.name == file.name for damage in damages)
             name = printable(str(file) if taken else file.name)
-            damages.append(Damage(name, round(1 - float(missing.mean()), 6), missing, digest(missing)))
+            damages.append(
+                Damage(name, round(1 - float(missing.mean()), 6), missing, digest(missing))
+            )
     return damages
 
 

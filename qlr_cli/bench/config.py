@@ -185,7 +185,9 @@ def _grids(key: str, value: Any) -> dict[str, dict[str, list[Any]]]:
     if not isinstance(value, dict) or not all(isinstance(grid, dict) for grid in value.values()):
         raise InputError("params takes a table for each method, as in [params.tqlna]")
     grids = {
-        method: {name: items if isinstance(items, list) else [items] for name, items in grid.items()}
+        method: {
+            name: items if isinstance(items, list) else [items] for name, items in grid.items()
+        }
         for method, grid in value.items()
     }
     for method, grid in grids.items():

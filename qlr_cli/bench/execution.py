@@ -151,7 +151,7 @@ def execute(task: Task) -> dict[str, Any]:
         return {"status": "nan: the method returned NaN or infinity"}
     steps = np.unique(np.linspace(1, len(result.history), _CURVE_POINTS).astype(int))
     curve = [[int(s), float(f"{result.history[s - 1]:.3g}")] for s in steps if result.history]
-    outcome = {
+    outcome: dict[str, Any] = {
         **score(truth, result.estimate, task.missing),
         "seconds": seconds,
         "iterations": len(result.history),

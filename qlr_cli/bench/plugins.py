@@ -43,7 +43,9 @@ def is_file_spec(spec: str) -> bool:
 @cache
 def installed() -> dict[str, EntryPoint]:
     points = {point.name.lower(): point for point in entry_points(group=ENTRY_POINT_GROUP)}
-    return {name: p for name, p in points.items() if registry.canonical(name) not in registry.METHODS}
+    return {
+        name: p for name, p in points.items() if registry.canonical(name) not in registry.METHODS
+    }
 
 
 def locate(spec: str) -> MethodSource:

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from contextlib import contextmanager
@@ -80,6 +81,7 @@ def compute(plan: Plan, store: Store, site: Site, run: int) -> int:
         paths = (saved_path(kind, grid_row(cell)) for kind in KINDS)
         return plan.experiment.save and not all((store.folder / path).exists() for path in paths)
 
+    started = time.monotonic()
     count = sum(map(is_due, plan.cells()))
     if not count:
         return 0
@@ -102,7 +104,7 @@ def compute(plan: Plan, store: Store, site: Site, run: int) -> int:
                 outcome = _outcome(future)
                 if "image" in outcome:
                     _save(store.folder, cell, task, outcome["image"])
-                store.record(cell.key, run, outcome)
+                store.record(cell.key, run, outcome, time.monotonic() - started)
                 bar.set_postfix_str(f"{cell.sample.name} {cell.variant.name}", refresh=False)
                 bar.update()
 

@@ -22,7 +22,8 @@ _OUTCOME = (*SCORES, "iterations", "stop", "status", "history")
 _GRID = ("key", "problem", "dataset", "image", "mask", "sr", "seed", "method", "label", "params")
 _SCHEMA = f"""
 BEGIN;
-CREATE TABLE runs (run INTEGER PRIMARY KEY, started TEXT, config TEXT, environment TEXT);
+CREATE TABLE runs (
+    run INTEGER PRIMARY KEY, started TEXT, config TEXT, environment TEXT, wall_seconds REAL);
 CREATE TABLE cells (
     key TEXT PRIMARY KEY, run INTEGER REFERENCES runs,
     psnr REAL, ssim REAL, ssim_channels REAL, psnr_missing REAL, psnr_observed_kept REAL,
@@ -49,7 +50,7 @@ class Store:
 
     def begin_run(self, config: str, environment: Mapping[str, Any]) -> int:
         with self._db:
-            sql = "INSERT INTO runs VALUES (NULL, datetime('now'), ?, ?)"
+            sql = "INSERT INTO runs VALUES (NULL, datetime('now'), ?, ?, 0)"
             return int(self.query(sql, config, json.dumps(environment)).lastrowid or 0)
 
     def set_grid(self, rows: Iterable[Mapping[str, Any]]) -> None:
@@ -58,12 +59,15 @@ class Store:
             self._db.executemany(_insert("grid", (*_GRID, "backend")), rows)
 
     def is_done(self, key: str) -> bool:
-        return bool(self.query("SELECT 1 FROM cells WHERE key = ? AND status = 'ok'", key).fetchone())
+        return bool(
+            self.query("SELECT 1 FROM cells WHERE key = ? AND status = 'ok'", key).fetchone()
+        )
 
-    def record(self, key: str, run: int, outcome: Mapping[str, Any]) -> None:
+    def record(self, key: str, run: int, outcome: Mapping[str, Any], wall: float) -> None:
         row = {"key": key, "run": run, **{name: outcome.get(name) for name in _OUTCOME}}
         with self._db:
             self._db.execute(_insert("cells", tuple(row)), row)
+            self.query("UPDATE runs SET wall_seconds = ? WHERE run = ?", wall, run)
 
     def count(self, condition: str = "true") -> int:
         return int(self.query(f"SELECT count(*) FROM results WHERE {condition}").fetchone()[0])
@@ -99,5 +103,7 @@ def _check_format(connection: sqlite3.Connection, path: Path, create: bool) -> N
         raise InputError(f"{path}: not a store that qlr wrote; choose another --out")
     version = connection.execute("PRAGMA user_version").fetchone()[0]
     if version != FORMAT:
-        raise InputError(f"{path}: its format is {version} and this qlr reads {FORMAT}; upgrade qlr")
+        raise InputError(
+            f"{path}: its format is {version} and this qlr reads {FORMAT}; upgrade qlr"
+        )
     connection.execute("PRAGMA cache_size = -1000")

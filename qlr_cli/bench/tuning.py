@@ -34,7 +34,7 @@ def tune_methods(
     site: Site,
     announce: Callable[[str], None],
 ) -> tuple[dict[str, Values], list[Trial]]:
-    """The chosen values of each method, and every trial. Trials are stored cells, so this resumes."""
+    """Each method's chosen values, and every trial. Trials are stored cells, so this resumes."""
     grids = parameter_grids(plugins.locate_all(experiment.methods), experiment, settings)
     for source, grid in grids.items():
         for name, values in grid.items():
@@ -82,7 +82,9 @@ def search(
             scores[key] = evaluate(values)
         return scores.get(key, -math.inf)
 
-    best = {name: ladder[0] if len(ladder) == 1 else start[name] for name, ladder in ladders.items()}
+    best = {
+        name: ladder[0] if len(ladder) == 1 else start[name] for name, ladder in ladders.items()
+    }
     score(best)
     while True:
         before = best

@@ -14,12 +14,13 @@ from qlr_cli.cli.complete import complete
 from qlr_cli.cli.datasets import datasets
 from qlr_cli.cli.mask import mask
 from qlr_cli.cli.methods import methods
+from qlr_cli.cli.paper import paper
 from qlr_cli.cli.report import report
 from qlr_cli.cli.tune import tune
 
 
 @click.group(
-    commands=[bench, complete, datasets, mask, methods, report, tune],
+    commands=[bench, complete, datasets, mask, methods, paper, report, tune],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="qlr")
@@ -45,6 +46,8 @@ def main() -> None:
     except click.UsageError as error:
         command = error.ctx.command_path if error.ctx else "qlr"
         _fail(f"{one_line(Exception(error.format_message()))} See `{command} --help`.", 2)
+    except click.ClickException as error:
+        _fail(error.message, 1)
     except InputError as error:
         _fail(str(error), 2)
     except click.Abort:

@@ -8,8 +8,6 @@ import click
 from qlr_cli.cli import common
 from qlr_cli.cli.common import say
 
-_FAILURES_SHOWN = 5
-
 
 @click.command()
 @click.option("--config", metavar="FILE", help="A TOML experiment. Options override it.")
@@ -25,7 +23,10 @@ _FAILURES_SHOWN = 5
 )
 @click.option("--sr", metavar="0.1,15%", multiple=True, help="Shares observed.  [default: 0.25]")
 @click.option(
-    "--masks", metavar="A,B", multiple=True, help="random (default), blocks, lines, a FILE or a DIR."
+    "--masks",
+    metavar="A,B",
+    multiple=True,
+    help="random (default), blocks, lines, a FILE or a DIR.",
 )
 @common.mask_marks_option
 @click.option("--seed", type=int, metavar="N", help="Seed of the first mask.  [default: 0]")
@@ -44,33 +45,11 @@ def bench(
     **overrides: Any,
 ) -> int:
     """Score methods on images x rates. A rerun computes only what is missing or changed."""
-    from qlr_cli.bench import runner
     from qlr_cli.bench.cells import make_plan
     from qlr_cli.bench.config import Experiment, parse_setting, read_config
-    from qlr_cli.report import tables
+    from qlr_cli.cli.running import run_plan
 
     given = {key: value for key, value in overrides.items() if value not in (None, ())}
     experiment = (read_config(config) if config else Experiment()).updated(given)
     plan = make_plan(experiment, [parse_setting(text) for text in settings], say)
-    for reason in plan.skipped:
-        say(f"left out {reason}")
-    with runner.own_folder(out, say) as store, common.open_site(jobs, scheduler) as site:
-        for name in tables.EXPORTS:  # a run that is killed must not leave the last one's tables
-            (out / name).unlink(missing_ok=True)
-        run = runner.begin(plan, store, site)
-        say(f"{store.count()} cells, {store.count('status = ' + repr('ok'))} already stored")
-        try:
-            with common.announcing_compilation():
-                computed = runner.compute(plan, store, site, run)
-        except KeyboardInterrupt:
-            tables.export(store, out, experiment.save)
-            say("finished cells are stored; the same command resumes")
-            raise
-        tables.export(store, out, experiment.save)
-        for line in tables.summary(store):
-            click.echo(line)
-        failed = store.count("status != 'ok'")
-        for row in store.query("SELECT * FROM results WHERE status != 'ok' LIMIT ?", _FAILURES_SHOWN):
-            say(f"{row['label']} on {row['image']} at {row['sr']:g}: {row['status']}")
-    say(f"computed {computed} cells, {failed} failed; results are in {out / 'results.csv'}")
-    return 1 if failed or plan.skipped else 0
+    return 1 if run_plan(plan, out, jobs, scheduler) or plan.skipped else 0

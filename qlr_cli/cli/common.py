@@ -37,13 +37,14 @@ mask_marks_option = click.option(
     type=choice("missing", "known"),
     help="What white stands for in a mask file.  [default: missing]",
 )
+jobs_option = click.option("--jobs", "-j", type=click.IntRange(1), help="Cores.  [default: all]")
 method_options = options(
     click.option(
         "--set", "settings", multiple=True, metavar="METHOD.PARAM=VALUE", help="Set a parameter."
     ),
     click.option("--preset", type=choice("default", "tuned"), help="Parameters to start from."),
     click.option("--backend", type=choice("fast", "reference"), help="[default: fast]"),
-    click.option("--jobs", "-j", type=click.IntRange(1), help="Cores to use.  [default: all]"),
+    jobs_option,
 )
 scheduler_option = click.option(
     "--scheduler", metavar="ADDRESS", help="Run the cells on a Dask cluster."

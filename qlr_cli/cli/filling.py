@@ -107,7 +107,9 @@ class Filling:
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
         share = 100 * missing.mean()
-        say(f"{source}: filling {share:.3g}% of {size_text(missing)} pixels with {self.method.name}")
+        say(
+            f"{source}: filling {share:.3g}% of {size_text(missing)} pixels with {self.method.name}"
+        )
         style = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
         refresh = 0.1 if sys.stderr.isatty() else 30
         with tqdm(total=1, bar_format=style, leave=False, mininterval=refresh, delay=0.5) as bar:

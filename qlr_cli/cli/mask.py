@@ -14,7 +14,10 @@ from qlr_cli.cli import common
 @click.option("--output", "-o", required=True, type=common.PATH, metavar="MASK")
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
 @click.option(
-    "--pattern", type=common.choice("random", "blocks", "lines"), default="random", show_default=True
+    "--pattern",
+    type=common.choice("random", "blocks", "lines"),
+    default="random",
+    show_default=True,
 )
 def mask(source: Path, sr: str, output: Path, seed: int, pattern: str) -> None:
     """Draw the mask that `qlr bench` would use for a picture. White marks what is missing."""

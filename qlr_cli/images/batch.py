@@ -35,7 +35,9 @@ def gather(inputs: Iterable[Path], mask: Path | None) -> list[Path]:
                 and not (mask and same_file(source, mask) and _stem(path).endswith("mask"))
             ]
         if not found:
-            raise InputError(f"{source}: no pictures directly in this folder; name one that has some")
+            raise InputError(
+                f"{source}: no pictures directly in this folder; name one that has some"
+            )
         pictures.update({path.resolve(): path for path in found})
     return list(pictures.values())
 
@@ -64,7 +66,7 @@ def _output_stems(picture: Path) -> tuple[str, str]:
 
 
 def output_stems(pictures: list[Path], folder: Path | None) -> dict[Path, Path]:
-    """Where each result goes, less its suffix. `a.png` beside `a.jpg` keeps its format in its name."""
+    """Where each result goes, less its suffix. `a.png` beside `a.jpg` becomes `a_png_filled`."""
     folders = {picture.parent for picture in pictures if picture.parent.is_dir()}
     siblings = Counter((f, _stem(path)) for f in folders for path in list_pictures(f))
     taken: Counter[tuple[Path, str]] = Counter()

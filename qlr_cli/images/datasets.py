@@ -40,7 +40,8 @@ class Sample:
 def _resized(pixels: Array, side: int) -> Array:
     planes = np.moveaxis(pixels if pixels.dtype == np.uint8 else pixels.astype(np.float32), -1, 0)
     size = side, side
-    result = np.dstack([Image.fromarray(p).resize(size, Image.Resampling.BICUBIC) for p in planes])
+    images = (Image.fromarray(plane).resize(size, Image.Resampling.BICUBIC) for plane in planes)
+    result = np.dstack([np.asarray(image) for image in images])
     if pixels.dtype != np.uint8:
         result = np.clip(result, pixels.min(), pixels.max())
     return (result if pixels.dtype.kind == "f" else np.rint(result)).astype(pixels.dtype)
@@ -68,7 +69,10 @@ class Manifest:
         samples = []
         for image in self.images:
             path = self.folder / image["file"]
-            if not self.package and hashlib.sha256(path.read_bytes()).hexdigest() != image["sha256"]:
+            if (
+                not self.package
+                and hashlib.sha256(path.read_bytes()).hexdigest() != image["sha256"]
+            ):
                 raise InputError(
                     f"{path}: not the file that {self.name} expects (wrong checksum); "
                     f"remove it and run `qlr datasets fetch {self.name}`"
@@ -94,7 +98,9 @@ class Manifest:
         pooch.get_logger().setLevel("ERROR")
         for count, image in enumerate(absent, start=1):
             try:
-                pooch.retrieve(image["url"], f"sha256:{image['sha256']}", image["file"], self.folder)
+                pooch.retrieve(
+                    image["url"], f"sha256:{image['sha256']}", image["file"], self.folder
+                )
             except (OSError, ValueError) as error:
                 cause = "no connection" if isinstance(error, OSError) else "wrong checksum"
                 if (response := getattr(error, "response", None)) is not None:

@@ -57,7 +57,7 @@ def where_colour(picture: Picture, text: str) -> Array:
     try:
         rgb = ImageColor.getrgb(f"rgb({spelled})" if spelled[:1].isdigit() else spelled)[:3]
     except ValueError:
-        rgb = (256,)
+        rgb = (256, 0, 0)
     if max(rgb) > 255:
         raise InputError(
             f"--missing-color '{text}' is not a colour; give a name such as magenta, '#ff00ff', "
@@ -104,7 +104,7 @@ def _marked(picture: Picture) -> Array:
 def _bright(values: Array) -> Array:
     """Above the middle of the mask's own range, in the channel that varies most."""
     if values.dtype == bool:
-        return values.any(axis=-1)
+        return values.max(axis=-1)
     white = white_level(values)
     values = np.nan_to_num(values, nan=white) if values.dtype.kind == "f" else values
     ranges = [(float(plane.min()), float(plane.max())) for plane in np.moveaxis(values, -1, 0)]

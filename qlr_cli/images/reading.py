@@ -80,7 +80,10 @@ def _decode_with_pillow(path: Path) -> tuple[Picture, int]:
             samples, chunks = png.decode(path.read_bytes())
         else:
             mode = {"1": "L", "L": "L", "CMYK": "CMYK"}.get(file.mode, "RGB")
-            if file.mode == "P" and not np.ptp(np.reshape(file.getpalette(), (-1, 3)), axis=1).any():
+            if (
+                file.mode == "P"
+                and not np.ptp(np.reshape(file.getpalette() or [], (-1, 3)), axis=1).any()
+            ):
                 mode = "L"
             samples = np.array(file.convert(mode + "A" if file.has_transparency_data else mode))
         samples = np.atleast_3d(samples)

@@ -48,5 +48,7 @@ def draw_mask(pixels: Array, rate: float, seed: int, pattern: str = "random") ->
         blocks = ranks(rows // _BLOCK + 1, columns // _BLOCK + 1)
         rank = blocks[np.arange(rows)[:, None] // _BLOCK, np.arange(columns) // _BLOCK]
     missing = np.ones(rows * columns, bool)
-    missing[np.argsort(rank, axis=None, kind="stable")[: observed_count(pixels.shape, rate)]] = False
+    missing[np.argsort(rank, axis=None, kind="stable")[: observed_count(pixels.shape, rate)]] = (
+        False
+    )
     return missing.reshape(rows, columns)

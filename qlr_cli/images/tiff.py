@@ -33,7 +33,7 @@ def decode(path: Path, check_header: Callable[[int, int, int], None]) -> tuple[P
         if not file.pages:
             raise ValueError("the file ends early")
         pages: list[Any] = [p for p in map(_as_page, file.pages) if not (p.is_reduced or p.is_mask)]
-        page = pages[0] if pages else file.pages.first
+        page: Any = pages[0] if pages else file.pages.first
         check_header(page.imagewidth, page.imagelength, len(pages) * page.imagedepth)
         ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))
         if max(ends) > file.filehandle.size:

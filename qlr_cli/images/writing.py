@@ -123,7 +123,9 @@ def encode_picture(picture: Picture, path: Path) -> bytes:
     elif form.name == "WEBP":
         options |= {"lossless": True, "exact": True}
     out = io.BytesIO()
-    image.save(out, form.name, **{key: value for key, value in options.items() if value is not None})
+    image.save(
+        out, form.name, **{key: value for key, value in options.items() if value is not None}
+    )
     return out.getvalue()
 
 

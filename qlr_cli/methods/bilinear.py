@@ -21,23 +21,37 @@ from qlr_cli.methods.base import Result
 from qlr_cli.methods.parameters import Parameters, parameter
 from qlr_cli.methods.whole_image import PAPER_PEAK, Problem, quaternion_method, real_method
 
-
-def _parameters(weight: float, columns: int, first: float, growth: float, ratio: float) -> type:
-    @dataclass(frozen=True)
-    class BilinearParameters(Parameters):
-        lambda_: float = parameter(weight, "weight of the factors' norms")
-        rank: int = parameter(columns, "columns of each factor at the start")
-        mu0: float = parameter(first, "first ADMM penalty", least=1e-12)
-        rho: float = parameter(growth, "growth of the penalty per step", least=1)
-        gap: float = parameter(ratio, "spectral gap at which to cut the rank; 0 never", least=0)
-        tol: float = parameter(1e-3, "relative change and gap at which to stop")
-        max_iter: int = parameter(500, "steps")
-
-    return BilinearParameters
-
-
 _MU_MAX = 1e8
 _GAP_EVERY = 10  # steps between looks at the spectrum
+_LAMBDA = "weight of the factors' norms, for pixels in 0..1"
+_MU0 = "first ADMM penalty"
+
+
+@dataclass(frozen=True)
+class DnParameters(Parameters):
+    lambda_: float = parameter(0.7, _LAMBDA)
+    rank: int = parameter(80, "columns of each factor")
+    mu0: float = parameter(1e-3, _MU0, least=1e-12)
+    rho: float = parameter(1.05, "growth of the penalty per step", least=1)
+    tol: float = parameter(1e-3, "relative change and gap at which to stop")
+    max_iter: int = parameter(500, "steps")
+
+
+@dataclass(frozen=True)
+class FnParameters(DnParameters):
+    lambda_: float = parameter(0.4, _LAMBDA)
+    mu0: float = parameter(1e-2, _MU0, least=1e-12)
+
+
+@dataclass(frozen=True)
+class QdnnParameters(DnParameters):
+    lambda_: float = parameter(1.2, _LAMBDA)
+    gap: float = parameter(10.0, "spectral gap at which the rank is cut; 0 never cuts", least=0)
+
+
+@dataclass(frozen=True)
+class QfnnParameters(QdnnParameters):
+    lambda_: float = parameter(0.7, _LAMBDA)
 
 
 class NuclearFactor:
@@ -96,7 +110,7 @@ def _lower_rank(u: NuclearFactor, v: NuclearFactor, gap: float) -> None:
             factor.restart(matmul(factor.value, basis).astype(factor.value.dtype))
 
 
-def _solve(problem: Problem, p, hybrid: bool) -> Result:
+def _solve(problem: Problem, p: DnParameters, hybrid: bool) -> Result:
     # The copies are tied to the factors with weight 1, which only tells on pixels in 0..1.
     problem = replace(problem, observed=problem.observed / PAPER_PEAK)
     backend = problem.backend
@@ -127,7 +141,7 @@ def _solve(problem: Problem, p, hybrid: bool) -> Result:
         history.append(max(frobenius(gap), frobenius(product - previous)) / norm)
         if history[-1] <= problem.reachable(p.tol):
             return Result(product * PAPER_PEAK, history)
-        if p.gap and step % _GAP_EVERY == 0:
+        if isinstance(p, QdnnParameters) and p.gap and step % _GAP_EVERY == 0:
             _lower_rank(u, v, p.gap)
     return Result(product * PAPER_PEAK, history, converged=False)
 
@@ -139,23 +153,23 @@ DN = real_method(
     "d-n",
     "nuclear norms of two factors, per channel",
     solve_double_nuclear,
-    parameters=_parameters(2.0, 40, 1e-2, 1.05, 0.0),
+    parameters=DnParameters,
 )
 FN = real_method(
     "f-n",
     "Frobenius and nuclear norms of two factors, per channel",
     solve_frobenius_nuclear,
-    parameters=_parameters(2.0, 40, 1e-2, 1.05, 0.0),
+    parameters=FnParameters,
 )
 QDNN = quaternion_method(
     "q-dnn",
     "nuclear norms of two quaternion factors",
     solve_double_nuclear,
-    parameters=_parameters(2.0, 80, 1e-2, 1.05, 10.0),
+    parameters=QdnnParameters,
 )
 QFNN = quaternion_method(
     "q-fnn",
     "Frobenius and nuclear norms of two quaternion factors",
     solve_frobenius_nuclear,
-    parameters=_parameters(2.0, 80, 1e-2, 1.05, 10.0),
+    parameters=QfnnParameters,
 )

@@ -67,7 +67,7 @@ def _alternate(
 ) -> Result:
     parts, *sides = problem.observed.shape
     rank = min(p.rank, *sides)
-    factors = [
+    factors: list[Array] = [
         (problem.random.standard_normal((parts, side, rank)) * sqrt(PAPER_SIDE / side)).astype(
             problem.backend.DTYPE
         )
@@ -77,7 +77,8 @@ def _alternate(
     flipped = conjugate_transpose(problem.observed), np.ascontiguousarray(problem.known.T)
     views = problem, Problem(*flipped, problem.backend, problem.random)
     earlier, last_mu = list(factors), [1.0, 1.0]
-    history, converged = [], False
+    history: list[float] = []
+    converged = False
     while not converged and len(history) < p.max_iter:
         weight, change = next(weights), 0.0
         for i, view in enumerate(views):

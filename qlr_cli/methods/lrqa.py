@@ -22,7 +22,7 @@ from qlr_cli.methods.whole_image import Problem, quaternion_method
 class LrqaParameters(Parameters):
     gamma: float = parameter(1e4, "singular value beyond which the penalty levels off")
     beta0: float = parameter(1e-4, "first ADMM penalty", least=1e-12)
-    rho: float = parameter(1.2, "growth of the penalty per step", least=1)
+    rho: float = parameter(1.1, "growth of the penalty per step", least=1)
     beta_max: float = parameter(1e7, "largest penalty")
     tol: float = parameter(1e-3, "relative change and gap at which to stop")
     max_iter: int = parameter(500, "steps")

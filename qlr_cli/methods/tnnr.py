@@ -1,6 +1,6 @@
 """TNNR (Hu, Zhang, Ye, Li and He, TPAMI 2013), channel by channel.
 
-    min sum_{i > r} sigma_i(X),   X = M where observed
+min sum_{i > r} sigma_i(X),   X = M where observed
 """
 
 from dataclasses import dataclass
@@ -15,8 +15,8 @@ from qlr_cli.methods.whole_image import Problem, real_method
 @dataclass(frozen=True)
 class TnnrParameters(Parameters):
     r: int = parameter(1, "largest singular values spared", least=0)
-    beta0: float = parameter(2e-4, "first ADMM penalty", least=1e-12)
-    rho: float = parameter(1.08, "growth of the penalty per step; 1 keeps it fixed", least=1)
+    beta0: float = parameter(5e-5, "first ADMM penalty", least=1e-12)
+    rho: float = parameter(1.12, "growth of the penalty per step; 1 keeps it fixed", least=1)
     beta_max: float = parameter(1e7, "largest penalty")
     tol: float = parameter(1e-4, "relative change and gap at which a pass stops")
     outer_tol: float = parameter(3e-4, "relative change between passes at which to stop")

@@ -1,6 +1,6 @@
 """TQLNA (Yang, Miao and Kou, Algorithms 2 and 3), on the quaternion matrix.
 
-    min lambda sum_i log(sigma_i(X) + epsilon) - sum_{i <= r} sigma_i(X),   X = M where observed
+min lambda sum_i log(sigma_i(X) + epsilon) - sum_{i <= r} sigma_i(X),   X = M where observed
 """
 
 from dataclasses import dataclass

@@ -17,7 +17,7 @@ from qlr_cli.methods.whole_image import PAPER_SIDE, Problem, real_method
 
 @dataclass(frozen=True)
 class WnnmParameters(Parameters):
-    c: float = parameter(100.0, "C, in units of sqrt(rows x columns)")
+    c: float = parameter(10.0, "C, in units of sqrt(rows x columns)")
     epsilon: float = parameter(1e-6, "offset in the weights, as a singular value")
     mu0: float = parameter(1.0, "first penalty, in units of 1 / top singular value", least=1e-9)
     rho: float = parameter(1.05, "growth of the penalty per step", least=1)

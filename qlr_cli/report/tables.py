@@ -40,7 +40,9 @@ class Row:
 
 
 def labels(store: Store) -> list[str]:
-    return [r[0] for r in store.query("SELECT label FROM grid GROUP BY label ORDER BY min(position)")]
+    return [
+        r[0] for r in store.query("SELECT label FROM grid GROUP BY label ORDER BY min(position)")
+    ]
 
 
 _AGGREGATES = """avg(psnr) AS psnr, avg(ssim) AS ssim, avg(psnr_missing) AS psnr_missing,
@@ -90,7 +92,9 @@ def _results(store: Store, with_files: bool) -> Iterator[list[Any]]:
     kinds = KINDS if with_files else ()
     yield [*COLUMNS, *(f"{kind}_file" for kind in kinds)]
     for record in store.query("SELECT * FROM results ORDER BY position"):
-        files = [saved_path(k, record).as_posix() if record["status"] == "ok" else "" for k in kinds]
+        files = [
+            saved_path(k, record).as_posix() if record["status"] == "ok" else "" for k in kinds
+        ]
         values = [record[name] for name in COLUMNS]
         rounded = [
             round(value, 6) if isinstance(value, float) and name != "sr" else value

@@ -40,7 +40,9 @@ def _latex_character(character: str) -> str:
     if character.isspace():
         return " "
     base, *marks = unicodedata.normalize("NFD", character)
-    accented = ord(character) < 0x180 and base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS
+    accented = (
+        ord(character) < 0x180 and base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS
+    )
     if " " < character <= "~" or accented or character in _LETTERS:
         return character
     return f"{{[}}U+{ord(character):04X}]"

@@ -31,7 +31,7 @@ def locate(canvas: Array, corner: Array, channel: int) -> tuple[int, int]:
 
 @helper
 def read_patch(canvas: Array, corner: Array, channel: int, side: int, out: Array, at: int) -> None:
-    """Row after row into `out`, from the flat offset `at`. Up to LANES further values are spoilt."""
+    """Row after row into `out`, from the flat offset `at`. It spoils LANES further values."""
     start, step = locate(canvas, corner, channel)
     for i in range(side):
         store(out, at + i * side, load(canvas, start + i * step))

@@ -14,9 +14,7 @@ def _patches(canvas: Array, corners: Array, side: int) -> Array:
     return blocks.swapaxes(0, 1).reshape(canvas.shape[1], side * side, -1).astype(np.float64)
 
 
-def _add(
-    patch: Array, corner: Array, say: float, step: Round, sums: Array, weights: Array
-) -> None:
+def _add(patch: Array, corner: Array, say: float, step: Round, sums: Array, weights: Array) -> None:
     (y, x), side = corner, step.side
     window = say * step.window[:, None, :side]
     sums[y : y + side, :, x : x + side] += window * patch.reshape(-1, side, side).swapaxes(0, 1)

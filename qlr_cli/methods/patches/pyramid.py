@@ -26,14 +26,16 @@ _REHEARSAL_ROUNDS = 5
 
 
 class _Filler:
-    def __init__(self, p: NonlocalParameters, context: Context, tiles: Mapper, groups: Mapper) -> None:
+    def __init__(
+        self, p: NonlocalParameters, context: Context, tiles: Mapper, groups: Mapper
+    ) -> None:
         self._p, self._context, self._map_tiles = p, context, tiles
         self._refiner = Refiner(p, context.backend, groups)
         self._brief = Refiner(replace(p, rounds=_REHEARSAL_ROUNDS), context.backend, groups)
         self._lock, self._done, self.cancelled = Lock(), 0.0, Event()
 
     def fill(self, image: Array, missing: Array, wanted: Array, share: float = 1.0) -> Array:
-        """The picture with the wanted pixels filled. `share` is this call's part of the progress."""
+        """Fill the wanted pixels. `share` is this call's part of the progress."""
         wide = maximum_filter(minimum_filter(missing, _WIDE), _WIDE) & wanted
         half = None
         if wide.any():
@@ -44,7 +46,9 @@ class _Filler:
         tiles = [tile for tile in split(missing.shape, self._p.tile) if wanted[tile.window].any()]
         if not tiles:
             self._advance(share)
-        work = partial(self._fill_tile, image, missing, wanted, wide, half, share / max(len(tiles), 1))
+        work = partial(
+            self._fill_tile, image, missing, wanted, wide, half, share / max(len(tiles), 1)
+        )
         result = np.where(missing[..., None], 0, image)
         for tile, filled in zip(tiles, self._map_tiles(work, tiles), strict=True):
             result[tile.window] += filled * (tile.weight() * missing[tile.window][..., None])

@@ -36,7 +36,9 @@ def regress(
     means, covariance = aligned_zeros(channels, length), aligned_zeros(length, length)
     system = aligned_zeros(area + channels, area | 1, LANES)  # odd, to spread over the cache sets
     work = patches, means, covariance, system
-    _regress(canvas, known, members, shares, step.ridge, step.taper, step.window, sums, weights, work)
+    _regress(
+        canvas, known, members, shares, step.ridge, step.taper, step.window, sums, weights, work
+    )
 
 
 @helper

@@ -58,10 +58,10 @@ class Refiner:
             tick()
         return from_canvas(total / min(_AVERAGED, p.rounds))
 
-    def _match(self, canvas: Array, radius: int, step: Round, corners: Array) -> tuple[Array, Array]:
-        members, distances = find_groups(
-            canvas, corners, step.side, radius, self._p.neighbours
-        )
+    def _match(
+        self, canvas: Array, radius: int, step: Round, corners: Array
+    ) -> tuple[Array, Array]:
+        members, distances = find_groups(canvas, corners, step.side, radius, self._p.neighbours)
         distances[:, 0] = distances[:, 1]  # its own distance of zero would overrate the leader
         shares = np.exp(-2 * distances / (distances.max(axis=1, keepdims=True) + 1e-3))
         return members, shares / shares.sum(axis=1, keepdims=True)
@@ -84,9 +84,13 @@ class Refiner:
         self._regress(canvas[band], known[band], members, shares, step, *out)
 
     def _change(
-        self, canvas: Array, groups: list[tuple[Array, Array]], step: Round, act: Callable[..., None]
+        self,
+        canvas: Array,
+        groups: list[tuple[Array, Array]],
+        step: Round,
+        act: Callable[..., None],
     ) -> Array:
-        """The average of the patches that `act` makes, less the canvas; zero where there are none."""
+        """The average of the patches that `act` makes, less the canvas; zero where none lie."""
 
         def on_band(chunk: tuple[Array, Array]) -> tuple[slice, Array, Array]:
             members, shares = chunk

@@ -151,5 +151,7 @@ def _rebuild(
                 at = k * length + i
                 store(rebuilt, at, load(rebuilt, at) + load(means, group * length + i))
             for c in range(sums.shape[1]):
-                add_patch(sums, members[group, k], c, window, 1.0, rebuilt, k * length + c * side**2)
+                add_patch(
+                    sums, members[group, k], c, window, 1.0, rebuilt, k * length + c * side**2
+                )
             add_patch(weights, members[group, k], 0, window, 1.0, ones, 0)

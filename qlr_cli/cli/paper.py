@@ -1,0 +1,64 @@
+"""`qlr paper`"""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import click
+
+from qlr_cli.cli import common
+
+_EXPERIMENTS = ("tables", "baboon", "truncation", "bsd60", "beyond", "beyond-bsd60", "tuned")
+
+
+@click.command()
+@click.option("--only", type=common.choice("tables", "figures"), help="Leave out the rest.")
+@click.option("--dataset", metavar="NAME|DIR", help="Run every experiment on these images instead.")
+@click.option(
+    "--out", type=common.PATH, default="runs/paper", show_default=True, help="Stored runs."
+)
+@click.option("--results", type=common.PATH, default="results", show_default=True)
+@click.option("--page", type=common.PATH, help="[default: RESULTS/reproduction.md]")
+@common.jobs_option
+@common.scheduler_option
+def paper(
+    only: str | None,
+    dataset: str | None,
+    out: Path,
+    results: Path,
+    page: Path | None,
+    jobs: int | None,
+    scheduler: str | None,
+) -> None:
+    """Run the paper's experiments, resumably, and write its tables, figures and verdicts."""
+    from qlr_cli._files import prepare_file, prepare_folder, write_whole
+    from qlr_cli.bench.cells import make_plan
+    from qlr_cli.bench.config import read_config
+    from qlr_cli.cli.running import run_plan
+    from qlr_cli.report.frame import read_run
+    from qlr_cli.report.paper import outputs, reproduction
+
+    needed = {"tables": outputs.TABLE_EXPERIMENTS, "figures": outputs.FIGURE_EXPERIMENTS}
+    plans = {}
+    for name in needed[only] if only else _EXPERIMENTS:
+        experiment = read_config(f"paper/{name}")
+        if dataset:
+            single = replace(experiment, images=(), limit=1) if experiment.images else experiment
+            experiment = single.updated({"dataset": dataset})
+        plans[name] = make_plan(experiment, [], common.say)
+    page = page or results / "reproduction.md"
+    prepare_folder(results)
+    prepare_file(page)
+    for name, plan in plans.items():
+        common.say(f"experiment {name}")
+        if run_plan(plan, out / name, jobs, scheduler):
+            raise click.ClickException(f"cells of {name} failed; the same command tries them again")
+    runs = {name: read_run(out / name) for name in plans}
+    if only != "figures":
+        outputs.write_tables(runs, results)
+    if only != "tables":
+        outputs.write_figures(runs, results)
+    if not only:
+        link = Path(os.path.relpath(results, page.parent)).as_posix()
+        write_whole(page, reproduction.render(runs, link))
+    common.say(f"wrote {results}" + ("" if only else f" and {page}"))

@@ -1,0 +1,54 @@
+"""A stored run as a table in memory."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from qlr_cli._errors import InputError
+from qlr_cli.bench.saved import saved_path
+from qlr_cli.bench.store import SCORES, open_store
+from qlr_cli.images.picture import to_unit
+from qlr_cli.images.reading import read_picture
+from qlr_cli.linalg import Array
+
+GROUP = ["dataset", "mask", "sr"]
+
+
+@dataclass(frozen=True)
+class Run:
+    folder: Path
+    cells: pd.DataFrame  # the columns of the store's `results` view
+    config: str
+    environment: dict[str, Any]
+    wall_seconds: float  # of the runs that computed these cells
+
+    def has_saved(self, kind: str, cell: Any) -> bool:
+        return (self.folder / saved_path(kind, cell)).is_file()
+
+    def saved(self, kind: str, cell: Any) -> Array:
+        """A saved picture as RGB in 0..1."""
+        pixels = to_unit(read_picture(self.folder / saved_path(kind, cell)).colour)
+        return pixels.repeat(3 // pixels.shape[2], axis=2)
+
+
+def read_run(folder: Path) -> Run:
+    with open_store(folder) as store:
+        records = [dict(row) for row in store.query("SELECT * FROM results ORDER BY position")]
+        if not records:
+            raise InputError(f"{folder}: the store is empty; run `qlr bench --out {folder}` first")
+        latest = store.query("SELECT * FROM runs ORDER BY run DESC").fetchone()
+        wall = store.query(
+            "SELECT total(wall_seconds) FROM runs WHERE run IN (SELECT run FROM results)"
+        ).fetchone()[0]
+    cells = pd.DataFrame(records).astype(dict.fromkeys(SCORES, float))
+    return Run(folder, cells, latest["config"], json.loads(latest["environment"]), wall)
+
+
+def by_image(cells: pd.DataFrame, metric: str = "psnr", columns: str = "label") -> pd.DataFrame:
+    """Images by methods, averaged over all else. A failed cell makes its entry NaN."""
+    grouped = cells.groupby(["dataset", "image", columns], sort=False)[metric]
+    means = grouped.mean().where(grouped.count() == grouped.size())
+    return means.unstack(columns, sort=False)[cells[columns].unique()]

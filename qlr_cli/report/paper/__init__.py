@@ -1,0 +1,1 @@
+"""The tables, figures and claims of the paper, from the runs of configs/paper."""

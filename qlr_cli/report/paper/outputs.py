@@ -1,0 +1,40 @@
+"""Write the results folder from the stored runs."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from qlr_cli._files import prepare_folder, write_whole
+from qlr_cli.bench.store import open_store
+from qlr_cli.report import plots, tables
+from qlr_cli.report.frame import Run
+from qlr_cli.report.paper import figures
+
+TABLE_EXPERIMENTS = ("tables", "baboon", "bsd60", "beyond", "beyond-bsd60", "tuned")
+FIGURE_EXPERIMENTS = ("tables", "baboon", "truncation", "bsd60")
+_GRID_RATE = 0.15
+
+
+def write_tables(runs: Mapping[str, Run], results: Path) -> None:
+    for name, run in runs.items():
+        prepare_folder(results / name)
+        with open_store(run.folder) as store:
+            tables.export(store, results / name)
+
+
+def _figures(runs: Mapping[str, Run]) -> Iterator[tuple[str, Figure]]:
+    yield "plots/surrogates.png", figures.surrogates()
+    yield "plots/truncation.png", figures.truncation(runs["truncation"])
+    yield "plots/psnr_against_rate.png", plots.psnr_against_rate(runs["tables"].cells)
+    for rate, cells in runs["bsd60"].cells.groupby("sr"):
+        yield f"plots/bsd60_sr{round(100 * rate)}.png", figures.per_image(cells)
+    yield "pictures/zoomed_sr20.png", figures.zoomed_panels(runs["baboon"])
+    yield "pictures/grid_sr15.png", figures.visual_grid(runs["tables"], _GRID_RATE)
+
+
+def write_figures(runs: Mapping[str, Run], results: Path) -> None:
+    with plots.styled():
+        for name, figure in _figures(runs):
+            prepare_folder((results / name).parent)
+            write_whole(results / name, plots.encode(figure, "png"))

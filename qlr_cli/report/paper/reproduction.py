@@ -1,0 +1,111 @@
+"""The page "Reproduction": every figure on it comes from the stored runs or from the paper."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from qlr_cli._files import bundled
+from qlr_cli.report.frame import Run, by_image
+from qlr_cli.report.page import TEMPLATES
+from qlr_cli.report.paper.claims import LITTLE, at_rate, judge
+from qlr_cli.report.statistics import estimate
+
+OWN_EXPERIMENTS = ("tables", "baboon", "truncation", "bsd60")
+
+
+def markdown_table(header: Iterable[Any], rows: Iterable[Iterable[Any]]) -> str:
+    titles = list(header)
+    lines = [titles, ["---"] * len(titles), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def _beside_paper(cells: pd.DataFrame, published: pd.DataFrame, metric: str, digits: int) -> str:
+    ours = cells.pivot_table(metric, "label", "sr", sort=False).sort_index(axis=1)
+    theirs = published.pivot_table(metric, "method", "sr")
+    return markdown_table(
+        ["Method", *(f"{rate:.0%}" for rate in ours)],
+        (
+            [label, *(f"{row[r]:.{digits}f} ({theirs.loc[label, r]:.{digits}f})" for r in ours)]
+            for label, row in ours.iterrows()
+        ),
+    )
+
+
+def _margins(run: Run, published: pd.DataFrame) -> str:
+    def less_tnnr(table: pd.DataFrame) -> pd.DataFrame:
+        means = table.pivot_table("psnr", "method", "sr", sort=False)
+        return means.sub(means.loc["TNNR"]).stack().rename("psnr").reset_index()
+
+    ours = less_tnnr(run.cells.assign(method=run.cells["label"])).rename(
+        columns={"method": "label"}
+    )
+    theirs = less_tnnr(published[published["sr"].isin(ours["sr"])])
+    return _beside_paper(ours[ours["label"] != "TNNR"], theirs, "psnr", 2)
+
+
+def _presets(runs: Mapping[str, Run]) -> str:
+    rates = runs["tuned"].cells["sr"].unique()
+    columns = [at_rate(runs[name], rate).mean() for rate in rates for name in ("tables", "tuned")]
+    header = [f"{rate:.0%} {name}" for rate in rates for name in ("default", "tuned")]
+    order = by_image(runs["tuned"].cells).mean().sort_values(ascending=False).index
+    rows = (
+        [
+            label,
+            *(f"**{c[label]:.2f}**" if label == c.idxmax() else f"{c[label]:.2f}" for c in columns),
+        ]
+        for label in order
+    )
+    return markdown_table(["Method", *header], rows)
+
+
+def _beyond(runs: Mapping[str, Run]) -> str:
+    rows = []
+    for own, beyond in (("tables", "beyond"), ("bsd60", "beyond-bsd60")):
+        for rate in runs[beyond].cells["sr"].unique():
+            psnr = at_rate(runs[own], rate).join(at_rate(runs[beyond], rate))
+            means = [f"{psnr[label].mean():.2f}" for label in ("TQLNA", "Biharmonic", "Nonlocal")]
+            leads = [estimate(psnr["Nonlocal"] - psnr[label]) for label in ("TQLNA", "Biharmonic")]
+            name = runs[own].cells["dataset"].iloc[0]
+            rows.append([name, f"{rate:.0%}", *means, *(lead.as_difference() for lead in leads)])
+    header = ["Images", "Rate", "TQLNA", "Biharmonic", "Nonlocal"]
+    return markdown_table([*header, "Nonlocal less TQLNA", "Nonlocal less biharmonic"], rows)
+
+
+def _times(run: Run, published: pd.DataFrame) -> str:
+    ours, theirs = (
+        by_image(run.cells, "seconds").mean(),
+        published.groupby("method")["seconds"].mean(),
+    )
+    return markdown_table(
+        ["", *ours.index],
+        [
+            ["Here", *(f"{value:.2f}" for value in ours)],
+            ["Paper", *(f"{theirs[label]:.1f}" for label in ours.index)],
+        ],
+    )
+
+
+def render(runs: Mapping[str, Run], results_link: str) -> str:
+    published = pd.read_csv(bundled("configs") / "paper" / "published.csv")
+    eight, bsd = (published[(published["image"] == "bsd60") == flag] for flag in (False, True))
+    cells = pd.concat([runs["tables"].cells, runs["baboon"].cells])
+    baboon = cells[(cells["dataset"] == "classic8") & (cells["image"] == "baboon")]
+    image8 = eight[eight["image"] == "image8"]
+    metrics = {"psnr": 2, "ssim": 3}
+    return TEMPLATES.get_template("reproduction.md").render(
+        dataset=cells["dataset"].iloc[0],
+        results=results_link,
+        little=LITTLE,
+        claims=judge(runs),
+        baboon={m: _beside_paper(baboon, image8, m, d) for m, d in metrics.items() if len(baboon)},
+        bsd={m: _beside_paper(runs["bsd60"].cells, bsd, m, d) for m, d in metrics.items()},
+        margins=_margins(runs["tables"], eight),
+        presets=_presets(runs),
+        beyond=_beyond(runs),
+        times=_times(runs["tables"], eight),
+        runs=runs,
+        limited={name: (run.cells["stop"] != "finished").sum() for name, run in runs.items()},
+        own_minutes=sum(runs[name].wall_seconds for name in OWN_EXPERIMENTS) / 60,
+        environment=runs["tables"].environment,
+    )
