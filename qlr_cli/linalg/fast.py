@@ -14,7 +14,7 @@ from qlr_cli.linalg.quaternion import conjugate_transpose
 
 __all__ = ["map_singular_values", "matmul", "ridge_inverse", "singular_values"]
 
-DTYPE: type = np.float32
+DTYPE = np.float32
 RESOLUTION = 1e-5
 SKIPS_IDLE_PASSES = True
 

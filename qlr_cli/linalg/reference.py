@@ -7,7 +7,7 @@ from qlr_cli.linalg.quaternion import from_adjoint, matmul, to_adjoint
 
 __all__ = ["map_singular_values", "matmul", "ridge_inverse", "singular_values"]
 
-DTYPE: type = np.float64
+DTYPE = np.float64
 RESOLUTION = 1e-14
 SKIPS_IDLE_PASSES = False
 

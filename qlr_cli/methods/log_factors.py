@@ -22,8 +22,8 @@ from qlr_cli.methods.whole_image import PAPER_SIDE, Problem, quaternion_method, 
 
 @dataclass(frozen=True)
 class QlnfParameters(Parameters):
-    lambda_: float = parameter(3e6, "weight of the factors' log norms")
-    epsilon: float = parameter(300.0, "offset inside the logarithm, as a singular value")
+    lambda_: float = parameter(6e6, "weight of the factors' log norms")
+    epsilon: float = parameter(1e3, "offset inside the logarithm, as a singular value")
     rank: int = parameter(20, "columns of each factor (the paper's d)")
     mu_min: float = parameter(5e-3, "floor under the squared norm that sets the step")
     tol: float = parameter(1e-3, "mean relative change of the factors at which to stop")
@@ -61,7 +61,7 @@ def _fista_weights(repeat: int) -> Iterator[float]:
 def _alternate(
     problem: Problem,
     p: QlnfParameters | LrmfParameters,
-    curvature: Callable[[Array], float],
+    curvature: Callable[[Array, Array], float],
     weights: Iterator[float],
     damped: bool,
 ) -> Result:
@@ -83,7 +83,7 @@ def _alternate(
         weight, change = next(weights), 0.0
         for i, view in enumerate(views):
             current, other = factors[i], factors[1 - i]
-            mu = curvature(other)
+            mu = curvature(other, view.known)
             omega = min(weight, sqrt(last_mu[i] / mu)) if damped else weight
             point = current + omega * (current - earlier[i])
             factors[i] = proximal_step(view, point, other, mu, p.lambda_, p.epsilon)
@@ -96,22 +96,23 @@ def _alternate(
 
 
 def solve_qlnf(problem: Problem, p: QlnfParameters) -> Result:
-    def curvature(other: Array) -> float:
+    def curvature(other: Array, known: Array) -> float:
         return 2 * max(frobenius(other) ** 2, p.mu_min)  # the paper halves step and weight alike
 
     return _alternate(problem, p, curvature, _fista_weights(1), damped=False)
 
 
 def solve_lrmf(problem: Problem, p: LrmfParameters) -> Result:
-    # The curvature along a row grows with the share of it that is observed, so the fullest row
-    # or column bounds the step.
-    fullest = max(problem.known.mean(axis=0).max(), problem.known.mean(axis=1).max())
-    eta = p.eta or min(1.0, float(max(2 * problem.known.mean(), 1.25 * fullest)))
+    def curvature(other: Array, known: Array) -> float:
+        squares, directions = np.linalg.eigh(other[0].T @ other[0])
+        bound = max(float(squares[-1]), 1e-6)
+        if p.eta:
+            return p.eta * bound
+        # Twice the rate serves scattered loss. A row that sees more than that needs a shorter step.
+        steepest = float((known @ (other[0] @ directions) ** 2).max())
+        return min(bound, max(twice_the_rate * bound, 1.25 * steepest))
 
-    def curvature(other: Array) -> float:
-        gram = other[0].T @ other[0]
-        return eta * max(float(np.linalg.eigvalsh(gram)[-1]), 1e-6)
-
+    twice_the_rate = 2 * float(problem.known.mean())
     return _alternate(problem, p, curvature, _fista_weights(3), damped=True)
 
 

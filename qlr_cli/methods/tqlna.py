@@ -17,7 +17,7 @@ from qlr_cli.methods.whole_image import Problem, quaternion_method
 @dataclass(frozen=True)
 class TqlnaParameters(Parameters):
     lambda_: float = parameter(1e7, "weight of the log norm")
-    epsilon: float = parameter(3e3, "offset inside the logarithm, as a singular value")
+    epsilon: float = parameter(5e3, "offset inside the logarithm, as a singular value")
     r: int = parameter(1, "largest singular values spared", least=0)
     beta0: float = parameter(3e-3, "first ADMM penalty", least=1e-12)
     rho: float = parameter(1.2, "growth of the penalty per step", least=1)

@@ -4,6 +4,7 @@ import csv
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -60,8 +61,8 @@ def _rows(store: Store, group: str, image: str) -> Iterator[Row]:
             min(min(position)) OVER (PARTITION BY {group}) AS first
         FROM results GROUP BY {group}, label ORDER BY first, min(position)"""
     )
-    for heading, entries in groupby(records, key=lambda record: tuple(record)[:4]):
-        yield Row(*heading, entries={entry["label"]: entry for entry in entries})  # type: ignore[misc]
+    for (dataset, mask, sr, name), entries in groupby(records, key=itemgetter(0, 1, 2, 3)):
+        yield Row(dataset, mask, sr, name, {entry["label"]: entry for entry in entries})
 
 
 def _images_then_mean(store: Store) -> Iterator[Row]:

@@ -39,7 +39,7 @@ def _latex_character(character: str) -> str:
         return _LATEX[character]
     if character.isspace():
         return " "
-    base, *marks = unicodedata.normalize("NFD", character)
+    base, *marks = list(unicodedata.normalize("NFD", character))
     accented = (
         ord(character) < 0x180 and base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS
     )

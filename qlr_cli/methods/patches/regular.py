@@ -18,6 +18,7 @@ from qlr_cli.methods.whole_image import PAPER_SIDE, Problem
 
 _HELD_OUT = 0.1  # of the observed pixels, where the loss is scattered
 _FEWEST_HELD_OUT = 50
+_FEWEST_IN_LINE = 0.02
 _NEIGHBOURHOOD = 65  # pixels
 _REGULAR = 0.4  # mean weight against a smooth fill from which a tile counts as regular
 _HANDICAP = 1.15  # the quick low-rank fill that is judged is worse than the one that is used
@@ -35,10 +36,18 @@ def _quick_low_rank(image: Array, missing: Array, backend: str) -> Array:
 
 
 def _held_out(missing: Array) -> Array:
-    """Gaps like the real ones: the mask itself, moved, unless that would hide too much."""
-    if missing.mean() < 0.25:
-        return np.roll(missing, (len(missing) // 3, missing.shape[1] // 7), (0, 1)) & ~missing
-    return (np.random.default_rng(0).random(missing.shape) < _HELD_OUT) & ~missing
+    """Gaps like the real ones: scattered pixels, or else the mask itself, moved."""
+    share = missing.mean()
+    edges = min((missing != np.roll(missing, 1, axis)).mean() for axis in (0, 1))
+    if edges > share * (1 - share):  # half of what independent pixels would have
+        return (np.random.default_rng(0).random(missing.shape) < _HELD_OUT) & ~missing
+    return np.roll(missing, (len(missing) // 3, missing.shape[1] // 7), (0, 1)) & ~missing
+
+
+def _is_determined(missing: Array) -> Array:
+    """Low rank says nothing of a row or a column of which next to nothing is observed."""
+    rows, columns = ((~missing).mean(axis, keepdims=True) > _FEWEST_IN_LINE for axis in (1, 0))
+    return (rows & columns)[..., None]
 
 
 def _blend_weight(image: Array, held: Array, base: Array, other: Array) -> Array:
@@ -69,15 +78,16 @@ def with_low_rank(
     """
     held = _held_out(missing)
     hidden = missing | held
-    if held.sum() < _FEWEST_HELD_OUT or hidden.all():
+    if held.sum() < _FEWEST_HELD_OUT or held.sum() > (~hidden).sum():
         return refine(start)
     smooth, low_rank = smooth_fill(image, hidden), _quick_low_rank(image, hidden, backend)
-    before = _blend_weight(image, held, smooth, low_rank)
+    determined = _is_determined(missing)
+    before = determined * _blend_weight(image, held, smooth, low_rank)
     # Deep in a gap, patches know no more than the smooth fill does.
     after = before * np.clip((depth[..., None] - 1) / 2, 0, 1)
     if before[missing].mean() > _REGULAR:
         rehearsed = rehearse(smooth + before * hidden[..., None] * (low_rank - smooth), hidden)
-        earned = _HANDICAP * _blend_weight(image, held, rehearsed, low_rank)
+        earned = _HANDICAP * determined.astype(np.float32) * _blend_weight(image, held, rehearsed, low_rank)
         after = np.minimum(np.maximum(after, earned), 1)
         result = tqlna.TQLNA.solve(image, missing, tqlna.TqlnaParameters(), Context(backend))
         low_rank = np.clip(result.estimate, 0, 255).astype(np.float32)

@@ -73,12 +73,13 @@ def _quaternion_gain(runs: Mapping[str, Run], quaternion: str, real: str) -> Cla
 
 def _little_dependence(run: Run) -> Claim:
     psnr = psnr_by_r(run)
+    first, *_, last = psnr.columns
     spread = (psnr.max(axis=1) - psnr.min(axis=1)).max()
     return Claim(
         "TQLNA depends little on r",
         "holds" if spread < LITTLE else "does not hold",
-        f"The widest spread on any image is {spread:.2f} dB. r = {psnr.columns[-1]} less "
-        f"r = {psnr.columns[0]}: {estimate(psnr.iloc[:, -1] - psnr.iloc[:, 0]).as_difference()} dB.",
+        f"The widest spread on any image is {spread:.2f} dB. r = {last} less r = {first}: "
+        f"{estimate(psnr[last] - psnr[first]).as_difference()} dB.",
     )
 
 

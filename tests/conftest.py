@@ -1,0 +1,53 @@
+import os
+
+import pytest
+from helpers import DATA
+from hypothesis import settings
+from threadpoolctl import threadpool_limits
+
+from qlr_cli.cli import main
+
+settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # tests run side by side, one to a core
+threadpool_limits(1)
+
+
+@pytest.fixture
+def data(monkeypatch):
+    """The folder of third-party images."""
+    if not all((DATA / name).is_dir() for name in ("classic8", "reference", "formats", "masks")):
+        pytest.skip("the third-party images are absent; set QLR_TEST_DATA to their folder")
+    monkeypatch.setenv("QLR_DATA_DIR", str(DATA))
+    return DATA
+
+
+class Outcome:
+    def __init__(self, code, out, err):
+        self.code, self.out, self.err = code or 0, out, err
+
+    def ok(self):
+        assert self.code == 0, self.err
+        return self
+
+    def refused(self, *words):
+        assert self.code == 2, self.err
+        assert len(self.err.splitlines()) == 1, self.err
+        assert not self.out
+        for word in words:
+            assert word in self.err
+
+
+@pytest.fixture
+def qlr(monkeypatch, capsys, tmp_path):
+    """Run the command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+
+    def run(*arguments):
+        monkeypatch.setattr("sys.argv", ["qlr", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return Outcome(stop.value.code, *capsys.readouterr())
+
+    return run

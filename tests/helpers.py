@@ -1,0 +1,72 @@
+import csv
+import os
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+from skimage import data as skimage_data
+
+from qlr_cli.linalg.quaternion import conjugate_transpose, matmul
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = Path(os.environ.get("QLR_TEST_DATA", ROOT.parent / "shared" / "data"))
+COMMAND = [sys.executable, "-m", "qlr_cli"]
+MEAN_FILL = """
+def fill(image, missing, gain=1.0):
+    image[missing] = gain * image[~missing].mean(axis=0)
+    return image
+"""
+
+
+def photo(rows=40, columns=48):
+    return np.array(Image.fromarray(skimage_data.chelsea()).resize((columns, rows)))
+
+
+def scattered(shape, share=0.5, seed=0):
+    return np.random.default_rng(seed).random(shape[:2]) < share
+
+
+def block(shape):
+    missing = np.zeros(shape[:2], bool)
+    missing[5:11, 8:20] = True
+    return missing
+
+
+def low_rank(parts, rows, columns, rank, seed=0):
+    rng = np.random.default_rng(seed)
+    u, v = (rng.normal(size=(parts, side, rank)) for side in (rows, columns))
+    return matmul(u, conjugate_transpose(v))
+
+
+def save(path, pixels, **options):
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    Image.fromarray(pixels).save(path, **options)
+    return Path(path)
+
+
+def load(path):
+    with Image.open(path) as image:
+        return np.array(image)
+
+
+def rows_of(path="out/results.csv"):
+    with Path(path).open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def scores(folder):
+    """results.csv less its timings."""
+    return [{**row, "seconds": None} for row in rows_of(Path(folder) / "results.csv")]
+
+
+def decibels(truth, estimate, peak=255):
+    return 10 * np.log10(peak**2 / np.mean((truth.astype(float) - estimate) ** 2))
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)

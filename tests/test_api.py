@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+from helpers import decibels, photo, scattered
+from numpy.testing import assert_array_equal
+
+from qlr_cli import InputError, complete
+
+
+@pytest.mark.parametrize("method", ["nonlocal", "TQLNA"])
+@pytest.mark.parametrize("grey", [False, True])
+@pytest.mark.parametrize(
+    ("dtype", "gain", "offset"),
+    [
+        (np.uint8, 1, 0),
+        (np.uint16, 257, 0),
+        (">u2", 16, 0),
+        (np.int16, 100, -12000),
+        (np.float16, 1 / 255, 0),
+        (np.float32, 1 / 255, 0),
+        (np.float64, 1, 0),
+        (np.float64, 1e-9, -1e-7),
+    ],
+)
+def test_any_type_and_scale_comes_back_as_it_went(method, grey, dtype, gain, offset):
+    levels = photo(30, 36)[..., 0] if grey else photo(30, 36)
+    image, missing = (levels * float(gain) + offset).astype(dtype), scattered(levels.shape, 0.3)
+    image[missing] = 0
+    image.flags.writeable = missing.flags.writeable = False
+    filled = complete(image, missing, method)
+    assert (filled.shape, filled.dtype) == (image.shape, image.dtype)
+    assert_array_equal(filled[~missing], image[~missing])
+    assert decibels(levels, (filled.astype(float) - offset) / gain) > 26
+
+
+def test_nan_is_missing_too():
+    image = photo() / 255
+    image[3, 4, 1] = np.nan
+    assert np.abs(complete(image, np.zeros((40, 48))) - photo() / 255).max() < 0.2
+
+
+def test_an_empty_mask_gives_a_copy():
+    image = photo()
+    filled = complete(image, np.zeros((40, 48), bool))
+    assert_array_equal(filled, image)
+    assert not np.shares_memory(filled, image)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"method": "tqlan"}, "did you mean 'tqlna'"),
+        ({"missing": np.zeros((4, 4))}, r"\(4, 4\).*\(40, 48, 3\)"),
+        ({"missing": np.ones((40, 48))}, "none of the 48x40 pixels"),
+        ({"image": np.zeros((3, 40, 48))}, "shape"),
+        ({"params": {"round": 3}}, "did you mean 'rounds'"),
+        ({"params": {"rounds": 2.5}}, "whole number"),
+        ({"backend": "gpu"}, "unknown backend"),
+    ],
+)
+def test_bad_arguments(arguments, words):
+    with pytest.raises(InputError, match=words):
+        complete(**{"image": photo(), "missing": scattered((40, 48)), **arguments})
+
+
+def test_a_whole_image_method_refuses_a_large_picture_and_names_the_alternative():
+    with pytest.raises(InputError, match=r"too large for tqlna.*nonlocal"):
+        complete(np.zeros((2100, 2100), np.uint8), np.eye(2100), "tqlna")

@@ -1,0 +1,113 @@
+"""What every method promises."""
+
+import numpy as np
+import pytest
+from helpers import decibels, low_rank, photo, scattered
+from numpy.testing import assert_array_equal
+
+from qlr_cli.images.sampling import draw_mask
+from qlr_cli.linalg import BACKENDS
+from qlr_cli.linalg.quaternion import frobenius
+from qlr_cli.methods import bilinear, log_factors, lrqa, tnnr, tqlna, wnnm
+from qlr_cli.methods.base import Context
+from qlr_cli.methods.registry import METHODS, OPTIONAL, PAPER
+from qlr_cli.methods.whole_image import Problem
+
+OURS = [name for name, method in METHODS.items() if method not in OPTIONAL]
+TIGHT = {"tol": 1e-5, "max_iter": 3000}
+SYNTHETIC = {
+    "tnnr": (1, tnnr.solve, {"r": 3, "rho": 1.05}),
+    "wnnm": (1, wnnm.solve, {}),
+    "lrmf": (1, log_factors.solve_lrmf, {"rank": 3, "lambda": 1}),
+    "d-n": (1, bilinear.solve_double_nuclear, {"rank": 3, "lambda": 1e-3, "mu0": 1e-4}),
+    "f-n": (1, bilinear.solve_frobenius_nuclear, {"rank": 3, "lambda": 1e-3, "mu0": 1e-4}),
+    "lrqa-2": (4, lrqa.solve, {"rho": 1.05}),
+    "q-dnn": (4, bilinear.solve_double_nuclear, {"rank": 3, "lambda": 1e-3, "mu0": 1e-4}),
+    "q-fnn": (4, bilinear.solve_frobenius_nuclear, {"rank": 3, "lambda": 1e-3, "mu0": 1e-4}),
+    "qlnf": (4, log_factors.solve_qlnf, {"rank": 3, "lambda": 1}),
+    "tqlna": (4, tqlna.solve, {"rho": 1.1, "epsilon": 300}),
+}
+
+
+def run(name, image, missing, backend="fast", **values):
+    method = METHODS[name]
+    return method.run(image, missing, method.configure(values), Context(backend))
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize("name", [method.name for method in PAPER])
+def test_a_low_rank_matrix_is_recovered(name, backend):
+    parts, solve, values = SYNTHETIC[name]
+    truth = 30 * low_rank(parts, 50, 40, 3)
+    problem = Problem.of(truth, scattered(truth.shape[1:], 0.4), backend)
+    result = solve(problem, METHODS[name].configure(TIGHT | values))
+    assert frobenius(result.estimate - truth) / frobenius(truth) < 1e-3
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_hidden_pixels_change_nothing(name):
+    if METHODS[name] in OPTIONAL:
+        pytest.importorskip("cv2")
+    image, missing = photo(20, 24) / 255, scattered((20, 24))
+    other = np.where(missing[..., None], [np.nan, 7.0, -3.0], image)
+    assert_array_equal(run(name, image, missing).estimate, run(name, other, missing).estimate)
+
+
+@pytest.mark.parametrize("name", OURS)
+def test_hard_cases_stay_finite_and_bounded(name):
+    image = photo(30, 30) / 255
+    row = np.zeros((30, 30), bool)
+    row[7] = True
+    cases = [(image, draw_mask(image, rate, 0)) for rate in (0.02, 0.1, 0.9, 1.0)]
+    cases += [(np.full_like(image, level), scattered(image.shape)) for level in (0, 0.5)]
+    cases += [(image[:1], scattered((1, 30))), (image[:, :1], scattered((30, 1)))]
+    cases += [(image, row), (image, ~row), (image[..., :1], row)]
+    for pixels, missing in cases:
+        estimate = run(name, pixels, missing).estimate
+        assert estimate.shape == pixels.shape
+        assert np.abs(estimate).max() < 3
+
+
+@pytest.mark.parametrize("name", [*(method.name for method in PAPER), "nonlocal"])
+def test_the_backends_agree_on_a_photograph(name):
+    image, missing = photo(), scattered((40, 48))
+    fast, reference = (
+        decibels(image, 255 * run(name, image / 255, missing, backend).estimate)
+        for backend in BACKENDS
+    )
+    assert fast == pytest.approx(reference, abs=0.1)
+    assert fast > decibels(image, image[~missing].mean(axis=0)) + 2
+
+
+@pytest.mark.parametrize("method", PAPER, ids=lambda method: method.name)
+def test_the_iteration_limit_is_reported(method):
+    image, missing = photo() / 255, scattered((40, 48))
+    assert not run(method.name, image, missing, max_iter=3).converged
+    assert run(method.name, image, missing, max_iter=5000).converged
+
+
+def test_brightness_does_not_change_the_result():
+    image, missing = photo() / 255, scattered((40, 48))
+    bright, dark = (run("tqlna", image * gain, missing).estimate / gain for gain in (1, 1 / 64))
+    assert np.abs(bright - dark).max() < 1e-4
+
+
+def test_tqlna_takes_the_papers_steps():
+    """Algorithm 3, written out on the complex adjoint."""
+    from qlr_cli.linalg.quaternion import to_adjoint
+
+    truth, missing = 300 * low_rank(4, 8, 7, 2), scattered((8, 7), 0.3)
+    m, hidden = to_adjoint(truth * ~missing), np.tile(missing, (2, 2))
+    u, _, vh = np.linalg.svd(m)
+    x, h, y, beta, pull = m, m, m, 0.003, u[:, :2] @ vh[:2]
+    for _ in range(6):
+        u, s, vh = np.linalg.svd(h - y / beta, full_matrices=False)
+        weight = 1e4 / beta
+        root = (s - 50 + np.sqrt(np.maximum((s - 50) ** 2 - 4 * (weight - 50 * s), 0))) / 2
+        keep = (root - s) ** 2 / 2 + weight * np.log(root + 50) < s**2 / 2 + weight * np.log(50)
+        x = (u * root * keep) @ vh
+        h = np.where(hidden, x + (pull + y) / beta, m)
+        y, beta = y + beta * (x - h), 1.5 * beta
+    values = {"lambda": 1e4, "epsilon": 50, "rho": 1.5, "max_iter": 6, "max_outer": 1}
+    result = tqlna.solve(Problem.of(truth, missing, "reference"), tqlna.TQLNA.configure(values))
+    np.testing.assert_allclose(to_adjoint(result.estimate), h, atol=1e-6)

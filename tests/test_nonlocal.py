@@ -1,0 +1,138 @@
+import numpy as np
+import pytest
+from helpers import decibels, photo, scattered
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from skimage import data as skimage_data
+
+from qlr_cli import complete
+from qlr_cli.images.sampling import draw_mask
+from qlr_cli.linalg import reference
+from qlr_cli.methods.base import Context
+from qlr_cli.methods.patches import NONLOCAL, plain, regression, thresholding
+from qlr_cli.methods.patches.canvas import to_canvas
+from qlr_cli.methods.patches.matching import find_groups, grid_corners
+from qlr_cli.methods.patches.settings import NonlocalParameters, plan_round
+from qlr_cli.methods.patches.smooth import smooth_fill
+from qlr_cli.methods.patches.tiles import split
+
+FACE = skimage_data.astronaut()[60:190, 160:290]
+
+
+def test_groups_are_the_nearest_patches():
+    image = np.random.default_rng(0).random((30, 40, 3)).astype(np.float32)
+    corners = np.array([[0, 0], [12, 20], [25, 35]])
+    members, _ = find_groups(to_canvas(image), corners, 5, 9, 20)
+    for (y, x), group in zip(corners, members, strict=True):
+        distances = {
+            (i, j): ((image[i : i + 5, j : j + 5] - image[y : y + 5, x : x + 5]) ** 2).sum()
+            for i, j in np.ndindex(26, 36)
+            if max(abs(i - y), abs(j - x)) <= 9
+        }
+        assert list(map(tuple, group)) == sorted(distances, key=distances.get)[:20]
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+@pytest.mark.parametrize("depth", [0.3, 1.0, 2.0])
+def test_the_kernels_match_the_plain_steps(channels, depth):
+    image, missing = FACE[:40, :44, :channels], scattered((40, 44), 0.7)
+    canvas, known = to_canvas(image), to_canvas(~missing[..., None])
+    step = plan_round(NonlocalParameters(), 4, depth, image.shape)
+    members, _ = find_groups(canvas, grid_corners(missing, step.side, 5, 0), step.side, 10, 48)
+    shares = np.random.default_rng(0).dirichlet(np.ones(48), len(members)).astype(np.float32)
+
+    def average(act, *arguments, **options):
+        sums, weights = np.zeros_like(canvas), np.zeros_like(known)
+        act(*arguments, step, sums, weights, **options)
+        return sums / np.maximum(weights, 1e-30)
+
+    expected = average(plain.threshold, canvas, members, backend=reference, quaternion=False)
+    assert np.abs(average(thresholding.threshold, canvas, members) - expected).mean() < 0.05
+    expected = average(plain.regress, canvas, known, members, shares)
+    assert_allclose(
+        average(regression.regress, canvas, known, members, shares), expected, atol=0.05
+    )
+
+
+def test_the_smooth_fill_continues_a_slope():
+    slope = np.add.outer(np.arange(30.0), 2 * np.arange(30.0))[..., None].astype(np.float32)
+    missing = np.pad(scattered((22, 22), 0.7), 4)
+    assert_allclose(smooth_fill(slope * ~missing[..., None], missing), slope, atol=0.05)
+
+
+@given(st.integers(1, 400), st.integers(1, 400), st.integers(64, 200))
+def test_tile_weights_sum_to_one(rows, columns, largest):
+    total = np.zeros((rows, columns, 1))
+    for tile in split((rows, columns), largest):
+        total[tile.window] += tile.weight()
+    assert_allclose(total, 1, atol=1e-6)
+
+
+@pytest.mark.parametrize(("pattern", "rate"), [("random", 0.2), ("random", 0.5), ("lines", 0.8)])
+def test_it_beats_the_biharmonic_fill(pattern, rate):
+    missing = draw_mask(FACE, rate, 0, pattern)
+    ours, smooth = (decibels(FACE, complete(FACE, missing, m)) for m in ("nonlocal", "biharmonic"))
+    assert ours > smooth + 0.5
+
+
+@pytest.mark.parametrize(("pattern", "rate"), [("random", 0.2), ("blocks", 0.9)])
+def test_low_rank_does_not_beat_it_on_a_regular_picture(pattern, rate):
+    cloth = (0.8 * np.tile(FACE[40:66, 30:56], (5, 5, 1)) + 0.2 * FACE).astype(np.uint8)
+    missing = draw_mask(cloth, rate, 0, pattern)
+    ours, whole = (decibels(cloth, complete(cloth, missing, m)) for m in ("nonlocal", "tqlna"))
+    assert ours > whole - 0.2
+
+
+def test_tiles_leave_no_seam_and_threads_change_nothing():
+    missing = scattered(FACE.shape, 0.7)
+    tiled = complete(FACE, missing, params={"tile": 65}, jobs=1)
+    assert_array_equal(tiled, complete(FACE, missing, params={"tile": 65}, jobs=3))
+    whole, seam = complete(FACE, missing), np.s_[:, 60:70]
+    assert decibels(FACE[seam], tiled[seam]) > decibels(FACE[seam], whole[seam]) - 0.5
+
+
+def test_a_hole_wider_than_a_tile_is_filled_from_its_surroundings():
+    slope = np.add.outer(np.linspace(60, 120, 330), np.linspace(0, 60, 330)).astype(np.uint8)
+    missing = np.pad(np.ones((230, 230), bool), 50)
+    filled = complete(slope, missing, params={"tile": 66})
+    assert np.abs(filled.astype(int) - slope).max() < 10
+
+
+def test_many_whole_lines_of_a_regular_picture_do_not_come_out_dark():
+    stripes = np.add.outer(np.linspace(50, 120, 120), 60 * (np.arange(120) % 20 < 10))
+    missing = scattered((120, 120), 0.6) | (np.arange(120) % 7 == 3)[:, None]
+    assert np.abs(complete(stripes, missing) - stripes)[3::7].mean() < 3
+
+
+def test_work_is_done_only_near_missing_pixels():
+    wanted = np.zeros((500, 500), bool)
+    wanted[250, 250] = True
+    corners = grid_corners(wanted, 8, 6, 3)
+    assert 1 <= len(corners) <= 4
+    assert ((corners <= 250) & (corners > 242)).all()
+
+
+def test_progress_runs_from_nothing_to_all():
+    seen, missing = [], np.pad(np.ones((20, 20), bool), 15)
+    context = Context(progress=seen.append)
+    NONLOCAL.run(photo(50, 50) / 255, missing, NonlocalParameters(), context)
+    assert seen == sorted(seen)
+    assert seen[0] < 0.2
+    assert seen[-1] == pytest.approx(1)
+
+
+def test_quaternion_groups_are_another_estimate_of_like_quality():
+    image, missing = FACE[30:80, 30:80], scattered((50, 50), 0.7)
+    real, other = (complete(image, missing, params={"groups": g}) for g in ("real", "quaternion"))
+    assert (real != other).any()
+    assert decibels(image, other) == pytest.approx(decibels(image, real), abs=0.5)
+
+
+@given(st.integers(1, 20), st.integers(2, 20), st.integers(1, 4), st.floats(0.05, 0.99))
+def test_any_small_picture_gets_values_within_the_observed_range(rows, columns, channels, share):
+    image = np.random.default_rng(0).random((rows, columns, channels))
+    missing = scattered(image.shape, share)
+    missing[0, 0] = False
+    filled = complete(image, missing)
+    assert image[~missing].min() - 1e-6 <= filled.min() <= filled.max() <= image[~missing].max()

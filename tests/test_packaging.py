@@ -1,0 +1,73 @@
+"""The shape of the package, and the link from its defaults to the tuning runs."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+import tomllib
+
+import pytest
+from helpers import ROOT, photo, save, scattered
+
+from qlr_cli.bench import plugins
+from qlr_cli.bench.cells import expand, parameter_grids
+from qlr_cli.bench.config import read_config
+from qlr_cli.methods.registry import PAPER
+
+LAYERS = {"linalg": 0, "methods": 1, "images": 1, "bench": 2, "report": 2, "cli": 3}
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["bench", "--help"], ["complete", "-h"]])
+def test_help_needs_no_numerical_stack(arguments):
+    command = [sys.executable, "-X", "importtime", "-m", "qlr_cli", *arguments]
+    imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert "click" in imports
+    assert "numpy" not in imports
+
+
+def test_imports_run_one_way():
+    for layer, height in LAYERS.items():
+        for path in (ROOT / "qlr_cli" / layer).rglob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+                if isinstance(node, ast.ImportFrom) and node.module.startswith("qlr_cli."):
+                    assert LAYERS.get(node.module.split(".")[1], 0) <= height, (path, node.module)
+
+
+def test_the_first_run_announces_its_compile_and_caches_outside_a_read_only_install(tmp_path):
+    package = tmp_path / "qlr_cli"
+    shutil.copytree(ROOT / "qlr_cli", package, ignore=shutil.ignore_patterns("__pycache__"))
+    for folder in list(package.glob("**/")):
+        (folder / "__pycache__").touch()  # a file in its place stops even root from caching there
+    save(tmp_path / "a.png", photo())
+    save(tmp_path / "m.png", scattered((40, 48)))
+    command = [
+        sys.executable,
+        "-m",
+        "qlr_cli",
+        "complete",
+        "a.png",
+        "--mask=m.png",
+        "--method=tnnr",
+    ]
+    environment = {**os.environ, "HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path / "cache")}
+    environment.pop("NUMBA_CACHE_DIR", None)
+    first, second = (
+        subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, check=True)
+        for _ in range(2)
+    )
+    assert b"compiling" in first.stderr
+    assert b"compiling" not in second.stderr
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("configs/**/*.toml")), ids=lambda path: path.stem)
+def test_every_shipped_config_is_valid(path):
+    experiment = read_config(path.relative_to(ROOT / "configs").with_suffix("").as_posix())
+    grids = parameter_grids(plugins.locate_all(experiment.methods), experiment, [])
+    assert all(expand(source, grid, experiment.preset) for source, grid in grids.items())
+
+
+@pytest.mark.parametrize("method", PAPER, ids=lambda method: method.name)
+def test_the_tuned_preset_is_what_tuning_chose(method):
+    chosen = tomllib.loads((ROOT / "results/tuning/tuned/best.toml").read_text())["params"]
+    assert method.configure({}, "tuned") == method.configure(chosen[method.name])

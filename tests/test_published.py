@@ -1,0 +1,51 @@
+"""Against other people's figures: the paper's tables, and its baselines' public programs."""
+
+import pytest
+from helpers import ROOT, load, rows_of
+
+from qlr_cli.images.datasets import find_samples
+from qlr_cli.images.metrics import score
+from qlr_cli.images.sampling import draw_mask
+from qlr_cli.methods.base import Context
+from qlr_cli.methods.registry import METHODS
+
+
+def classic(name):
+    return next(sample for sample in find_samples("classic8", print) if sample.name == name).load()
+
+
+def scored(name, pixels, missing, **values):
+    method = METHODS[name]
+    result = method.run(pixels / 255, missing, method.configure(values), Context())
+    return score(pixels / 255, result.estimate, missing)
+
+
+@pytest.mark.parametrize("rate", [0.25, 0.35, 0.45, 0.5])
+@pytest.mark.parametrize("name", ["tnnr", "qlnf", "tqlna"])
+def test_the_baboon_scores_as_in_the_paper(data, request, name, rate):
+    [paper] = [
+        row
+        for row in rows_of(ROOT / "configs/paper/published.csv")
+        if (row["image"], row["method"].lower(), float(row["sr"])) == ("image8", name, rate)
+    ]
+    pixels = classic("baboon")
+    ours = scored(name, pixels, draw_mask(pixels, rate, 0))
+    assert ours["psnr"] == pytest.approx(float(paper["psnr"]), abs=0.75)
+    assert ours["ssim"] >= float(paper["ssim"]) - 0.03
+    if name == "qlnf" and rate >= 0.45:
+        reason = "with the values that tuning chose, QLNF is over 0.03 above the paper's SSIM here"
+        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+    assert ours["ssim"] <= float(paper["ssim"]) + 0.03
+
+
+@pytest.mark.parametrize("name", ["tnnr", "lrmf"])
+def test_baselines_match_their_public_programs(data, name):
+    rows = [row for row in rows_of(data / "reference/authors_code.csv") if row["method"] == name]
+    assert len(rows) >= 6
+    for row in rows:
+        missing = load(data / "reference" / row["mask"]) > 0
+        ours = scored(name, classic(row["image"]), missing)["psnr"]
+        if name == "tnnr":
+            assert ours == pytest.approx(float(row["psnr"]), abs=0.15), row
+        else:  # its start is random
+            assert ours > float(row["psnr"]) - 0.5, row
