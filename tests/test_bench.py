@@ -50,7 +50,9 @@ def test_scores_can_be_recomputed_from_the_saved_pictures(bench, qlr):
     mean = np.mean([float(r["psnr"]) for r in rows if (r["method"], r["sr"]) == ("tqlna", "0.3")])
     assert f"{mean:.3f}" in outcome.out
     assert rows_of("out/psnr.csv")[2]["TQLNA"] == f"{mean:.3f}"
-    assert rf"\textbf{{{mean:.3f}}}" in Path("out/psnr.tex").read_text()
+    worse, best = sorted(list(rows_of("out/psnr.csv")[2].values())[-2:], key=float)
+    assert rf"\textbf{{{best}}}" in Path("out/psnr.tex").read_text()
+    assert rf"\textbf{{{worse}}}" not in Path("out/psnr.tex").read_text()
     qlr("mask", "in/a.png", "--sr", "0.3", "-o", "m.png").ok()
     assert (load("m.png") == load(Path("out", rows[0]["mask_file"]))).all()
 

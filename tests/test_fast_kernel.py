@@ -69,6 +69,16 @@ def test_ridge_inverse(seed, parts, columns):
     assert_allclose(fast.ridge_inverse(a, 0.5), reference.ridge_inverse(a, 0.5), atol=2e-3)
 
 
+@given(seeds, parts, sides, sides, st.integers(1, 9), st.floats(0, 1))
+def test_misfit_gradient(seed, parts, m, n, rank, rate):
+    rng = np.random.default_rng(seed)
+    u, v, full = (rng.normal(size=(parts, *shape)) for shape in [(m, rank), (n, rank), (m, n)])
+    known = rng.random((m, n)) < rate
+    arguments = u, v, full * known, known
+    found = fast.misfit_gradient(*(a.astype(np.float32) for a in arguments))
+    assert_allclose(found, reference.misfit_gradient(*arguments), atol=2e-3)
+
+
 def test_a_bright_picture_keeps_its_small_singular_values():
     a = np.concatenate([np.zeros((1, 120, 120)), 200 + photo(120, 120).transpose(2, 0, 1) / 5])
-    assert np.abs(qlsvt(a, 20, 10, fast) - qlsvt(a, 20, 10)).max() < 0.01
+    assert np.abs(qlsvt(a, 20, 10, fast) - qlsvt(a, 20, 10, reference)).max() < 0.01

@@ -71,8 +71,10 @@ def test_hard_cases_stay_finite_and_bounded(name):
 @pytest.mark.parametrize("name", [*(method.name for method in PAPER), "nonlocal"])
 def test_the_backends_agree_on_a_photograph(name):
     image, missing = photo(), scattered((40, 48))
+    # With as many columns as the picture has rows, Q-DNN amplifies any rounding, in either backend.
+    values = {"rank": 20} if name == "q-dnn" else {}
     fast, reference = (
-        decibels(image, 255 * run(name, image / 255, missing, backend).estimate)
+        decibels(image, 255 * run(name, image / 255, missing, backend, **values).estimate)
         for backend in BACKENDS
     )
     assert fast == pytest.approx(reference, abs=0.1)

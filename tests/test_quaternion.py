@@ -109,7 +109,7 @@ def test_qlsvt_against_brute_force(weight):
         x = flat.reshape(y.shape)
         return frobenius(x - y) ** 2 / 2 + weight * penalties.log_norm(x, 0.5)
 
-    ours = cost(penalties.qlsvt(y, weight, 0.5).ravel())
+    ours = cost(penalties.qlsvt(y, weight, 0.5, reference).ravel())
     starts = [y, y / 2, gaussian(2, 3, 2), reference.map_singular_values(y, lambda s: s * [1, 0])]
     found = min(minimize(cost, start.ravel(), options={"maxiter": 60}).fun for start in starts)
     assert ours <= found + 1e-9

@@ -6,7 +6,7 @@ and a solver needs a `Backend` only for what mixes the parts.
 """
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 from numpy.typing import NDArray
 
@@ -20,12 +20,12 @@ BACKENDS = ("fast", "reference")
 class Backend(Protocol):
     """What the modules `reference` and `fast` both provide."""
 
+    DTYPE: Any
     RESOLUTION: float  # the smallest relative change that an iteration can detect
     SKIPS_IDLE_PASSES: bool
 
-    @property
-    def DTYPE(self) -> Any: ...
     def matmul(self, a: Array, b: Array) -> Array: ...
+    def misfit_gradient(self, u: Array, v: Array, observed: Array, known: Array) -> Array: ...
     def singular_values(self, a: Array) -> Array: ...
     def map_singular_values(self, a: Array, spectral_map: SpectralMap) -> Array: ...
     def ridge_inverse(self, a: Array, ridge: float) -> Array: ...
@@ -35,7 +35,7 @@ def load_backend(name: str) -> Backend:
     if name == "reference":
         from qlr_cli.linalg import reference
 
-        return reference
+        return cast(Backend, reference)
     from qlr_cli.linalg import fast
 
-    return fast
+    return cast(Backend, fast)

@@ -7,12 +7,12 @@ shorter side, and only those whose value survives. docs/speed.md explains each s
 import numpy as np
 from scipy.linalg import lapack
 
-from qlr_cli.linalg import Array, SpectralMap, tridiagonal
+from qlr_cli.linalg import Array, SpectralMap, sampled, tridiagonal
 from qlr_cli.linalg.householder import QuaternionReduction
 from qlr_cli.linalg.products import gram, matmul
 from qlr_cli.linalg.quaternion import conjugate_transpose
 
-__all__ = ["map_singular_values", "matmul", "ridge_inverse", "singular_values"]
+__all__ = ["map_singular_values", "matmul", "misfit_gradient", "ridge_inverse", "singular_values"]
 
 DTYPE = np.float32
 RESOLUTION = 1e-5
@@ -90,6 +90,15 @@ def map_singular_values(a: Array, spectral_map: SpectralMap) -> Array:
     v = right.vectors(count)
     gain = _single(mapped[:count] / np.maximum(right.sigma[:count], 1e-300))
     return matmul(matmul(a, v), conjugate_transpose(v * gain))
+
+
+def misfit_gradient(u: Array, v: Array, observed: Array, known: Array) -> Array:
+    if len(u) == 4:
+        return sampled.misfit_gradient(u, v, observed, known)
+    misfit = u @ v[0].T
+    misfit *= known
+    misfit -= observed
+    return misfit @ v
 
 
 def ridge_inverse(a: Array, ridge: float) -> Array:

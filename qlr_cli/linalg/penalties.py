@@ -43,6 +43,6 @@ def laplace_slope(sigma: Array, gamma: float) -> Array:
     return np.exp(-sigma / gamma) / gamma
 
 
-def qlsvt(y: Array, weight: float, epsilon: float, backend: Backend = reference) -> Array:
+def qlsvt(y: Array, weight: float, epsilon: float, backend: Backend) -> Array:
     """argmin_X 1/2 |X - Y|^2 + weight log_norm(X, epsilon)."""
     return backend.map_singular_values(y, lambda sigma: log_threshold(sigma, weight, epsilon))

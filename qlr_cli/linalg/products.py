@@ -14,10 +14,10 @@ _LEFT = np.vstack([_HADAMARD, _UNIT[[0, 3, 1, 2]]])
 _RIGHT = np.vstack([_HADAMARD, _UNIT[[0, 2, 3, 1]]])
 _RESULT = _FLIP * np.hstack([_HADAMARD / 4, -2 * _UNIT])
 
-# Part c of AB is sum_q _SIGN[c, q] A[c ^ q] B[q].
-_PART = np.arange(4)[:, None] ^ np.arange(4)
-_SIGN = np.array([[1, -1, -1, -1], [1, 1, -1, 1], [1, 1, 1, -1], [1, -1, 1, 1]], np.float32)
-_GATHER = (_SIGN[:, None, :] * (_PART[:, None, :] == np.arange(4)[:, None])).reshape(4, 16)
+# Part c of AB is sum_q SIGN[c, q] A[c ^ q] B[q].
+PART = np.arange(4)[:, None] ^ np.arange(4)
+SIGN = np.array([[1, -1, -1, -1], [1, 1, -1, 1], [1, 1, 1, -1], [1, -1, 1, 1]], np.float32)
+_GATHER = (SIGN[:, None, :] * (PART[:, None, :] == np.arange(4)[:, None])).reshape(4, 16)
 
 _THIN = 24  # below this, mixing the planes of the large matrices costs more than it saves
 
@@ -26,23 +26,26 @@ def _mix(weights: Array, planes: Array) -> Array:
     return (weights @ planes.reshape(len(planes), -1)).reshape(-1, *planes.shape[1:])
 
 
+def gather_parts(pairs: Array) -> Array:
+    """AB from pairs[p, q] = A[p] B[q]."""
+    return _mix(_GATHER, pairs.reshape(16, *pairs.shape[2:]))
+
+
 def matmul(a: Array, b: Array) -> Array:
     if len(a) == 1:
         return a @ b
     _, rows, inner = a.shape
     columns = b.shape[2]
     if inner <= min(_THIN, columns):
-        expanded = (a[_PART] * _SIGN[:, :, None, None]).transpose(0, 2, 1, 3)
+        expanded = (a[PART] * SIGN[:, :, None, None]).transpose(0, 2, 1, 3)
         product = expanded.reshape(4 * rows, 4 * inner) @ b.reshape(4 * inner, columns)
         return product.reshape(4, rows, columns)
     if columns <= _THIN:
         pairs = a.reshape(4 * rows, inner) @ b.transpose(1, 0, 2).reshape(inner, 4 * columns)
-        pairs = pairs.reshape(4, rows, 4, columns).transpose(0, 2, 1, 3)
-        return _mix(_GATHER, pairs.reshape(16, rows, columns))
+        return gather_parts(pairs.reshape(4, rows, 4, columns).transpose(0, 2, 1, 3))
     if rows <= _THIN:
         pairs = a.reshape(1, 4 * rows, inner) @ b
-        pairs = pairs.reshape(4, 4, rows, columns).transpose(1, 0, 2, 3)
-        return _mix(_GATHER, pairs.reshape(16, rows, columns))
+        return gather_parts(pairs.reshape(4, 4, rows, columns).transpose(1, 0, 2, 3))
     return _mix(_RESULT, _mix(_LEFT, a) @ _mix(_RIGHT, b))
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from qlr_cli.linalg import Array, SpectralMap
-from qlr_cli.linalg.quaternion import from_adjoint, matmul, to_adjoint
+from qlr_cli.linalg.quaternion import conjugate_transpose, from_adjoint, matmul, to_adjoint
 
-__all__ = ["map_singular_values", "matmul", "ridge_inverse", "singular_values"]
+__all__ = ["map_singular_values", "matmul", "misfit_gradient", "ridge_inverse", "singular_values"]
 
 DTYPE = np.float64
 RESOLUTION = 1e-14
@@ -26,6 +26,11 @@ def map_singular_values(a: Array, spectral_map: SpectralMap) -> Array:
     u, sigma, vh = np.linalg.svd(to_adjoint(a), full_matrices=False)
     mapped = np.repeat(spectral_map(sigma[:: _copies(a)]), _copies(a))
     return from_adjoint((u * mapped) @ vh)
+
+
+def misfit_gradient(u: Array, v: Array, observed: Array, known: Array) -> Array:
+    """(W o (U V^H - M)) V, where M is zero outside W."""
+    return matmul(known * matmul(u, conjugate_transpose(v)) - observed, v)
 
 
 def ridge_inverse(a: Array, ridge: float) -> Array:

@@ -44,11 +44,8 @@ def proximal_step(
     problem: Problem, point: Array, other: Array, mu: float, weight: float, epsilon: float
 ) -> Array:
     """argmin_U weight L(U) + Re <G, U> + mu/2 |U - point|^2, G being the misfit's gradient."""
-    matmul = problem.backend.matmul
-    misfit = matmul(point, conjugate_transpose(other))
-    misfit *= problem.known
-    misfit -= problem.observed
-    return qlsvt(point - matmul(misfit, other) / mu, weight / mu, epsilon, problem.backend)
+    gradient = problem.backend.misfit_gradient(point, other, problem.observed, problem.known)
+    return qlsvt(point - gradient / mu, weight / mu, epsilon, problem.backend)
 
 
 def _fista_weights(repeat: int) -> Iterator[float]:

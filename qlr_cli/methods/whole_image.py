@@ -59,7 +59,7 @@ def real_method(name: str, summary: str, solver: Solver, **details: Any) -> Meth
             all(result.converged for result in results),
         )
 
-    return Method(name, name.upper(), summary, solve, check=_size_check(name), **details)
+    return Method(name, name.upper(), summary, _upright(solve), check=_size_check(name), **details)
 
 
 def quaternion_method(name: str, summary: str, solver: Solver, **details: Any) -> Method:
@@ -73,7 +73,20 @@ def quaternion_method(name: str, summary: str, solver: Solver, **details: Any) -
         result.estimate = estimate.mean(axis=-1, keepdims=True) if len(planes) == 1 else estimate
         return result
 
-    return Method(name, name.upper(), summary, solve, check=_size_check(name), **details)
+    return Method(name, name.upper(), summary, _upright(solve), check=_size_check(name), **details)
+
+
+def _upright(solve: Callable[..., Result]) -> Callable[..., Result]:
+    """Solve a wide picture transposed: the same problem, without a transpose in every step."""
+
+    def solve_upright(image: Array, missing: Array, *settings: Any) -> Result:
+        if image.shape[0] >= image.shape[1]:
+            return solve(image, missing, *settings)
+        result = solve(image.swapaxes(0, 1), missing.T, *settings)
+        result.estimate = result.estimate.swapaxes(0, 1)
+        return result
+
+    return solve_upright
 
 
 def _scaled_planes(image: Array) -> tuple[Array, float]:

@@ -87,7 +87,11 @@ def with_low_rank(
     after = before * np.clip((depth[..., None] - 1) / 2, 0, 1)
     if before[missing].mean() > _REGULAR:
         rehearsed = rehearse(smooth + before * hidden[..., None] * (low_rank - smooth), hidden)
-        earned = _HANDICAP * determined.astype(np.float32) * _blend_weight(image, held, rehearsed, low_rank)
+        earned = (
+            _HANDICAP
+            * determined.astype(np.float32)
+            * _blend_weight(image, held, rehearsed, low_rank)
+        )
         after = np.minimum(np.maximum(after, earned), 1)
         result = tqlna.TQLNA.solve(image, missing, tqlna.TqlnaParameters(), Context(backend))
         low_rank = np.clip(result.estimate, 0, 255).astype(np.float32)
