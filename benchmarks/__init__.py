@@ -1,0 +1,1 @@
+"""Speed, memory and quality measurements. Each rewrites its own tables in the docs."""

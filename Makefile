@@ -1,0 +1,73 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint requirements.lock
+# The folder of the text and block masks that `make quality` uses.
+MASKS ?= $(QLR_DATA_DIR)/masks
+
+ifdef DATASET
+NAME := $(notdir $(abspath $(DATASET)))
+PAPER := --dataset "$(DATASET)" --out "runs/paper-$(NAME)" --results "results/$(NAME)"
+else
+PAPER := --page docs/reproduction.md
+endif
+
+.PHONY: demo install test lint tables figures paper tune speed speed-large speed-runner agreement quality lock
+
+demo: install
+	$(BIN)/qlr bench --limit 2 --sr 0.2 --methods tnnr,qlnf,tqlna,biharmonic,nonlocal --save --out runs/demo
+	$(BIN)/qlr report runs/demo
+
+install: $(VENV)/.installed
+
+test: $(VENV)/.developing
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+lint: $(VENV)/.developing
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+tables figures: install
+	$(BIN)/qlr paper --only $@ $(PAPER)
+
+paper: install
+	$(BIN)/qlr paper $(PAPER)
+
+tune: install
+	$(BIN)/qlr tune --config tuning/defaults --budget 12 --out runs/tune-defaults
+	$(BIN)/qlr tune --config tuning/tuned --budget 8 --out runs/tune-tuned
+	for preset in defaults tuned; do mkdir -p results/tuning/$$preset && \
+	  cp runs/tune-$$preset/best.toml runs/tune-$$preset/trials.csv results/tuning/$$preset; done
+
+speed: $(VENV)/.developing
+	$(INSTALL) --group speed
+	$(BIN)/python -m benchmarks.speed
+
+speed-large: install
+	$(BIN)/python -m benchmarks.large
+
+speed-runner: install
+	$(BIN)/python -m benchmarks.runner
+
+agreement: install
+	$(BIN)/python -m benchmarks.agreement
+
+quality: $(VENV)/.developing
+	$(BIN)/python -m benchmarks.quality "$(MASKS)"
+
+lock: $(BIN)/uv
+	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --group dev --universal \
+	  --python-version 3.11 --no-annotate --no-header --output-file requirements.lock
+
+$(BIN)/uv:
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet uv
+
+$(VENV)/.installed: pyproject.toml requirements.lock | $(BIN)/uv
+	$(INSTALL) --editable .
+	touch $@
+
+$(VENV)/.developing: $(VENV)/.installed
+	$(INSTALL) --editable ".[opencv,dask]" --group dev
+	touch $@

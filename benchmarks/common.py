@@ -1,0 +1,72 @@
+"""Timing, measuring a child process, and putting the figures into a docs page."""
+
+import os
+import re
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from qlr_cli.images.datasets import find_samples
+from qlr_cli.linalg import Array
+from qlr_cli.report.paper.reproduction import markdown_table
+
+ROOT = Path(__file__).resolve().parents[1]
+
+# A child inherits its parent's memory peak, so a small go-between starts it and reports.
+_GO_BETWEEN = """
+import resource, subprocess, sys
+code = subprocess.call(sys.argv[1:])
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
+sys.exit(code)
+"""
+
+
+@dataclass(frozen=True)
+class Usage:
+    wall: float
+    cpu: float
+    peak_mib: float
+    output: list[str]
+
+
+def measure(*arguments: object, environment: Mapping[str, str] | None = None) -> Usage:
+    """Run Python with these arguments. The peak is that of the largest single process."""
+    command = [sys.executable, "-S", "-c", _GO_BETWEEN, sys.executable, *map(str, arguments)]
+    start = time.perf_counter()
+    *output, last = subprocess.check_output(
+        command, text=True, env={**os.environ, **(environment or {})}
+    ).splitlines()
+    cpu, peak = map(float, last.split())
+    unit = 2**20 if sys.platform == "darwin" else 2**10
+    return Usage(time.perf_counter() - start, cpu, peak / unit, output)
+
+
+def qlr(*arguments: object) -> Usage:
+    return measure("-m", "qlr_cli", *arguments)
+
+
+def seconds(action: Callable[[], object], repeats: int = 1) -> float:
+    """The best of several timings."""
+    timings = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        action()
+        timings.append(time.perf_counter() - start)
+    return min(timings)
+
+
+def demo_image(name: str = "astronaut") -> Array:
+    return next(sample for sample in find_samples("demo", print) if sample.name == name).load()
+
+
+def publish(page: str, name: str, header: Iterable[Any], rows: Iterable[Iterable[Any]]) -> None:
+    """Print a table, and put it between the page's two `<!-- name -->` marks."""
+    table, path, mark = markdown_table(header, rows), ROOT / "docs" / page, f"<!-- {name} -->"
+    print(table, end="\n\n", flush=True)
+    before, _, after = re.split(mark, path.read_text("utf-8"))
+    path.write_text(f"{before}{mark}\n\n{table}\n\n{mark}{after}", "utf-8")

@@ -1,0 +1,107 @@
+"""`make speed`: the kernel and whole solves against their references, on one thread."""
+
+import sys
+from functools import partial
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks.common import demo_image, measure, publish, seconds
+from qlr_cli import complete
+from qlr_cli._cores import available_cores
+from qlr_cli.bench.execution import THREAD_VARIABLES
+from qlr_cli.bench.plugins import MethodSource
+from qlr_cli.bench.worker import warm_up
+from qlr_cli.images.sampling import draw_mask
+from qlr_cli.linalg import load_backend
+from qlr_cli.linalg.penalties import log_threshold, qlsvt
+from qlr_cli.methods.registry import PAPER
+
+PAGE = "speed.md"
+
+
+def kernel() -> None:
+    import quaternion
+    from quatica.decomp.qsvd import classical_qsvd_full
+
+    a = np.pad(demo_image().transpose(2, 0, 1), ((1, 0), (0, 0), (0, 0))).astype(float)
+    fast, reference = load_backend("fast"), load_backend("reference")
+    sigma = reference.singular_values(a)
+    weight = next(
+        w for w in np.geomspace(1e2, 1e7, 5000) if (log_threshold(sigma, w, 100) > 0).sum() <= 150
+    )
+    single, packed = a.astype(np.float32), quaternion.as_quat_array(a.transpose(1, 2, 0))
+    timings = {
+        "QuatIca 1.0.1, QSVD alone": seconds(lambda: classical_qsvd_full(packed), 3),
+        "QLSVT, reference": seconds(lambda: qlsvt(a, weight, 100, reference), 5),
+        "QLSVT, fast": seconds(lambda: qlsvt(single, weight, 100, fast), 30),
+        "One quaternion product, fast": seconds(lambda: fast.matmul(single, single), 30),
+    }
+    _, plain, _, product = timings.values()
+    rows = [
+        [name, f"{1e3 * t:.1f}", f"{plain / t:.1f}x", f"{t / product:.1f}"]
+        for name, t in timings.items()
+    ]
+    publish(PAGE, "kernel", ["Step", "ms", "Against the reference", "In products"], rows)
+
+
+def _solve_seconds(
+    method: str, backend: str, rate: float, jobs: int = 1, repeats: int = 1
+) -> float:
+    image = demo_image()
+    warm_up(MethodSource(method), backend)
+    missing = draw_mask(image, rate, 0)
+    return seconds(partial(complete, image, missing, method, backend=backend, jobs=jobs), repeats)
+
+
+def solves() -> None:
+    timings = {
+        method.label: [_solve_seconds(method.name, b, 0.25) for b in ("reference", "fast")]
+        for method in PAPER
+    }
+    timings["All ten"] = list(np.sum(list(timings.values()), axis=0))
+    rows = [[name, f"{a:.1f}", f"{b:.2f}", f"{a / b:.1f}x"] for name, (a, b) in timings.items()]
+    publish(PAGE, "solves", ["Method", "Reference (s)", "Fast (s)", "Gain"], rows)
+
+
+def rivals() -> None:
+    timings = {m: _solve_seconds(m, "fast", 0.2) for m in ("fsr-fast", "biharmonic", "nonlocal")}
+    rows = [[m, f"{t:.1f}", f"{timings['fsr-fast'] / t:.1f}x"] for m, t in timings.items()]
+    publish(PAGE, "rivals", ["Method", "Seconds", "Against FSR_FAST"], rows)
+
+
+def cores() -> None:
+    rows = []
+    for method in ("nonlocal", "tqlna"):
+        one, every = (_solve_seconds(method, "fast", 0.2, j, 2) for j in (1, available_cores()))
+        rows.append([method, f"{one:.2f}", f"{every:.2f}", f"{one / every:.2f}x"])
+    publish(PAGE, "cores", ["Method", "1 core (s)", f"{available_cores()} cores (s)", "Gain"], rows)
+
+
+def scaling() -> None:
+    def solve(rows: int, columns: int) -> tuple[float, float]:
+        environment = dict.fromkeys(THREAD_VARIABLES, "1")
+        usage = measure("-m", "benchmarks.one_solve", rows, columns, environment=environment)
+        return float(usage.output[-1]), usage.peak_mib
+
+    idle = solve(24, 24)[1]
+    usages = {size: solve(*size) for size in [(300, 300), (600, 600), (1200, 1200), (300, 3000)]}
+    rows = [
+        [
+            f"{m}x{n}",
+            f"{time:.1f}",
+            f"{1e9 * time / (m * m * n):.0f}",
+            f"{peak:.0f}",
+            f"{(peak - idle) * 2**20 / (m * n):.0f}",
+        ]
+        for (m, n), (time, peak) in usages.items()
+    ]
+    header = ["Size", "Seconds", "ns / (short^2 x long)", "Peak (MiB)", "Bytes per pixel over idle"]
+    publish(PAGE, "scaling", header, rows)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (kernel, solves, rivals, cores, scaling)}
+    with threadpool_limits(1):
+        for name in sys.argv[1:] or parts:
+            parts[name]()
