@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import scipy.linalg  # noqa: F401 - its BLAS must be loaded before its threads can be limited
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
@@ -95,16 +96,13 @@ def fill_pixels(
         )
     method.check(missing)
     filled[missing] = 0
-    low, high = float(filled.min()), float(filled.max())
-    scale = max(white_level(filled), -low) if pixels.dtype.kind != "f" else _float_scale(low, high)
+    scale, low, high = _scale_and_range(filled)
     unit = np.divide(filled, scale, dtype=np.float64 if filled.itemsize > 4 else np.float32)
     with threadpool_limits(context.threads):
         result = method.run(unit, missing, parameters, context)
     del unit
     if not np.isfinite(result.estimate).all():
         raise InputError(f"{method.name} gave NaN with these parameters; use its defaults")
-    if pixels.dtype.kind != "f":
-        low, high = np.iinfo(pixels.dtype).min, min(np.iinfo(pixels.dtype).max, 2**62)
     for channel in range(pixels.shape[2]):  # one at a time, to bound the memory
         values = np.clip(
             result.estimate[..., channel][missing].astype(np.float64) * scale, low, high
@@ -113,7 +111,13 @@ def fill_pixels(
     return filled, result.converged
 
 
-def _float_scale(low: float, high: float) -> float:
-    """Floats in 0..1 are taken as they are; any others are brought to that size."""
-    peak = max(high, -low)
-    return 1.0 if peak == 0 or 1 / 255 < peak <= 1 else peak
+def _scale_and_range(pixels: Array) -> tuple[float, float, float]:
+    """What to divide by for white to be about 1, and the values that a filled pixel may take."""
+    low, high, white = float(pixels.min()), float(pixels.max()), white_level(pixels)
+    if pixels.dtype.kind != "f":
+        limits = np.iinfo(pixels.dtype)
+        return max(white, -low), limits.min, min(limits.max, 2**62)
+    largest = float(np.finfo(pixels.dtype).max)
+    if low >= 0 and 1 / 255 < high <= 255:  # on one of the two usual scales
+        return white, 0.0, white
+    return max(high, -low) or 1.0, 0.0 if low >= 0 else -largest, largest

@@ -32,6 +32,19 @@ def test_any_type_and_scale_comes_back_as_it_went(method, grey, dtype, gain, off
     assert decibels(levels, (filled.astype(float) - offset) / gain) > 26
 
 
+@pytest.mark.parametrize("method", ["nonlocal", "qlnf", "d-n"])
+def test_the_memory_layout_does_not_matter(method):
+    image, missing = photo(20, 24), scattered((20, 24))
+    filled = complete(np.asfortranarray(image), np.asfortranarray(missing), method)
+    assert_array_equal(filled, complete(image, missing, method))
+
+
+def test_floats_may_be_filled_beyond_the_observed_peak():
+    ramp = np.outer(np.linspace(-1, 3, 30), np.linspace(1, 2, 30))
+    missing = ramp == ramp.max()
+    assert complete(ramp, missing, "tnnr")[missing] == pytest.approx(6, abs=0.02)
+
+
 def test_nan_is_missing_too():
     image = photo() / 255
     image[3, 4, 1] = np.nan

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -12,7 +13,9 @@ from helpers import MEAN_FILL, ROOT, block, decibels, load, photo, rows_of, save
 
 from qlr_cli.bench import plugins
 from qlr_cli.bench.config import parse_rates, read_config
+from qlr_cli.bench.store import open_store
 from qlr_cli.bench.tuning import search
+from qlr_cli.report.tables import export
 
 CONFIG = 'dataset = "in"\nmethods = ["TQLNA"]  # größe\nsr = [0.3, "50%"]\n'
 
@@ -227,6 +230,22 @@ def test_configs_as_editors_save_them(tmp_path, encoding):
 def test_bad_configs(qlr, line, words):
     Path("c.toml").write_text(CONFIG + line + "\n", encoding="utf-8")
     qlr("bench", "--config", "c.toml").refused("c.toml", words)
+
+
+def test_an_empty_config_is_not_taken_for_the_defaults(qlr):
+    Path("c.toml").touch()
+    qlr("bench", "--config", "c.toml").refused("c.toml", "sets nothing")
+
+
+@pytest.mark.parametrize("stored", sorted(ROOT.glob("tests/stored/*")), ids=lambda path: path.name)
+def test_released_stores_and_configs_still_open_whole(qlr, stored):
+    shutil.copytree(stored, "old")
+    qlr("report", "old").ok()
+    with open_store(Path("old")) as store:
+        export(store, Path())
+    for old, new in zip(rows_of("old/results.csv"), rows_of("results.csv"), strict=True):
+        assert old.items() <= new.items()
+    qlr("bench", "--config", "old/resolved.toml", "--out", "old").ok()
 
 
 def test_a_newer_or_foreign_store_is_left_alone(bench):

@@ -74,7 +74,7 @@ def test_transparent_pixels_come_out_filled_and_opaque(qlr):
 
 
 def test_nans_are_filled(qlr):
-    tifffile.imwrite("a.tif", np.where(MISSING[..., None], np.nan, PHOTO / 255))
+    tifffile.imwrite("a.tif", np.where(MISSING[..., None], np.nan, PHOTO / 255), photometric="rgb")
     qlr("complete", "a.tif").ok()
     assert decibels(PHOTO, 255 * tifffile.imread("a_filled.tif")) > 30
 

@@ -100,7 +100,10 @@ def test_cmyk_stays_cmyk_unless_the_output_cannot_hold_it(fill):
     ],
 )
 def test_tiff_keeps_its_samples(fill, pixels, peak):
-    tifffile.imwrite("a.tif", damaged(pixels), compression="zlib", byteorder=">")
+    photometric = "rgb" if pixels.ndim == 3 else "minisblack"
+    tifffile.imwrite(
+        "a.tif", damaged(pixels), photometric=photometric, compression="zlib", byteorder=">"
+    )
     assert_filled(imagecodecs.imread(fill("a.tif").ok().out.strip()), pixels, peak)
 
 

@@ -205,8 +205,9 @@ def _checked_digest(sample: Sample, damages: list[Damage], sources: list[MethodS
     for damage in damages:
         if damage.given is not None:
             check_fits(damage.given, damage.name, pixels, sample.path)
+    rates = [damage.rate for damage in damages if damage.rate]
     try:
-        fewest = observed_count(pixels.shape, min(d.rate for d in damages if d.rate))
+        fewest = observed_count(pixels.shape, min(rates, default=1))
         worst = np.ones(pixels.shape[:2], bool)
         worst.flat[:fewest] = False
         for source in sources:

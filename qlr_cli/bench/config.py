@@ -80,12 +80,15 @@ def read_config(name: str) -> Experiment:
     text = read_text(path)
     try:
         values = tomllib.loads(text)
+        if not values:
+            raise InputError("it sets nothing; write at least one key, such as sr = 0.25")
         version = values.pop("format", FORMAT)
         if version != FORMAT:
             raise InputError(f"its format is {version!r}, and this qlr reads {FORMAT}; upgrade qlr")
         return Experiment().updated(values, path.parent)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}; correct that line") from None
+        hint = "replace its no-break spaces" if "\xa0" in text else "correct that line"
+        raise InputError(f"{path}: not valid TOML: {error}; {hint}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -51,7 +51,7 @@ def warm_up(source: plugins.MethodSource, backend: str) -> None:
 def _answer(request: Request, replies: IO[bytes]) -> tuple[Result, float] | str:
     try:
         method, fingerprint = plugins.load(request.source)
-        if fingerprint != request.fingerprint:
+        if request.source.code is None and fingerprint != request.fingerprint:
             return "error: the worker has another version of this method"
         parameters = method.configure(request.params)
         warm_up(request.source, request.backend)

@@ -66,6 +66,7 @@ def losses(picture: Picture, path: Path) -> list[str]:
         "CMYK (converted to RGB)": picture.is_cmyk and not form.cmyk,
         "exact pixels (JPEG is lossy)": form is _JPEG,
         "the ICC profile": picture.icc and form.name == "BMP",
+        "the resolution": picture.dpi and form.name == "WEBP",
     }
     return [what for what, lost in checks.items() if lost]
 

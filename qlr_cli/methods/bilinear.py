@@ -154,22 +154,26 @@ DN = real_method(
     "nuclear norms of two factors, per channel",
     solve_double_nuclear,
     parameters=DnParameters,
+    tuned={"rank": 120},
 )
 FN = real_method(
     "f-n",
     "Frobenius and nuclear norms of two factors, per channel",
     solve_frobenius_nuclear,
     parameters=FnParameters,
+    tuned={"rank": 160, "rho": 1.08},
 )
 QDNN = quaternion_method(
     "q-dnn",
     "nuclear norms of two quaternion factors",
     solve_double_nuclear,
     parameters=QdnnParameters,
+    tuned={"rho": 1.03, "mu0": 3e-3},
 )
 QFNN = quaternion_method(
     "q-fnn",
     "Frobenius and nuclear norms of two quaternion factors",
     solve_frobenius_nuclear,
     parameters=QfnnParameters,
+    tuned={"rank": 120, "lambda": 1.0, "rho": 1.08},
 )

@@ -114,8 +114,16 @@ def solve_lrmf(problem: Problem, p: LrmfParameters) -> Result:
 
 
 QLNF = quaternion_method(
-    "qlnf", "log norms of two thin quaternion factors", solve_qlnf, parameters=QlnfParameters
+    "qlnf",
+    "log norms of two thin quaternion factors",
+    solve_qlnf,
+    parameters=QlnfParameters,
+    tuned={"rank": 60, "lambda": 3e6},
 )
 LRMF = real_method(
-    "lrmf", "log norms of two thin factors, per channel", solve_lrmf, parameters=LrmfParameters
+    "lrmf",
+    "log norms of two thin factors, per channel",
+    solve_lrmf,
+    parameters=LrmfParameters,
+    tuned={"rank": 60, "lambda": 2e6},
 )

@@ -46,5 +46,9 @@ def solve(problem: Problem, p: LrqaParameters) -> Result:
 
 
 LRQA = quaternion_method(
-    "lrqa-2", "Laplace penalty on the quaternion matrix", solve, parameters=LrqaParameters
+    "lrqa-2",
+    "Laplace penalty on the quaternion matrix",
+    solve,
+    parameters=LrqaParameters,
+    tuned={"gamma": 7e3, "rho": 1.15},
 )

@@ -16,8 +16,8 @@ from qlr_cli.linalg.quaternion import frobenius
 from qlr_cli.methods.base import Result
 from qlr_cli.methods.whole_image import Problem
 
-# A pass differs from the last only by its pull, and on photographs the result moves by less than
-# a hundredth of the pull's change over the penalty's slope. Below this, it would just confirm.
+# A pass differs from the last only by its pull. One whose pull has moved by less than this many
+# tolerances, against the penalty's slope, would just confirm it; `make agreement` checks that.
 _IDLE_PULL = 100.0
 
 Shrink = Callable[[Array, float], Array]

@@ -35,4 +35,10 @@ def solve(problem: Problem, p: TnnrParameters) -> Result:
     )
 
 
-TNNR = real_method("tnnr", "truncated nuclear norm, per channel", solve, parameters=TnnrParameters)
+TNNR = real_method(
+    "tnnr",
+    "truncated nuclear norm, per channel",
+    solve,
+    parameters=TnnrParameters,
+    tuned={"r": 4, "outer_tol": 3e-3},
+)

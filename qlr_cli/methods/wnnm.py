@@ -35,4 +35,10 @@ def solve(problem: Problem, p: WnnmParameters) -> Result:
     )
 
 
-WNNM = real_method("wnnm", "weighted nuclear norm, per channel", solve, parameters=WnnmParameters)
+WNNM = real_method(
+    "wnnm",
+    "weighted nuclear norm, per channel",
+    solve,
+    parameters=WnnmParameters,
+    tuned={"epsilon": 3e3, "rho": 1.1},
+)

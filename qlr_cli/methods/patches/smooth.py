@@ -39,8 +39,9 @@ def smooth_fill(image: Array, missing: Array, tension: float = _TENSION) -> Arra
     half = smooth_fill(*halve(image, missing), 4 * tension)
     guess = np.where(missing[..., None], enlarge(half, slice(0, rows), slice(0, columns)), image)
     planes = np.ascontiguousarray(np.moveaxis(guess, -1, 0), np.float32)
+    free = np.ascontiguousarray(missing, np.float32)
     for plane in planes:
-        _conjugate_gradients(plane, missing.astype(np.float32), np.float32(tension))
+        _conjugate_gradients(plane, free, np.float32(tension))
     return np.moveaxis(planes, 0, -1)
 
 
