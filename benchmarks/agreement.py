@@ -1,15 +1,24 @@
-"""`make agreement`: how far the fast backend's PSNR is from the reference's on classic8."""
+"""`make agreement`: how far the fast backend's PSNR is from the reference's on classic8.
+
+With the argument `rotate`, each image is taken at one of the three rates: a third of the work.
+"""
+
+import sys
+
+import tomli_w
 
 from benchmarks.common import ROOT, publish, qlr
 from qlr_cli.linalg import BACKENDS
 from qlr_cli.report.frame import read_run
 
 if __name__ == "__main__":
-    psnr = {}
+    config, psnr = ROOT / "runs" / "agreement.toml", {}
+    config.parent.mkdir(exist_ok=True)
+    grid = {"dataset": "classic8", "methods": "paper", "sr": [0.1, 0.25, 0.5]}
+    config.write_text(tomli_w.dumps({**grid, "rotate_rates": "rotate" in sys.argv}))
     for backend in BACKENDS:
         out = ROOT / "runs" / f"agreement-{backend}"
-        grid = "--dataset", "classic8", "--methods", "paper", "--sr", "0.1,0.25,0.5"
-        qlr("bench", *grid, "--backend", backend, "--out", out)
+        qlr("bench", "--config", config, "--backend", backend, "--out", out)
         psnr[backend] = read_run(out).cells.set_index(["label", "sr", "image"])["psnr"]
     rows = [
         [

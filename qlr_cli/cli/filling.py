@@ -113,7 +113,9 @@ class Filling:
         style = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
         refresh = 0.1 if sys.stderr.isatty() else 30
         with tqdm(total=1, bar_format=style, leave=False, mininterval=refresh, delay=0.5) as bar:
-            context = replace(self.context, progress=lambda done: bar.update(done - bar.n))
+            context = replace(
+                self.context, progress=lambda done: bar.update(max(0, min(done, 0.999) - bar.n))
+            )
             try:
                 filled, converged = fill_pixels(
                     picture.colour, unknown, self.method, self.parameters, context

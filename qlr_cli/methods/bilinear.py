@@ -139,7 +139,7 @@ def _solve(problem: Problem, p: DnParameters, hybrid: bool) -> Result:
         y += mu * gap
         mu = min(p.rho * mu, _MU_MAX)
         history.append(max(frobenius(gap), frobenius(product - previous)) / norm)
-        if history[-1] <= problem.reachable(p.tol):
+        if problem.is_settled(history[-1], p.tol):
             return Result(product * PAPER_PEAK, history)
         if isinstance(p, QdnnParameters) and p.gap and step % _GAP_EVERY == 0:
             _lower_rank(u, v, p.gap)

@@ -87,7 +87,7 @@ def _alternate(
             earlier[i], last_mu[i] = current, mu
             change += frobenius(factors[i] - current) / (frobenius(current) or 1.0) / 2
         history.append(change)
-        converged = change <= problem.reachable(p.tol)
+        converged = problem.is_settled(change, p.tol)
     estimate = problem.backend.matmul(factors[0], conjugate_transpose(factors[1]))
     return Result(estimate, history, converged)
 

@@ -8,6 +8,7 @@ The methods differ in the penalty p, and in whether a pull P spares the largest 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
@@ -20,8 +21,10 @@ from qlr_cli.methods.whole_image import Problem
 # tolerances, against the penalty's slope, would just confirm it; `make agreement` checks that.
 _IDLE_PULL = 100.0
 
-Shrink = Callable[[Array, float], Array]
-"""(sigma, beta) -> the singular values of argmin_X p(X) + beta/2 |X - A|^2."""
+
+class Shrink(Protocol):
+    def __call__(self, sigma: Array, beta: float) -> Array:
+        """From the singular values of A, those of argmin_X p(X) + beta/2 |X - A|^2."""
 
 
 @dataclass(frozen=True)
@@ -58,20 +61,16 @@ def admm(
     norm, history = problem.norm(), []
     for _ in range(schedule.max_iter):
         previous = x
-        x = problem.backend.map_singular_values(h - y / beta, partial(_at, shrink, beta))
+        x = problem.backend.map_singular_values(h - y / beta, partial(shrink, beta=beta))
         h = fit_copy(problem, x, y, pull, beta)
         gap = x - h
         y += beta * gap
         beta = min(schedule.rho * beta, schedule.beta_max)
         # Early iterates can stand still at zero, so the change alone would stop too soon.
         history.append(max(frobenius(x - previous), frobenius(gap)) / norm)
-        if history[-1] <= problem.reachable(schedule.tol):
+        if problem.is_settled(history[-1], schedule.tol):
             return Result(h, history)
     return Result(h, history, converged=False)
-
-
-def _at(shrink: Shrink, beta: float, sigma: Array) -> Array:
-    return shrink(sigma, beta)
 
 
 def leading_pull(problem: Problem, x: Array, r: int) -> Array:

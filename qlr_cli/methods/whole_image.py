@@ -1,8 +1,9 @@
 """Run a matrix solver on a picture, channel by channel or as one quaternion matrix."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
+from math import log
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ class Problem:
     known: Array  # (rows, columns), 1 where observed and 0 elsewhere
     backend: Backend
     random: np.random.Generator
+    progress: Callable[[float], object] = lambda share_done: None
 
     @classmethod
     def of(cls, matrix: Array, missing: Array, backend: str = "fast", seed: int = 0) -> "Problem":
@@ -40,6 +42,13 @@ class Problem:
 
     def reachable(self, tolerance: float) -> float:
         return max(tolerance, self.backend.RESOLUTION)
+
+    def is_settled(self, measure: float, tolerance: float) -> bool:
+        """Also reports progress, as the share of the tolerance's digits that have been won."""
+        goal = self.reachable(tolerance)
+        if goal < measure < 1:
+            self.progress(log(measure) / log(goal))
+        return measure <= goal
 
 
 Solver = Callable[[Problem, Any], Result]
@@ -68,7 +77,8 @@ def quaternion_method(name: str, summary: str, solver: Solver, **details: Any) -
         used = 3 if len(planes) == 1 else len(planes)  # grey is R = G = B
         matrix = np.zeros((4, *missing.shape), planes.dtype)
         matrix[-used:] = planes
-        result = solver(Problem.of(matrix, missing, context.backend, context.seed), parameters)
+        problem = Problem.of(matrix, missing, context.backend, context.seed)
+        result = solver(replace(problem, progress=context.progress), parameters)
         estimate = np.moveaxis(result.estimate[-used:], 0, -1) / scale
         result.estimate = estimate.mean(axis=-1, keepdims=True) if len(planes) == 1 else estimate
         return result

@@ -29,7 +29,7 @@ def solve(problem: Problem, p: WnnmParameters) -> Result:
     top = float(problem.backend.singular_values(problem.observed)[0]) or 1.0
     return admm(
         problem,
-        lambda sigma, mu: log_root(sigma, p.c * PAPER_SIDE / mu, p.epsilon),
+        lambda sigma, beta: log_root(sigma, p.c * PAPER_SIDE / beta, p.epsilon),
         Schedule(p.mu0 / top, p.rho, 1e7 / top, p.tol, p.max_iter),
         multiplier=-problem.observed / top,
     )

@@ -63,7 +63,7 @@ def _beyond(runs: Mapping[str, Run]) -> str:
     rows = []
     for own, beyond in (("tables", "beyond"), ("bsd60", "beyond-bsd60")):
         for rate in runs[beyond].cells["sr"].unique():
-            psnr = at_rate(runs[own], rate).join(at_rate(runs[beyond], rate))
+            psnr = at_rate(runs[own], rate).join(at_rate(runs[beyond], rate), how="inner")
             means = [f"{psnr[label].mean():.2f}" for label in ("TQLNA", "Biharmonic", "Nonlocal")]
             leads = [estimate(psnr["Nonlocal"] - psnr[label]) for label in ("TQLNA", "Biharmonic")]
             name = runs[own].cells["dataset"].iloc[0]
