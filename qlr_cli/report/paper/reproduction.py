@@ -66,7 +66,7 @@ def _beyond(runs: Mapping[str, Run]) -> str:
             psnr = at_rate(runs[own], rate).join(at_rate(runs[beyond], rate), how="inner")
             means = [f"{psnr[label].mean():.2f}" for label in ("TQLNA", "Biharmonic", "Nonlocal")]
             leads = [estimate(psnr["Nonlocal"] - psnr[label]) for label in ("TQLNA", "Biharmonic")]
-            name = runs[own].cells["dataset"].iloc[0]
+            name = f"{len(psnr)} of {runs[own].cells['dataset'].iloc[0]}"
             rows.append([name, f"{rate:.0%}", *means, *(lead.as_difference() for lead in leads)])
     header = ["Images", "Rate", "TQLNA", "Biharmonic", "Nonlocal"]
     return markdown_table([*header, "Nonlocal less TQLNA", "Nonlocal less biharmonic"], rows)
