@@ -51,7 +51,7 @@ speed-runner: install
 	$(BIN)/python -m benchmarks.runner
 
 agreement: install
-	$(BIN)/python -m benchmarks.agreement $(if $(ROTATE),rotate)
+	$(BIN)/python -m benchmarks.agreement $(IMAGES)
 
 quality: $(VENV)/.developing
 	$(BIN)/python -m benchmarks.quality "$(MASKS)"

@@ -1,6 +1,6 @@
 """`make agreement`: how far the fast backend's PSNR is from the reference's on classic8.
 
-With the argument `rotate`, each image is taken at one of the three rates: a third of the work.
+Given a number, it takes only that many images, each at one of the three rates in turn.
 """
 
 import sys
@@ -15,7 +15,8 @@ if __name__ == "__main__":
     config, psnr = ROOT / "runs" / "agreement.toml", {}
     config.parent.mkdir(exist_ok=True)
     grid = {"dataset": "classic8", "methods": "paper", "sr": [0.1, 0.25, 0.5]}
-    config.write_text(tomli_w.dumps({**grid, "rotate_rates": "rotate" in sys.argv}))
+    sample = {"limit": int(sys.argv[1]), "rotate_rates": True} if sys.argv[1:] else {}
+    config.write_text(tomli_w.dumps({**grid, **sample}))
     for backend in BACKENDS:
         out = ROOT / "runs" / f"agreement-{backend}"
         qlr("bench", "--config", config, "--backend", backend, "--out", out)

@@ -100,6 +100,8 @@ def make_plan(
 ) -> Plan:
     """Check everything that can be checked before the first cell runs."""
     sources = plugins.locate_all(experiment.methods)
+    for source in sources:  # a missing extra is no picture's fault, so say it before reading any
+        plugins.load(source)[0].check(np.zeros((1, 1), bool))
     grids = parameter_grids(sources, experiment, settings)
     variants = [v for source in sources for v in expand(source, grids[source], experiment.preset)]
     for label, count in Counter(variant.label for variant in variants).items():
