@@ -1,16 +1,16 @@
-"""The tuned backend: single precision, and no doubled complex matrix.
+"""The tuned backend, without the doubled complex matrix. It works in its arguments' precision.
 
 U f(sigma) V^H = A V (f(sigma) / sigma) V^H needs only the eigenvectors V of the Gram matrix of the
 shorter side, and only those whose value survives. docs/speed.md explains each step.
 """
 
 import numpy as np
-from scipy.linalg import lapack
 
-from qlr_cli.linalg import Array, SpectralMap, sampled, tridiagonal
-from qlr_cli.linalg.householder import QuaternionReduction
+from qlr_cli.linalg import Array, SpectralMap, sampled
+from qlr_cli.linalg.inverse import invert
 from qlr_cli.linalg.products import gram, matmul
 from qlr_cli.linalg.quaternion import conjugate_transpose
+from qlr_cli.linalg.singular import RightSingular
 
 __all__ = ["map_singular_values", "matmul", "misfit_gradient", "ridge_inverse", "singular_values"]
 
@@ -23,73 +23,26 @@ SKIPS_IDLE_PASSES = True
 np.empty(31 << 20, np.uint8)
 
 
-class _RealReduction:
-    """LAPACK's reduction, run from the last coordinate to the first like the quaternion one."""
-
-    def __init__(self, gram: Array) -> None:
-        self._work = 64 * (len(gram[0]) + 65)
-        flipped = gram[0, ::-1, ::-1].T
-        self._reflectors, d, e, self._tau, _ = lapack.ssytrd(flipped, lower=1, lwork=self._work)
-        self.diagonal, self.off_diagonal = d.astype(np.float64), e.astype(np.float64)
-
-    def expand(self, vectors: Array) -> Array:
-        if len(vectors) > 1:
-            reflectors = self._reflectors[1:, :-1]
-            rest = lapack.sormqr("R", "T", reflectors, self._tau, vectors[1:].T, self._work)[0]
-            vectors[1:] = rest.T
-        return np.ascontiguousarray(vectors[None, ::-1])
-
-
-class _RightSingular:
-    """The singular values of a tall matrix, and its right singular vectors on request.
-
-    Rounding in a Gram matrix is relative to the largest squared singular value, which in a picture
-    dwarfs the rest. So a real reflection first turns the dominant direction into the last column,
-    which the reduction leaves alone; the tridiagonal problem is then solved in double precision.
-    """
-
-    def __init__(self, a: Array) -> None:
-        stacked = a.reshape(-1, a.shape[2])
-        scale = max(float(stacked.max()), -float(stacked.min()), 1e-30)
-        stacked = stacked * np.float32(1 / scale)
-        normal = (stacked @ stacked.sum(axis=0)) @ stacked
-        normal /= max(np.abs(normal).max(), 1e-30)
-        normal[-1] += np.copysign(np.sqrt(normal @ normal) or 1.0, normal[-1])
-        self._normal = normal * np.sqrt(2 / (normal @ normal))
-        stacked -= (stacked @ self._normal)[:, None] * self._normal
-        reduction = QuaternionReduction if len(a) == 4 else _RealReduction
-        self._reduction = reduction(gram(stacked.reshape(a.shape)))
-        self._bands = self._reduction.diagonal, self._reduction.off_diagonal
-        self._eigenvalues = tridiagonal.eigenvalues(*self._bands)
-        self.sigma = scale * np.sqrt(np.maximum(self._eigenvalues, 0.0))
-
-    def vectors(self, count: int) -> Array:
-        z = tridiagonal.leading_eigenvectors(*self._bands, self._eigenvalues, count)
-        v = self._reduction.expand(z)
-        return v - self._normal[:, None] * (self._normal @ v)[:, None]
-
-
-def _single(a: Array) -> Array:
-    return np.asarray(a, np.float32)
-
-
 def singular_values(a: Array) -> Array:
-    return _RightSingular(_single(a if a.shape[1] >= a.shape[2] else conjugate_transpose(a))).sigma
+    return RightSingular(a if a.shape[1] >= a.shape[2] else conjugate_transpose(a)).sigma
 
 
 def map_singular_values(a: Array, spectral_map: SpectralMap) -> Array:
-    a = _single(a)
-    if a.shape[1] < a.shape[2]:
+    _, rows, columns = a.shape
+    if rows < columns:
         return conjugate_transpose(map_singular_values(conjugate_transpose(a), spectral_map))
-    right = _RightSingular(a)
+    right = RightSingular(a)
     mapped = spectral_map(right.sigma)
-    surviving = np.flatnonzero(mapped)
+    [surviving] = mapped.nonzero()
     if not len(surviving):
         return np.zeros_like(a)
-    count = surviving[-1] + 1
+    count = int(surviving[-1]) + 1
     v = right.vectors(count)
-    gain = _single(mapped[:count] / np.maximum(right.sigma[:count], 1e-300))
-    return matmul(matmul(a, v), conjugate_transpose(v * gain))
+    gain = mapped[:count] / np.maximum(right.sigma[:count], 1e-300)
+    back = conjugate_transpose(v * gain.astype(a.dtype))
+    if columns * (count + rows) < 2 * rows * count:  # the cheaper order of the two products
+        return matmul(a, matmul(v, back))
+    return matmul(matmul(a, v), back)
 
 
 def misfit_gradient(u: Array, v: Array, observed: Array, known: Array) -> Array:
@@ -102,6 +55,10 @@ def misfit_gradient(u: Array, v: Array, observed: Array, known: Array) -> Array:
 
 
 def ridge_inverse(a: Array, ridge: float) -> Array:
-    right = _RightSingular(_single(a))
+    shifted = gram(a)
+    if ridge > 100 * np.finfo(a.dtype).eps * shifted[0].trace():
+        np.einsum("ii->i", shifted[0])[:] += ridge
+        return invert(shifted)
+    right = RightSingular(a)  # rounding could outweigh the ridge, and elimination break down
     v = right.vectors(len(right.sigma))
-    return matmul(v * _single(1 / (right.sigma**2 + ridge)), conjugate_transpose(v))
+    return matmul(v * (1 / (right.sigma**2 + ridge)).astype(a.dtype), conjugate_transpose(v))

@@ -3,59 +3,86 @@
 import numpy as np
 
 from qlr_cli.linalg import Array
-from qlr_cli.linalg.jit import kernel
-from qlr_cli.linalg.products import PART, SIGN, gather_parts
-from qlr_cli.linalg.simd import LANES, aligned_zeros, load, padded, splat, store, total
-
-_CONJUGATE = np.array([1, -1, -1, -1], np.float32)
+from qlr_cli.linalg.jit import helper, kernel
+from qlr_cli.linalg.products import SIGN
+from qlr_cli.linalg.quartets import add_scaled, read, read_spread, write, zeros
+from qlr_cli.linalg.simd import (
+    aligned_zeros,
+    lanes_of,
+    load_register,
+    padded,
+    register_length,
+    total,
+)
 
 
 def misfit_gradient(u: Array, v: Array, observed: Array, known: Array) -> Array:
-    _, rows, rank = u.shape
-    length = padded(4 * rank)
-    # Part c of u_i v_j^H is the dot product of left[i, c] with right[j].
-    left, right = aligned_zeros(rows, 4, length), aligned_zeros(v.shape[1], length)
-    expanded = u[PART] * (SIGN * _CONJUGATE)[:, :, None, None]
-    left[..., : 4 * rank] = expanded.transpose(2, 0, 1, 3).reshape(rows, 4, -1)
-    right[:, : 4 * rank] = v.transpose(1, 0, 2).reshape(len(right), -1)
-    _weigh_rows(left, right, observed, known)
-    return gather_parts(left[..., : 4 * rank].reshape(rows, 4, 4, rank).transpose(1, 2, 0, 3))
+    _, columns, rank = v.shape
+    length = padded(4 * rank, 2 * register_length(u.dtype))
+    right = aligned_zeros(columns + 4, length, dtype=u.dtype)
+    right[:columns, : 4 * rank] = v.transpose(1, 0, 2).reshape(columns, -1)
+    gradient = np.array(u, order="C")
+    places, misfit = np.zeros(columns + 1, np.uint64), np.zeros((columns + 1, 4), u.dtype)
+    _weigh_rows(gradient, right[:columns], observed, known, right[columns:], places, misfit)
+    return gradient
+
+
+@helper
+def _predict(left: Array, right: Array, places: Array, count: int, out: Array) -> None:
+    """out[n] = left . right[places[n]], two at a time to hide the latency of the sums."""
+    length = left.shape[1]
+    for n in range(0, count, 2):
+        first = second = zeros(left)
+        for k in range(0, length, lanes_of(left)):
+            parts = read(left, k, length)
+            first = add_scaled(first, parts, load_register(right, int(places[n]) * length + k))
+            second = add_scaled(
+                second, parts, load_register(right, int(places[n + 1]) * length + k)
+            )
+        out[n, 0], out[n, 1] = total(first[0]), total(first[1])
+        out[n, 2], out[n, 3] = total(first[2]), total(first[3])
+        out[n + 1, 0], out[n + 1, 1] = total(second[0]), total(second[1])
+        out[n + 1, 2], out[n + 1, 3] = total(second[2]), total(second[3])
+
+
+@helper
+def _combine(weights: Array, right: Array, places: Array, count: int, out: Array) -> None:
+    """out[c] = sum_n weights[n, c] right[places[n]]."""
+    length, lanes = out.shape[1], lanes_of(out)
+    for k in range(0, length, 2 * lanes):
+        first = second = zeros(out)
+        for n in range(count):
+            parts, at = read_spread(weights, 4 * n, 1), int(places[n]) * length + k
+            first = add_scaled(first, parts, load_register(right, at))
+            second = add_scaled(second, parts, load_register(right, at + lanes))
+        write(out, k, length, first)
+        write(out, k + lanes, length, second)
 
 
 @kernel
-def _weigh_rows(left: Array, right: Array, observed: Array, known: Array) -> None:
-    """Replace left[i, c] by the sum of the rows of `right`, weighted by part c of the misfit."""
-    rows, _, length = left.shape
-    columns, misfit = np.zeros(len(right) + 1, np.int64), np.zeros((len(right), 4), np.float32)
+def _weigh_rows(
+    u: Array, right: Array, observed: Array, known: Array, left: Array, places: Array, misfit: Array
+) -> None:
+    """Replace each row of U by the gradient's. A row of `right` holds the parts of a row of V."""
+    _, rows, rank = u.shape
     for i in range(rows):
-        count, row = 0, 4 * length * i
+        count = 0
         for j in range(len(right)):
-            columns[np.uint64(count)] = j
+            places[np.uint64(count)] = j
             count += known[i, j] > 0
+        for c in range(4):  # part c of u_i v_j^H is the dot product of left[c] with right[j]
+            for q in range(4):
+                sign = -SIGN[c, q] if q else SIGN[c, q]
+                for r in range(rank):
+                    left[c, np.uint64(q * rank + r)] = sign * u[np.uint64(c ^ q), i, r]
+        _predict(left, right, places, count, misfit)
         for n in range(count):
-            a = b = c = d = splat(0.0)
-            for k in range(0, length, LANES):
-                entry = load(right, columns[n] * length + k)
-                a = a + entry * load(left, row + k)
-                b = b + entry * load(left, row + length + k)
-                c = c + entry * load(left, row + 2 * length + k)
-                d = d + entry * load(left, row + 3 * length + k)
-            column = np.uint64(columns[n])
-            misfit[n, 0], misfit[n, 1] = (
-                total(a) - observed[0, i, column],
-                total(b) - observed[1, i, column],
-            )
-            misfit[n, 2], misfit[n, 3] = (
-                total(c) - observed[2, i, column],
-                total(d) - observed[3, i, column],
-            )
-        for k in range(0, length, LANES):
-            a = b = c = d = splat(0.0)
-            for n in range(count):
-                entry = load(right, columns[n] * length + k)
-                a, b = a + entry * splat(misfit[n, 0]), b + entry * splat(misfit[n, 1])
-                c, d = c + entry * splat(misfit[n, 2]), d + entry * splat(misfit[n, 3])
-            store(left, row + k, a)
-            store(left, row + length + k, b)
-            store(left, row + 2 * length + k, c)
-            store(left, row + 3 * length + k, d)
+            for c in range(4):
+                misfit[n, c] -= observed[c, i, places[n]]
+        _combine(misfit, right, places, count, left)
+        for c in range(4):
+            for r in range(rank):
+                entry = 0.0
+                for q in range(4):
+                    entry += SIGN[c, q] * left[np.uint64(c ^ q), np.uint64(q * rank + r)]
+                u[c, i, r] = entry

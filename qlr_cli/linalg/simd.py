@@ -1,10 +1,13 @@
-"""Sixteen float32 lanes as one Numba value, with + - * and /.
+"""A vector of floats as one Numba value, with + - * and /.
 
-Loops that touch a dozen array rows at once defeat the compiler's own vectoriser. LLVM splits this
-type into whatever registers the processor has. Nothing here checks bounds: callers pad their arrays
-to a multiple of `LANES`.
+Loops that touch a dozen array rows at once defeat the compiler's own vectoriser. There are two
+kinds of vector. `load` and `splat` give sixteen float32 lanes on every processor, for kernels whose
+layout depends on that number. `load_register` and `spread` give one register of either precision,
+for kernels that need every register there is. Nothing here checks bounds: callers pad their arrays.
 """
 
+import ctypes
+import math
 import operator
 from typing import Any
 
@@ -12,79 +15,145 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.extending import models, overload, register_model
+from numba.core.registry import cpu_target
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 intrinsic: Any = extending.intrinsic  # its stubs do not drop the first, typing argument
 
 LANES = 16
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_CACHE_LINE = 64
+# Numba keys its cache on these same features. Two of ARM's 32 narrow registers act as one.
+_REGISTER_BYTES = 64 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 32
 _INDEX = ir.IntType(32)
 
 
 class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
+    def __init__(self, number: Any, count: int) -> None:
+        self.number, self.count = number, count
+        super().__init__(name=f"Lanes({number}, {count})")
 
-
-_lanes = _LanesType()
+    @property
+    def vector(self) -> Any:
+        return ir.VectorType(
+            ir.FloatType() if self.number.bitwidth == 32 else ir.DoubleType(), self.count
+        )
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes_type: Any) -> None:
-        super().__init__(manager, lanes_type, _VECTOR)
+    def __init__(self, manager: Any, lanes: _LanesType) -> None:
+        super().__init__(manager, lanes, lanes.vector)
 
 
-def padded(count: int) -> int:
-    return -(-count // LANES) * LANES
+_SIXTEEN = _LanesType(types.float32, LANES)
 
 
-def aligned_zeros(*shape: int) -> Any:
-    """A float32 array that starts on a cache line, so that no load straddles two."""
-    size = int(np.prod(shape))
-    buffer = np.zeros(size + LANES, np.float32)
-    start = -buffer.ctypes.data % (4 * LANES) // 4
-    return buffer[start : start + size].reshape(shape)
+def _register(number: Any) -> _LanesType:
+    return _LanesType(number, 8 * _REGISTER_BYTES // number.bitwidth)
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def register_length(dtype: Any) -> int:
+    """Outside a kernel, what `lanes_of` says inside."""
+    return _REGISTER_BYTES // np.dtype(dtype).itemsize
+
+
+def padded(count: int, multiple: int = LANES) -> int:
+    return -(-count // multiple) * multiple
+
+
+def aligned_zeros(*shape: int, dtype: Any = np.float32) -> Any:
+    """An array that starts on a cache line, so that no load straddles two."""
+    buffer = np.zeros(math.prod(shape) * np.dtype(dtype).itemsize + _CACHE_LINE, np.uint8)
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(buffer.data)) % _CACHE_LINE
+    return np.ndarray(shape, dtype, buffer, start)
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any, lanes: _LanesType) -> Any:
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
     offset = context.cast(builder, args[1], signature.args[1], types.intp)
-    return builder.bitcast(builder.gep(data, [offset]), _VECTOR.as_pointer())
+    return builder.bitcast(builder.gep(data, [offset]), lanes.vector.as_pointer())
 
 
-def _is_float32_buffer(array: Any) -> bool:
-    return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
+def _holds(array: Any, lanes: _LanesType) -> bool:
+    return isinstance(array, types.Array) and array.dtype == lanes.number and array.layout == "C"
+
+
+def _loading(lanes: _LanesType, array: Any, offset: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature, args, lanes)
+        return builder.load(address, align=4, typ=lanes.vector)
+
+    return (lanes(array, offset), emit) if _holds(array, lanes) else None
+
+
+def _in_every_lane(builder: Any, value: Any, lanes: _LanesType) -> Any:
+    first = builder.insert_element(lanes.vector(ir.Undefined), value, _INDEX(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, lanes.count)(None))
 
 
 @intrinsic
 def load(typing: Any, array: Any, offset: Any) -> Any:
-    """The lanes that start at a flat offset."""
+    """The sixteen numbers that start at a flat offset."""
+    return _loading(_SIXTEEN, array, offset)
+
+
+@intrinsic
+def splat(typing: Any, number: Any) -> Any:
+    """One number in sixteen lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=4, typ=_VECTOR)
+        value = context.cast(builder, args[0], signature.args[0], types.float32)
+        return _in_every_lane(builder, value, _SIXTEEN)
 
-    return (_lanes(array, offset), emit) if _is_float32_buffer(array) else None
+    return _SIXTEEN(number), emit
+
+
+@intrinsic
+def load_register(typing: Any, array: Any, offset: Any) -> Any:
+    return _loading(_register(array.dtype), array, offset)
+
+
+@intrinsic
+def spread(typing: Any, array: Any, offset: Any) -> Any:
+    """The number at a flat offset, in every lane of a register."""
+    lanes = _register(array.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature, args, lanes)
+        number = lanes.vector.element
+        value = builder.load(builder.bitcast(address, number.as_pointer()), typ=number)
+        return _in_every_lane(builder, value, lanes)
+
+    return (lanes(array, offset), emit) if _holds(array, lanes) else None
+
+
+@intrinsic
+def zero_register(typing: Any, array: Any) -> Any:
+    """In the precision of the array."""
+    lanes = _register(array.dtype)
+    return lanes(array), lambda *_: lanes.vector(None)
+
+
+@intrinsic
+def lanes_of(typing: Any, array: Any) -> Any:
+    """How many of the array's numbers a register holds."""
+    count = _register(array.dtype).count
+    return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
 
 
 @intrinsic
 def store(typing: Any, array: Any, offset: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, signature, args), align=4)
+        builder.store(args[2], _address(context, builder, signature, args, value), align=4)
 
-    return (types.void(array, offset, _lanes), emit) if _is_float32_buffer(array) else None
+    return (types.void(array, offset, value), emit) if _holds(array, value) else None
 
 
-@intrinsic
-def splat(typing: Any, number: Any) -> Any:
-    """One number in every lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value = context.cast(builder, args[0], signature.args[0], types.float32)
-        first = builder.insert_element(_VECTOR(ir.Undefined), value, _INDEX(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)(None))
-
-    return _lanes(number), emit
+def _call(builder: Any, name: str, lanes: _LanesType, result: Any, args: Any, **flags: Any) -> Any:
+    prototype = ir.FunctionType(result, [argument.type for argument in args])
+    name = f"llvm.{name}.v{lanes.count}f{lanes.number.bitwidth}"
+    function = cgutils.get_or_insert_function(builder.module, prototype, name)
+    return builder.call(function, args, **flags)
 
 
 @intrinsic
@@ -92,42 +161,33 @@ def total(typing: Any, value: Any) -> Any:
     """The sum of the lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        prototype = ir.FunctionType(ir.FloatType(), [ir.FloatType(), _VECTOR])
-        name = f"llvm.vector.reduce.fadd.v{LANES}f32"
-        reduce = cgutils.get_or_insert_function(builder.module, prototype, name)
-        return builder.call(reduce, [ir.FloatType()(-0.0), args[0]], fastmath=("reassoc",))
+        number = value.vector.element
+        arguments = [number(-0.0), args[0]]
+        return _call(builder, "vector.reduce.fadd", value, number, arguments, fastmath=("reassoc",))
 
-    return types.float32(_lanes), emit
-
-
-def _llvm_function(builder: Any, name: str, args: Any) -> Any:
-    prototype = ir.FunctionType(_VECTOR, [_VECTOR] * len(args))
-    function = cgutils.get_or_insert_function(builder.module, prototype, f"llvm.{name}.v{LANES}f32")
-    return builder.call(function, args)
+    return value.number(value), emit
 
 
 @intrinsic
 def sqrt(typing: Any, value: Any) -> Any:
-    return _lanes(_lanes), lambda _, builder, __, args: _llvm_function(builder, "sqrt", args)
+    return value(value), lambda _, builder, __, a: _call(builder, "sqrt", value, value.vector, a)
 
 
 @intrinsic
 def copysign(typing: Any, size: Any, sign: Any) -> Any:
-    return _lanes(_lanes, _lanes), lambda _, builder, __, a: _llvm_function(builder, "copysign", a)
+    return size(size, size), lambda _, b, __, args: _call(b, "copysign", size, size.vector, args)
 
 
 def _define(operation: Any, instruction: str) -> None:
-    @intrinsic
-    def apply(typing: Any, a: Any, b: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return getattr(builder, instruction)(*args, flags=("contract", "nsz"))
+    """Typed and lowered directly: an overload would compile a function for every kind of vector."""
 
-        return _lanes(_lanes, _lanes), emit
+    @type_callable(operation)
+    def result_type(context: Any) -> Any:
+        return lambda a, b: a if isinstance(a, _LanesType) and a == b else None
 
-    @overload(operation, jit_options={"forceinline": True})
-    def choose(a, b):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-        # Numba requires this signature to equal the lambda's, annotations included.
-        return (lambda a, b: apply(a, b)) if a == b == _lanes else None
+    @lower_builtin(operation, _LanesType, _LanesType)
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return getattr(builder, instruction)(*args, flags=("contract", "nsz"))
 
 
 for _operation, _instruction in [

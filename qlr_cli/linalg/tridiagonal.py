@@ -1,6 +1,9 @@
 """Eigenvalues of a real symmetric tridiagonal matrix, and only the eigenvectors that are wanted."""
 
+import ctypes
+
 import numpy as np
+from numba.extending import get_cython_function_address
 from scipy.linalg import lapack
 
 from qlr_cli.linalg import Array
@@ -9,27 +12,32 @@ from qlr_cli.linalg.jit import kernel
 # Vectors found one by one in double precision are orthogonal to about 1e-16 / gap.
 _SAFE_GAP = 1e-11
 
+# SciPy's own wrapper of this routine holds the interpreter's lock, so threads would take turns.
+_dsterf = ctypes.CFUNCTYPE(None, *4 * [ctypes.c_void_p])(
+    get_cython_function_address("scipy.linalg.cython_lapack", "dsterf")
+)
+
 
 def eigenvalues(diagonal: Array, off_diagonal: Array) -> Array:
     """All of them, largest first."""
-    if len(diagonal) == 1:
-        return diagonal
-    values, info = lapack.dsterf(diagonal, off_diagonal)
-    if info:
+    bands = np.concatenate([diagonal, off_diagonal], dtype=np.float64)
+    size, info, start = ctypes.c_int(len(diagonal)), ctypes.c_int(), bands.ctypes.data
+    _dsterf(ctypes.byref(size), start, start + bands.itemsize * size.value, ctypes.byref(info))
+    if info.value:
         raise np.linalg.LinAlgError("the eigenvalues did not converge")
-    return values[::-1]
+    return bands[size.value - 1 :: -1].copy()
 
 
 def leading_eigenvectors(diagonal: Array, off_diagonal: Array, values: Array, count: int) -> Array:
     """Columns for the first `count` of `values`, which holds all eigenvalues, largest first."""
     if len(diagonal) == 1:
-        return np.ones((1, count), np.float32)
-    if (-np.diff(values[: count + 1])).min() > _SAFE_GAP * values[0]:
-        return _twisted(diagonal, off_diagonal, values[:count].copy(), 1e-30 * values[0])
+        return np.ones((1, count))
+    if (values[:-1] - values[1:])[:count].min() > _SAFE_GAP * values[0]:
+        return _twisted(diagonal, off_diagonal, values[:count], 1e-30 * values[0])
     _, vectors, info = lapack.dstevd(diagonal, off_diagonal)
     if info:
         raise np.linalg.LinAlgError("the eigenvectors did not converge")
-    return vectors[:, ::-1][:, :count].astype(np.float32)
+    return vectors[:, ::-1][:, :count]
 
 
 @kernel
@@ -66,9 +74,8 @@ def _twisted(diagonal: Array, off: Array, values: Array, tiny: float) -> Array:
             squares[k] += z[i, k] * z[i, k]
     for k in range(count):
         squares[k] = 1 / np.sqrt(squares[k])
-    vectors = np.zeros((size, count), np.float32)
     for i in range(size):
         for k in range(count):
             entry = z[i, k] * squares[k]
-            vectors[i, k] = entry if abs(entry) > 1e-12 else 0.0  # subnormals slow the products
-    return vectors
+            z[i, k] = entry if abs(entry) > 1e-15 else 0.0  # subnormals slow the products
+    return z[:size]
