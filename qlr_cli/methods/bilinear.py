@@ -5,13 +5,15 @@
     double nuclear      R = (|U|_* + |V|_*) / 2        the Schatten-1/2 quasi-norm of X
     Frobenius/nuclear   R = (|U|_F^2 + 2 |V|_*) / 3    the Schatten-2/3 quasi-norm of X
 
-ADMM solves both, with a copy of each factor that carries a nuclear norm.
+ADMM solves both, with a copy of each factor that carries a nuclear norm. While mu is so small that
+the copies are zero, every step amplifies rounding, so those steps run in double precision.
 """
 
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from qlr_cli.linalg import Array, Backend
 from qlr_cli.linalg.penalties import soft_threshold
@@ -36,6 +38,9 @@ class DnParameters(Parameters):
     tol: float = parameter(1e-3, "relative change and gap at which to stop")
     max_iter: int = parameter(500, "steps")
 
+    def rank_gap(self) -> float:
+        return 0.0  # the real methods keep their rank
+
 
 @dataclass(frozen=True)
 class FnParameters(DnParameters):
@@ -48,10 +53,31 @@ class QdnnParameters(DnParameters):
     lambda_: float = parameter(1.2, _LAMBDA)
     gap: float = parameter(10.0, "spectral gap at which the rank is cut; 0 never cuts", least=0)
 
+    def rank_gap(self) -> float:
+        return self.gap
+
 
 @dataclass(frozen=True)
 class QfnnParameters(QdnnParameters):
     lambda_: float = parameter(0.7, _LAMBDA)
+
+
+class FrobeniusFactor:
+    """A factor with the penalty weight |U|_F^2, which is smooth and needs no copy."""
+
+    def __init__(self, value: Array, weight: float, backend: Backend) -> None:
+        self.value, self.weight, self.backend = value, weight, backend
+
+    def restart(self, value: Array) -> None:
+        self.value = value
+
+    def round_to(self, dtype: DTypeLike) -> None:
+        self.value = self.value.astype(dtype)
+
+    def fit(self, projected: Array, other: Array, mu: float) -> None:
+        """U = argmin mu/2 |U V^H - T|^2 + weight |U|^2, given T V."""
+        inverse = self.backend.ridge_inverse(other, 2 * self.weight / mu)
+        self.value = self.backend.matmul(projected, inverse)
 
 
 class NuclearFactor:
@@ -64,23 +90,26 @@ class NuclearFactor:
     def restart(self, value: Array) -> None:
         self.value, self.copy, self.multiplier = value, value, np.zeros_like(value)
 
+    def round_to(self, dtype: DTypeLike) -> None:
+        state = self.value, self.copy, self.multiplier
+        self.value, self.copy, self.multiplier = (a.astype(dtype) for a in state)
+
     def fit(self, projected: Array, other: Array, mu: float) -> None:
         """U = argmin |U V^H - T|^2 + |U - A + Y/mu|^2, given T V; then A, then Y."""
-        anchor = self.copy - self.multiplier / mu
-        self.value = self.backend.matmul(projected + anchor, self.backend.ridge_inverse(other, 1))
-        self.copy = self.backend.map_singular_values(
-            self.value + self.multiplier / mu, partial(soft_threshold, weight=self.weight / mu)
-        )
+        scaled = self.multiplier / mu
+        inverse = self.backend.ridge_inverse(other, 1)
+        self.value = self.backend.matmul(projected + (self.copy - scaled), inverse)
+        self.copy = self._shrunk(self.value + scaled, self.weight / mu)
         self.multiplier += mu * (self.value - self.copy)
 
+    def _shrunk(self, a: Array, threshold: float) -> Array:
+        if self.backend.SKIPS_IDLE_PASSES and frobenius(a) < threshold:
+            return np.zeros_like(a)
+        shrink = partial(soft_threshold, weight=threshold)
+        return self.backend.map_singular_values(np.asarray(a, self.backend.DTYPE), shrink)
 
-class FrobeniusFactor(NuclearFactor):
-    """A factor with the penalty weight |U|_F^2, which is smooth and needs no copy."""
 
-    def fit(self, projected: Array, other: Array, mu: float) -> None:
-        """U = argmin mu/2 |U V^H - T|^2 + weight |U|^2, given T V."""
-        inverse = self.backend.ridge_inverse(other, 2 * self.weight / mu)
-        self.value = self.copy = self.backend.matmul(projected, inverse)
+Factor = FrobeniusFactor | NuclearFactor
 
 
 def fit_data(problem: Problem, free: Array, mu: float) -> Array:
@@ -102,8 +131,8 @@ def rank_at_gap(sigma: Array, gap: float) -> int:
     return int(ratios.argmax()) + 2
 
 
-def _lower_rank(u: NuclearFactor, v: NuclearFactor, gap: float) -> None:
-    rank = rank_at_gap(v.backend.singular_values(v.value), gap)
+def _lower_rank(u: Factor, v: NuclearFactor, gap: float) -> None:
+    rank = rank_at_gap(v.backend.singular_values(np.asarray(v.value, v.backend.DTYPE)), gap)
     if rank < v.value.shape[2]:
         basis = qsvd(matmul(conjugate_transpose(v.value), v.value))[0][:, :, :rank]
         for factor in (u, v):
@@ -113,15 +142,15 @@ def _lower_rank(u: NuclearFactor, v: NuclearFactor, gap: float) -> None:
 def _solve(problem: Problem, p: DnParameters, hybrid: bool) -> Result:
     # The copies are tied to the factors with weight 1, which only tells on pixels in 0..1.
     problem = replace(problem, observed=problem.observed / PAPER_PEAK)
-    backend = problem.backend
+    backend, dtype = problem.backend, problem.observed.dtype
     parts, *sides = problem.observed.shape
     left, right = (
-        problem.random.standard_normal((parts, side, min(p.rank, *sides))).astype(backend.DTYPE)
+        problem.random.standard_normal((parts, side, min(p.rank, *sides))).astype(dtype)
         / (parts * side) ** 0.5
         for side in sides
     )
     if hybrid:
-        u: NuclearFactor = FrobeniusFactor(left, p.lambda_ / 3, backend)
+        u: Factor = FrobeniusFactor(left, p.lambda_ / 3, backend)
     else:
         u = NuclearFactor(left, p.lambda_ / 2, backend)
     v = NuclearFactor(right, p.lambda_ * (2 / 3 if hybrid else 1 / 2), backend)
@@ -141,8 +170,15 @@ def _solve(problem: Problem, p: DnParameters, hybrid: bool) -> Result:
         history.append(max(frobenius(gap), frobenius(product - previous)) / norm)
         if problem.is_settled(history[-1], p.tol):
             return Result(product * PAPER_PEAK, history)
-        if isinstance(p, QdnnParameters) and p.gap and step % _GAP_EVERY == 0:
-            _lower_rank(u, v, p.gap)
+        if x.dtype != backend.DTYPE and v.copy.any():
+            observed, known, x, y, product = (
+                a.astype(backend.DTYPE) for a in (problem.observed, problem.known, x, y, product)
+            )
+            problem = replace(problem, observed=observed, known=known)
+            u.round_to(backend.DTYPE)
+            v.round_to(backend.DTYPE)
+        if p.rank_gap() and step % _GAP_EVERY == 0:
+            _lower_rank(u, v, p.rank_gap())
     return Result(product * PAPER_PEAK, history, converged=False)
 
 
@@ -153,6 +189,8 @@ DN = real_method(
     "d-n",
     "nuclear norms of two factors, per channel",
     solve_double_nuclear,
+    precise=True,
+    version=2,
     parameters=DnParameters,
     tuned={"rank": 120},
 )
@@ -160,6 +198,8 @@ FN = real_method(
     "f-n",
     "Frobenius and nuclear norms of two factors, per channel",
     solve_frobenius_nuclear,
+    precise=True,
+    version=2,
     parameters=FnParameters,
     tuned={"rank": 160, "rho": 1.08},
 )
@@ -167,6 +207,8 @@ QDNN = quaternion_method(
     "q-dnn",
     "nuclear norms of two quaternion factors",
     solve_double_nuclear,
+    precise=True,
+    version=2,
     parameters=QdnnParameters,
     tuned={"rho": 1.03, "mu0": 3e-3},
 )
@@ -174,6 +216,8 @@ QFNN = quaternion_method(
     "q-fnn",
     "Frobenius and nuclear norms of two quaternion factors",
     solve_frobenius_nuclear,
+    precise=True,
+    version=2,
     parameters=QfnnParameters,
     tuned={"rank": 120, "lambda": 1.0, "rho": 1.08},
 )

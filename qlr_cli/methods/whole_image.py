@@ -31,10 +31,19 @@ class Problem:
     progress: Callable[[float], object] = lambda share_done: None
 
     @classmethod
-    def of(cls, matrix: Array, missing: Array, backend: str = "fast", seed: int = 0) -> "Problem":
+    def of(
+        cls,
+        matrix: Array,
+        missing: Array,
+        backend: str = "fast",
+        seed: int = 0,
+        precise: bool = False,
+    ) -> "Problem":
+        """`precise` keeps double precision in any backend, for a solver that amplifies rounding."""
         algebra = load_backend(backend)
-        observed = np.ascontiguousarray(np.where(missing, 0, matrix), algebra.DTYPE)
-        known = np.ascontiguousarray(~missing, algebra.DTYPE)
+        dtype = np.float64 if precise else algebra.DTYPE
+        observed = np.ascontiguousarray(np.where(missing, 0, matrix), dtype)
+        known = np.ascontiguousarray(~missing, dtype)
         return cls(observed, known, algebra, np.random.default_rng(seed))
 
     def norm(self) -> float:
@@ -54,12 +63,14 @@ class Problem:
 Solver = Callable[[Problem, Any], Result]
 
 
-def real_method(name: str, summary: str, solver: Solver, **details: Any) -> Method:
+def real_method(
+    name: str, summary: str, solver: Solver, precise: bool = False, **details: Any
+) -> Method:
     def solve(image: Array, missing: Array, parameters: Any, context: Context) -> Result:
         planes, scale = _scaled_planes(image)
         results = []
         for plane in planes:
-            problem = Problem.of(plane[None], missing, context.backend, context.seed)
+            problem = Problem.of(plane[None], missing, context.backend, context.seed, precise)
             results.append(solver(problem, parameters))
             context.progress(len(results) / len(planes))
         return Result(
@@ -71,13 +82,15 @@ def real_method(name: str, summary: str, solver: Solver, **details: Any) -> Meth
     return Method(name, name.upper(), summary, _upright(solve), check=_size_check(name), **details)
 
 
-def quaternion_method(name: str, summary: str, solver: Solver, **details: Any) -> Method:
+def quaternion_method(
+    name: str, summary: str, solver: Solver, precise: bool = False, **details: Any
+) -> Method:
     def solve(image: Array, missing: Array, parameters: Any, context: Context) -> Result:
         planes, scale = _scaled_planes(image)
         used = 3 if len(planes) == 1 else len(planes)  # grey is R = G = B
         matrix = np.zeros((4, *missing.shape), planes.dtype)
         matrix[-used:] = planes
-        problem = Problem.of(matrix, missing, context.backend, context.seed)
+        problem = Problem.of(matrix, missing, context.backend, context.seed, precise)
         result = solver(replace(problem, progress=context.progress), parameters)
         estimate = np.moveaxis(result.estimate[-used:], 0, -1) / scale
         result.estimate = estimate.mean(axis=-1, keepdims=True) if len(planes) == 1 else estimate

@@ -39,6 +39,8 @@ WNNM = real_method(
     "wnnm",
     "weighted nuclear norm, per channel",
     solve,
+    precise=True,  # its step jumps at the threshold, which amplifies rounding
     parameters=WnnmParameters,
+    version=2,
     tuned={"epsilon": 3e3, "rho": 1.1},
 )
