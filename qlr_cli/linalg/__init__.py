@@ -6,6 +6,7 @@ and a solver needs a `Backend` only for what mixes the parts.
 """
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, Protocol, cast
 
 from numpy.typing import NDArray
@@ -29,6 +30,7 @@ class Backend(Protocol):
     def singular_values(self, a: Array) -> Array: ...
     def map_singular_values(self, a: Array, spectral_map: SpectralMap) -> Array: ...
     def ridge_inverse(self, a: Array, ridge: float) -> Array: ...
+    def using_cores(self, threads: int) -> AbstractContextManager[object]: ...
 
 
 def load_backend(name: str) -> Backend:

@@ -11,8 +11,16 @@ from qlr_cli.linalg.inverse import invert
 from qlr_cli.linalg.products import gram, matmul
 from qlr_cli.linalg.quaternion import conjugate_transpose
 from qlr_cli.linalg.singular import RightSingular
+from qlr_cli.linalg.team import using_cores
 
-__all__ = ["map_singular_values", "matmul", "misfit_gradient", "ridge_inverse", "singular_values"]
+__all__ = [
+    "map_singular_values",
+    "matmul",
+    "misfit_gradient",
+    "ridge_inverse",
+    "singular_values",
+    "using_cores",
+]
 
 DTYPE = np.float32
 RESOLUTION = 1e-5

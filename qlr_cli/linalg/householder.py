@@ -10,7 +10,7 @@ matrix crosses the cache once a step. A vector is an array (4, width) and a matr
 
 import numpy as np
 
-from qlr_cli.linalg import Array
+from qlr_cli.linalg import Array, atomic
 from qlr_cli.linalg.jit import helper, kernel
 from qlr_cli.linalg.quartets import (
     add_inner,
@@ -21,29 +21,53 @@ from qlr_cli.linalg.quartets import (
     write,
     zeros,
 )
-from qlr_cli.linalg.simd import aligned_zeros, lanes_of, padded, register_length, total
+from qlr_cli.linalg.simd import (
+    aligned_zeros,
+    lanes_of,
+    load_register,
+    padded,
+    register_length,
+    store,
+    total,
+    zero_register,
+)
+from qlr_cli.linalg.team import share
 
 NEGLIGIBLE = 1e-18  # of a matrix scaled to about 1
+
+# Two counters, on cache lines of their own: the open sweep's rows x _TICKETS + its bands not yet
+# taken, and its bands not yet finished.
+_OPEN, _UNFINISHED = 0, 8
+_TICKETS = 64
+_PATIENCE = 1_000_000  # looks at a counter, which take about a millisecond
 
 
 class QuaternionReduction:
     def __init__(self, gram: Array) -> None:
         size, dtype = gram.shape[1], gram.dtype
-        width = padded(size, register_length(dtype))
+        width, bands = padded(size, register_length(dtype)), _bands.py_func(size)
         self._reflectors = aligned_zeros(size, 4, width, dtype=dtype)
         self._reflectors[:, :, :size] = gram.transpose(1, 0, 2)
-        self._phases = np.zeros((4, size, 1), dtype)
         self.diagonal, self.off_diagonal = np.zeros(size), np.zeros(size - 1)
-        work = aligned_zeros(4, 4, width, dtype=dtype)
-        _reduce(self._reflectors, self.diagonal, self.off_diagonal, self._phases, *work)
+        self._phases = np.zeros((4, size))
+        self._phases[0, -1] = 1
+        work, counters = aligned_zeros(3 + bands, 4, width, dtype=dtype), np.zeros(16, np.int64)
+        counters[_OPEN], counters[_UNFINISHED] = size * _TICKETS + 1, 1
+        results = self._reflectors, self.diagonal, self.off_diagonal, self._phases
+        share(lambda *_: _reduce(*results, work[:3], work[3:], counters), bands, 10 * size**3)
 
     def expand(self, vectors: Array) -> Array:
         """Q Z, for real Z."""
-        size, count = vectors.shape
-        lanes = register_length(vectors.dtype)
-        result = np.zeros((4, size, padded(count, lanes)), vectors.dtype)
-        np.multiply(self._phases, vectors, out=result[:, :, :count])
-        _reflect(self._reflectors, result, aligned_zeros(size, 4, lanes, dtype=vectors.dtype))
+        (size, count), dtype = vectors.shape, vectors.dtype
+        lanes = register_length(dtype)
+        result = np.zeros((4, size, padded(count, lanes)), dtype)
+        np.multiply(self._phases[..., None].astype(dtype), vectors, out=result[:, :, :count])
+
+        def reflect(start: int, stop: int) -> None:
+            block = aligned_zeros(size, 4, lanes, dtype=dtype)
+            _reflect(self._reflectors, result, start * lanes, stop * lanes, block)
+
+        share(reflect, result.shape[2] // lanes, 16 * size * size * count)
         return result[:, :, :count]
 
 
@@ -57,10 +81,11 @@ def _update_row(g: Array, i: int, u: Array, w: Array) -> None:
 
 
 @helper
-def _sweep(g: Array, size: int, last_u: Array, last_w: Array, u: Array, p: Array) -> None:
-    """Apply the last step's update to the first rows of G, and add G u to p."""
+def _sweep(g: Array, start: int, stop: int, vectors: Array, p: Array) -> None:
+    """Apply the last step's update to these rows of G, and add their share of G u to p."""
     width, lanes = g.shape[2], lanes_of(g)
-    for i in range(size):
+    last_u, last_w, u = vectors[0], vectors[1], vectors[2]
+    for i in range(start, stop):
         _update_row(g, i, last_u, last_w)  # one loop for both would run out of registers
         row, diagonal_block = 4 * width * i, i // lanes * lanes
         u_i, dot = read_spread(u, i, width), zeros(g)
@@ -76,69 +101,107 @@ def _sweep(g: Array, size: int, last_u: Array, last_w: Array, u: Array, p: Array
         p[3, i] += total(dot[3])
 
 
+@helper
+def _end_step(vectors: Array, shares: Array, size: int) -> None:
+    """From u and the bands' shares of G u, which it clears, the pair for the next update."""
+    last_u, last_w, u = vectors[0], vectors[1], vectors[2]
+    width, zero, overlap = u.shape[1], zero_register(u), 0.0
+    for part in range(4):
+        for j in range(part * width, part * width + size, lanes_of(u)):
+            product = zero
+            for band in range(_bands(size)):
+                product = product + load_register(shares, 4 * width * band + j)
+                store(shares, 4 * width * band + j, zero)
+            store(last_w, j, product)
+            overlap += total(product * load_register(u, j))
+    for part in range(4):
+        for j in range(size):
+            last_u[part, j] = u[part, j]
+            last_w[part, j] -= overlap / 2 * u[part, j]
+
+
+@helper
+def _begin_step(g: Array, k: int, u: Array, off: Array, phases: Array) -> None:
+    """Make the reflector that clears row k, and keep it in that row."""
+    width = g.shape[2]
+    length = head = 0.0
+    for part in range(4):
+        sign = 1.0 if part == 0 else -1.0
+        for j in range(width):
+            u[part, j] = sign * g[k, part, j] if j < k else 0.0
+            length += np.float64(u[part, j]) ** 2
+        head += np.float64(u[part, k - 1]) ** 2
+    length, head = np.sqrt(length), np.sqrt(head)
+    unit, scale = (1.0, 0.0, 0.0, 0.0), 0.0
+    if length > NEGLIGIBLE:
+        scale = 1 / np.sqrt(length * (length + head))
+        off[k - 1] = -length
+        if head > 0:
+            j = k - 1
+            unit = (u[0, j] / head, u[1, j] / head, u[2, j] / head, u[3, j] / head)
+    last = phases[0, k], phases[1, k], phases[2, k], phases[3, k]
+    phase = add_product((0.0, 0.0, 0.0, 0.0), unit, last)
+    for part in range(4):
+        phases[part, k - 1] = phase[part]
+        u[part, k - 1] += unit[part] * length
+        for j in range(width):
+            u[part, j] *= scale
+            g[k, part, j] = u[part, j]
+
+
+@helper
+def _bands(rows: int) -> int:
+    """A sweep is cut into bands of equal area. The cut depends on the size alone."""
+    return 1 if rows < 64 else min(2 + 2 * (rows // 128), _TICKETS // 2)
+
+
 @kernel
 def _reduce(
     g: Array,
     diagonal: Array,
     off: Array,
     phases: Array,
-    last_u: Array,
-    last_w: Array,
-    u: Array,
-    w: Array,
+    vectors: Array,
+    shares: Array,
+    counters: Array,
 ) -> None:
-    """Row k of `g` ends up holding the reflector of step k."""
-    size, _, width = g.shape
-    phase = (1.0, 0.0, 0.0, 0.0)
-    for k in range(size - 1, -1, -1):
-        _update_row(g, k, last_u, last_w)
-        diagonal[k] = g[k, 0, k]
-        for part in range(4):
-            phases[part, k, 0] = phase[part]
+    """Any number of threads may run this together, and any one of them can finish it alone.
+
+    Each takes bands of the open sweep, and whoever ends the last one opens the next sweep. A thread
+    without a band is never waited for, and leaves if none comes soon, as on a busy machine.
+    """
+    waited = 0
+    while waited < _PATIENCE:
+        waited += 1
+        ticket = atomic.peek(counters, _OPEN)
+        k, band = ticket // _TICKETS, ticket % _TICKETS - 1
         if k == 0:
-            break
-        length = head = 0.0
-        for part in range(4):
-            sign = 1.0 if part == 0 else -1.0
-            for j in range(width):
-                u[part, j] = sign * g[k, part, j] if j < k else 0.0
-                w[part, j] = 0.0
-                length += np.float64(u[part, j]) ** 2
-            head += np.float64(u[part, k - 1]) ** 2
-        length, head = np.sqrt(length), np.sqrt(head)
-        unit = (1.0, 0.0, 0.0, 0.0)
-        if head > 0:
-            j = k - 1
-            unit = (u[0, j] / head, u[1, j] / head, u[2, j] / head, u[3, j] / head)
-        scale = 0.0
-        if length > NEGLIGIBLE:
-            scale = 1 / np.sqrt(length * (length + head))
-            off[k - 1] = -length
-            phase = add_product((0.0, 0.0, 0.0, 0.0), unit, phase)
-        for part in range(4):
-            u[part, k - 1] += unit[part] * length
-            for j in range(width):
-                u[part, j] *= scale
-                g[k, part, j] = u[part, j]
-        _sweep(g, k, last_u, last_w, u, w)
-        overlap = 0.0
-        for part in range(4):
-            for j in range(k):
-                overlap += u[part, j] * w[part, j]
-        for part in range(4):
-            for j in range(width):
-                last_u[part, j], last_w[part, j] = u[part, j], w[part, j] - overlap / 2 * u[part, j]
+            return
+        if band < 0 or not atomic.exchange(counters, _OPEN, ticket, ticket - 1):
+            continue
+        waited, bands = 0, _bands(k)
+        if k < len(g):  # the first ticket only opens the first sweep
+            start, stop = int(k * np.sqrt(band / bands)), int(k * np.sqrt((band + 1) / bands))
+            _sweep(g, start, stop, vectors, shares[band])
+        if atomic.add(counters, _UNFINISHED, -1) == 1:
+            _end_step(vectors, shares, k)
+            _update_row(g, k - 1, vectors[0], vectors[1])
+            diagonal[k - 1] = g[k - 1, 0, k - 1]
+            if k > 1:
+                _begin_step(g, k - 1, vectors[2], off, phases)
+            atomic.add(counters, _UNFINISHED, _bands(k - 1))
+            atomic.add(counters, _OPEN, _bands(k - 1) - _TICKETS)
 
 
 @kernel
-def _reflect(reflectors: Array, vectors: Array, block: Array) -> None:
+def _reflect(reflectors: Array, vectors: Array, start: int, stop: int, block: Array) -> None:
     """Apply every reflector to one block of columns at a time, which then stays in cache.
 
     The pass that applies one reflector also takes the block's product with the next.
     """
     _, size, columns = vectors.shape
     width, lanes, zero = reflectors.shape[2], lanes_of(block), zeros(block)
-    for first in range(0, columns, lanes):
+    for first in range(start, stop, lanes):
         for i in range(size):
             write(block, 4 * lanes * i, lanes, read(vectors, i * columns + first, size * columns))
         dot = zero

@@ -4,6 +4,7 @@ import numpy as np
 
 from qlr_cli.linalg import Array
 from qlr_cli.linalg.quaternion import conjugate_transpose
+from qlr_cli.linalg.team import share
 
 # Hamilton's product from 8 real products instead of 16: part c of AB is
 # sum_k _RESULT[c, k] (_LEFT[k] . A)(_RIGHT[k] . B). The four Hadamard rows give every part with all
@@ -32,6 +33,16 @@ def _mix(weights: Array, planes: Array) -> Array:
     return (weights @ planes.reshape(len(planes), -1)).reshape(-1, *planes.shape[1:])
 
 
+def _plane_products(a: Array, b: Array) -> Array:
+    result = np.empty((*a.shape[:2], b.shape[2]), np.result_type(a, b))
+
+    def multiply(start: int, stop: int) -> None:
+        np.matmul(a[start:stop], b[start:stop], out=result[start:stop])
+
+    share(multiply, len(a), a.size * b.shape[2])
+    return result
+
+
 def matmul(a: Array, b: Array) -> Array:
     if len(a) == 1:
         return a @ b
@@ -43,14 +54,14 @@ def matmul(a: Array, b: Array) -> Array:
         expanded = (a[_PART] * SIGN[:, :, None, None]).transpose(0, 2, 1, 3)
         product = expanded.reshape(4 * rows, 4 * inner) @ b.reshape(4 * inner, columns)
         return product.reshape(4, rows, columns)
-    return _mix(_RESULT, _mix(_LEFT, a) @ _mix(_RIGHT, b))
+    return _mix(_RESULT, _plane_products(_mix(_LEFT, a), _mix(_RIGHT, b)))
 
 
 def gram(a: Array) -> Array:
     """A^H A."""
     if len(a) == 1:
         return (a[0].T @ a[0])[None]
-    half = _mix(_GRAM, a.transpose(0, 2, 1) @ _mix(_TURN, a))
+    half = _mix(_GRAM, _plane_products(a.transpose(0, 2, 1), _mix(_TURN, a)))
     result = conjugate_transpose(half)
     result += half
     return result

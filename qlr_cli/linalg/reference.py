@@ -1,5 +1,7 @@
 """The plain backend: double precision, and LAPACK's SVD of the complex adjoint, as in the paper."""
 
+from contextlib import nullcontext
+
 import numpy as np
 
 from qlr_cli.linalg import Array, SpectralMap
@@ -10,6 +12,7 @@ __all__ = ["map_singular_values", "matmul", "misfit_gradient", "ridge_inverse", 
 DTYPE = np.float64
 RESOLUTION = 1e-14
 SKIPS_IDLE_PASSES = False
+using_cores = nullcontext  # BLAS has threads of its own
 
 
 def _copies(a: Array) -> int:

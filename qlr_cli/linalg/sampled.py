@@ -14,16 +14,22 @@ from qlr_cli.linalg.simd import (
     register_length,
     total,
 )
+from qlr_cli.linalg.team import share
 
 
 def misfit_gradient(u: Array, v: Array, observed: Array, known: Array) -> Array:
     _, columns, rank = v.shape
     length = padded(4 * rank, 2 * register_length(u.dtype))
-    right = aligned_zeros(columns + 4, length, dtype=u.dtype)
-    right[:columns, : 4 * rank] = v.transpose(1, 0, 2).reshape(columns, -1)
+    right = aligned_zeros(columns, length, dtype=u.dtype)
+    right[:, : 4 * rank] = v.transpose(1, 0, 2).reshape(columns, -1)
     gradient = np.array(u, order="C")
-    places, misfit = np.zeros(columns + 1, np.uint64), np.zeros((columns + 1, 4), u.dtype)
-    _weigh_rows(gradient, right[:columns], observed, known, right[columns:], places, misfit)
+
+    def weigh(start: int, stop: int) -> None:
+        left = aligned_zeros(4, length, dtype=u.dtype)
+        places, misfit = np.zeros(columns + 1, np.uint64), np.zeros((columns + 1, 4), u.dtype)
+        _weigh_rows(gradient, right, observed, known, start, stop, (left, places, misfit))
+
+    share(weigh, len(known), 2 * known.size * length)
     return gradient
 
 
@@ -61,11 +67,17 @@ def _combine(weights: Array, right: Array, places: Array, count: int, out: Array
 
 @kernel
 def _weigh_rows(
-    u: Array, right: Array, observed: Array, known: Array, left: Array, places: Array, misfit: Array
+    u: Array,
+    right: Array,
+    observed: Array,
+    known: Array,
+    start: int,
+    stop: int,
+    work: tuple[Array, Array, Array],
 ) -> None:
     """Replace each row of U by the gradient's. A row of `right` holds the parts of a row of V."""
-    _, rows, rank = u.shape
-    for i in range(rows):
+    rank, (left, places, misfit) = u.shape[2], work
+    for i in range(start, stop):
         count = 0
         for j in range(len(right)):
             places[np.uint64(count)] = j

@@ -12,6 +12,7 @@ from qlr_cli._errors import InputError
 from qlr_cli.linalg import Array, Backend, load_backend
 from qlr_cli.linalg.quaternion import frobenius
 from qlr_cli.methods.base import Context, Method, Result
+from qlr_cli.methods.threads import SharedProgress, thread_maps
 
 # Singular values grow with brightness and with sqrt(rows x columns). Every picture is scaled to
 # those of the paper's, so that one set of parameters, in the paper's units, serves all.
@@ -55,8 +56,7 @@ class Problem:
     def is_settled(self, measure: float, tolerance: float) -> bool:
         """Also reports progress, as the share of the tolerance's digits that have been won."""
         goal = self.reachable(tolerance)
-        if goal < measure < 1:
-            self.progress(log(measure) / log(goal))
+        self.progress(log(measure) / log(goal) if goal < measure < 1 else 0.0)
         return measure <= goal
 
 
@@ -68,11 +68,17 @@ def real_method(
 ) -> Method:
     def solve(image: Array, missing: Array, parameters: Any, context: Context) -> Result:
         planes, scale = _scaled_planes(image)
-        results = []
-        for plane in planes:
+        progress, threads = SharedProgress(context.progress), min(context.threads, len(planes))
+
+        def solve_plane(plane: Array) -> Result:
             problem = Problem.of(plane[None], missing, context.backend, context.seed, precise)
-            results.append(solver(problem, parameters))
-            context.progress(len(results) / len(planes))
+            report = progress.part(1 / len(planes))
+            result = solver(replace(problem, progress=report), parameters)
+            report(1.0)
+            return result
+
+        with thread_maps(progress, threads) as [map_planes]:
+            results = list(map_planes(solve_plane, planes))
         return Result(
             np.stack([result.estimate[0] for result in results], axis=-1) / scale,
             [max(step) for step in zip_longest(*(r.history for r in results), fillvalue=0.0)],
@@ -91,7 +97,8 @@ def quaternion_method(
         matrix = np.zeros((4, *missing.shape), planes.dtype)
         matrix[-used:] = planes
         problem = Problem.of(matrix, missing, context.backend, context.seed, precise)
-        result = solver(replace(problem, progress=context.progress), parameters)
+        with problem.backend.using_cores(context.threads):
+            result = solver(replace(problem, progress=context.progress), parameters)
         estimate = np.moveaxis(result.estimate[-used:], 0, -1) / scale
         result.estimate = estimate.mean(axis=-1, keepdims=True) if len(planes) == 1 else estimate
         return result

@@ -1,21 +1,19 @@
 """Fill a picture of any size: tile by tile, and wide holes from a half-size copy first."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
-from threading import Event, Lock
 
 import numpy as np
 from scipy.ndimage import distance_transform_edt, maximum_filter, minimum_filter
-from threadpoolctl import threadpool_limits
 
 from qlr_cli.linalg import Array
 from qlr_cli.methods.base import Context
 from qlr_cli.methods.patches.regular import with_low_rank
-from qlr_cli.methods.patches.rounds import Mapper, Refiner
+from qlr_cli.methods.patches.rounds import Refiner
 from qlr_cli.methods.patches.settings import NonlocalParameters
 from qlr_cli.methods.patches.smooth import enlarge, halve, smooth_fill
 from qlr_cli.methods.patches.tiles import Tile, split
+from qlr_cli.methods.threads import Mapper, SharedProgress, thread_maps
 
 _WIDE = 13  # a hole that holds a square of this side is more than a patch can span
 _REACH = 16  # pixels into a hole; further in, the half-size fill stands
@@ -27,12 +25,17 @@ _REHEARSAL_ROUNDS = 5
 
 class _Filler:
     def __init__(
-        self, p: NonlocalParameters, context: Context, tiles: Mapper, groups: Mapper
+        self,
+        p: NonlocalParameters,
+        context: Context,
+        progress: SharedProgress,
+        tiles: Mapper,
+        groups: Mapper,
     ) -> None:
         self._p, self._context, self._map_tiles = p, context, tiles
         self._refiner = Refiner(p, context.backend, groups)
         self._brief = Refiner(replace(p, rounds=_REHEARSAL_ROUNDS), context.backend, groups)
-        self._lock, self._done, self.cancelled = Lock(), 0.0, Event()
+        self._advance = progress.advance
 
     def fill(self, image: Array, missing: Array, wanted: Array, share: float = 1.0) -> Array:
         """Fill the wanted pixels. `share` is this call's part of the progress."""
@@ -91,25 +94,9 @@ class _Filler:
             return refine(start)
         return with_low_rank(image, missing, depth, start, refine, rehearse, self._context.backend)
 
-    def _advance(self, share: float) -> None:
-        if self.cancelled.is_set():
-            raise InterruptedError
-        with self._lock:
-            self._done += share
-            self._context.progress(min(self._done, 1.0))
-
 
 def fill(image: Array, missing: Array, p: NonlocalParameters, context: Context) -> Array:
     """`image` is float32 in 0..255."""
-    if context.threads == 1:
-        return _Filler(p, context, map, map).fill(image, missing, missing)
-    with (
-        threadpool_limits(1),
-        ThreadPoolExecutor(context.threads) as groups,
-        ThreadPoolExecutor(min(context.threads, _MOST_TILES_AT_ONCE)) as tiles,
-    ):
-        filler = _Filler(p, context, tiles.map, groups.map)
-        try:
-            return filler.fill(image, missing, missing)
-        finally:
-            filler.cancelled.set()  # after Ctrl-C, tiles in flight stop at their next round
+    progress, at_once = SharedProgress(context.progress), min(context.threads, _MOST_TILES_AT_ONCE)
+    with thread_maps(progress, context.threads, at_once) as (groups, tiles):
+        return _Filler(p, context, progress, tiles, groups).fill(image, missing, missing)

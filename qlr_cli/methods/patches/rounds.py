@@ -1,8 +1,7 @@
 """Refine one tile: match patches, threshold the groups, regress, and repeat."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -11,9 +10,7 @@ from qlr_cli.methods.patches import plain, regression, thresholding
 from qlr_cli.methods.patches.canvas import from_canvas, to_canvas
 from qlr_cli.methods.patches.matching import find_groups, grid_corners
 from qlr_cli.methods.patches.settings import NonlocalParameters, Round, plan_round
-
-Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
-"""`map`, or a thread pool's. Work is split the same way for both, so results are identical."""
+from qlr_cli.methods.threads import Mapper
 
 _CHUNK = 256  # groups per piece of work
 _WIDER_SEARCH = 3
