@@ -41,7 +41,7 @@ def warm_up(source: plugins.MethodSource, backend: str) -> None:
     method = plugins.load(source)[0]
     if source.is_builtin:
         rng = np.random.default_rng(0)
-        brief = {"max_iter": 12, "max_outer": 1}
+        brief = {"max_iter": 100, "max_outer": 1}  # far enough for a change of precision
         names = method.parameters.meanings()
         parameters = method.configure({name: brief[name] for name in brief if name in names})
         image, missing = rng.random((24, 24, 3)), rng.random((24, 24)) < 0.5

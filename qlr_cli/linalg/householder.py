@@ -35,11 +35,10 @@ from qlr_cli.linalg.team import share
 
 NEGLIGIBLE = 1e-18  # of a matrix scaled to about 1
 
-# Two counters, on cache lines of their own: the open sweep's rows x _TICKETS + its bands not yet
-# taken, and its bands not yet finished.
-_OPEN, _UNFINISHED = 0, 8
-_TICKETS = 64
-_PATIENCE = 1_000_000  # looks at a counter, which take about a millisecond
+# The counters that threads share, a cache line apart: the rows of the open sweep, its unfinished
+# bands, and for each band the last sweep in which it was taken.
+_OPEN, _UNFINISHED, _TAKEN = 0, 8, 16
+_PATIENCE = 1_000_000  # looks at a counter, which take a few milliseconds
 
 
 class QuaternionReduction:
@@ -51,10 +50,18 @@ class QuaternionReduction:
         self.diagonal, self.off_diagonal = np.zeros(size), np.zeros(size - 1)
         self._phases = np.zeros((4, size))
         self._phases[0, -1] = 1
-        work, counters = aligned_zeros(3 + bands, 4, width, dtype=dtype), np.zeros(16, np.int64)
-        counters[_OPEN], counters[_UNFINISHED] = size * _TICKETS + 1, 1
-        results = self._reflectors, self.diagonal, self.off_diagonal, self._phases
-        share(lambda *_: _reduce(*results, work[:3], work[3:], counters), bands, 10 * size**3)
+        work = aligned_zeros(3 + bands, 4, width, dtype=dtype)
+        counters = np.full(_TAKEN + bands, size + 1, np.int64)
+        counters[_OPEN], counters[_UNFINISHED] = size, bands
+        arrays = (
+            self._reflectors,
+            self.diagonal,
+            self.off_diagonal,
+            self._phases,
+            work[:3],
+            work[3:],
+        )
+        share(lambda first, _: _reduce(*arrays, counters, first / bands), bands, 10 * size**3)
 
     def expand(self, vectors: Array) -> Array:
         """Q Z, for real Z."""
@@ -152,7 +159,7 @@ def _begin_step(g: Array, k: int, u: Array, off: Array, phases: Array) -> None:
 @helper
 def _bands(rows: int) -> int:
     """A sweep is cut into bands of equal area. The cut depends on the size alone."""
-    return 1 if rows < 64 else min(2 + 2 * (rows // 128), _TICKETS // 2)
+    return 1 if rows < 64 else 2 + 2 * (rows // 128)
 
 
 @kernel
@@ -164,33 +171,34 @@ def _reduce(
     vectors: Array,
     shares: Array,
     counters: Array,
+    home: float,
 ) -> None:
     """Any number of threads may run this together, and any one of them can finish it alone.
 
     Each takes bands of the open sweep, and whoever ends the last one opens the next sweep. A thread
-    without a band is never waited for, and leaves if none comes soon, as on a busy machine.
+    without a band is never waited for, and leaves if none comes soon, as on a busy machine. It
+    starts at the share `home` of the bands, so that the same rows stay in its cache.
     """
-    waited = 0
-    while waited < _PATIENCE:
-        waited += 1
-        ticket = atomic.peek(counters, _OPEN)
-        k, band = ticket // _TICKETS, ticket % _TICKETS - 1
-        if k == 0:
-            return
-        if band < 0 or not atomic.exchange(counters, _OPEN, ticket, ticket - 1):
-            continue
-        waited, bands = 0, _bands(k)
-        if k < len(g):  # the first ticket only opens the first sweep
-            start, stop = int(k * np.sqrt(band / bands)), int(k * np.sqrt((band + 1) / bands))
-            _sweep(g, start, stop, vectors, shares[band])
-        if atomic.add(counters, _UNFINISHED, -1) == 1:
-            _end_step(vectors, shares, k)
-            _update_row(g, k - 1, vectors[0], vectors[1])
-            diagonal[k - 1] = g[k - 1, 0, k - 1]
-            if k > 1:
-                _begin_step(g, k - 1, vectors[2], off, phases)
-            atomic.add(counters, _UNFINISHED, _bands(k - 1))
-            atomic.add(counters, _OPEN, _bands(k - 1) - _TICKETS)
+    k, waited = len(g) + 1, 0
+    while k and waited < _PATIENCE:
+        last, k, waited = k, atomic.peek(counters, _OPEN), waited + 1
+        bands = _bands(k) if 0 < k < last else 0
+        for turn in range(bands):
+            band, waited = (int(home * bands) + turn) % bands, 0
+            taken = atomic.peek(counters, _TAKEN + band)
+            if taken <= k or not atomic.exchange(counters, _TAKEN + band, taken, k):
+                continue
+            if k < len(g):  # the first sweep only opens the second
+                start, stop = int(k * np.sqrt(band / bands)), int(k * np.sqrt((band + 1) / bands))
+                _sweep(g, start, stop, vectors, shares[band])
+            if atomic.add(counters, _UNFINISHED, -1) == 1:
+                _end_step(vectors, shares, k)
+                _update_row(g, k - 1, vectors[0], vectors[1])
+                diagonal[k - 1] = g[k - 1, 0, k - 1]
+                if k > 1:
+                    _begin_step(g, k - 1, vectors[2], off, phases)
+                atomic.add(counters, _UNFINISHED, _bands(k - 1))
+                atomic.add(counters, _OPEN, -1)
 
 
 @kernel
