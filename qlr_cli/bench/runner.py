@@ -1,7 +1,6 @@
 """Run the cells of a plan that the store lacks, committing each as it finishes."""
 
 import json
-import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
@@ -11,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
-from tqdm import tqdm
 
 from qlr_cli._errors import InputError, one_line
 from qlr_cli._files import prepare_folder, write_whole
+from qlr_cli._progress import progress_bar
 from qlr_cli.bench.cells import Cell, Plan
 from qlr_cli.bench.environment import describe
 from qlr_cli.bench.execution import Task, execute
@@ -82,7 +81,7 @@ def compute(plan: Plan, store: Store, site: Site, run: int) -> int:
         return plan.experiment.save and not all((store.folder / path).exists() for path in paths)
 
     started = time.monotonic()
-    count = sum(map(is_due, plan.cells()))
+    count = sum(map(is_due, plan.cells()))  # a list of them would grow with the grid
     if not count:
         return 0
     if site.is_local:  # compile here once, rather than in every worker at the same time
@@ -92,8 +91,7 @@ def compute(plan: Plan, store: Store, site: Site, run: int) -> int:
         prepare_folder(store.folder / "images")
     tasks = _tasks(filter(is_due, plan.cells()), plan)
     running: dict[Future[dict[str, Any]], tuple[Cell, Task]] = {}
-    refresh = 0.1 if sys.stderr.isatty() else 30  # seconds; a log file needs few lines
-    with tqdm(total=count, unit="cell", leave=False, mininterval=refresh) as bar:
+    with progress_bar(count, unit="cell") as bar:
         while True:
             for cell, task in islice(tasks, max(0, site.slots() + 1 - len(running))):
                 running[site.executor.submit(execute, task)] = cell, task

@@ -20,6 +20,7 @@ _APPLICATION_ID = 0x716C72  # "qlr"
 SCORES = ("psnr", "ssim", "ssim_channels", "psnr_missing", "psnr_observed_kept", "seconds")
 _OUTCOME = (*SCORES, "iterations", "stop", "status", "history")
 _GRID = ("key", "problem", "dataset", "image", "mask", "sr", "seed", "method", "label", "params")
+_NOT_DONE = "status != 'ok'"
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE runs (
@@ -71,6 +72,13 @@ class Store:
 
     def count(self, condition: str = "true") -> int:
         return int(self.query(f"SELECT count(*) FROM results WHERE {condition}").fetchone()[0])
+
+    def count_not_done(self) -> int:
+        """Cells of the grid that failed or are pending."""
+        return self.count(_NOT_DONE)
+
+    def first_not_done(self, limit: int) -> sqlite3.Cursor:
+        return self.query(f"SELECT * FROM results WHERE {_NOT_DONE} LIMIT ?", limit)
 
 
 def _insert(table: str, columns: tuple[str, ...]) -> str:

@@ -51,7 +51,7 @@ def tune_methods(
         plan = replace(common, experiment=single, variants=[variant])
         runner.compute(plan, store, site, runner.begin(plan, store, site))
         psnr = store.query("SELECT avg(psnr) FROM results").fetchone()[0]
-        psnr = -math.inf if store.count("status != 'ok'") else psnr
+        psnr = -math.inf if store.count_not_done() else psnr
         trials.append(Trial(variant.name, values, psnr, store.count("stop IS NOT 'finished'")))
         announce(f"{variant.name} {values}: {psnr:.3f} dB")
         return psnr

@@ -1,16 +1,15 @@
 """What `qlr complete` does for one picture: decide what is missing, fill it, and write it."""
 
-import sys
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import click
 import numpy as np
-from tqdm import tqdm
 
 from qlr_cli._complete import fill_pixels, not_numbers
 from qlr_cli._errors import InputError, one_line
 from qlr_cli._files import prepare_file
+from qlr_cli._progress import progress_bar
 from qlr_cli.cli.common import say
 from qlr_cli.images import masks, metrics
 from qlr_cli.images.batch import find_partner, same_file
@@ -111,8 +110,7 @@ class Filling:
             f"{source}: filling {share:.3g}% of {size_text(missing)} pixels with {self.method.name}"
         )
         style = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-        refresh = 0.1 if sys.stderr.isatty() else 30
-        with tqdm(total=1, bar_format=style, leave=False, mininterval=refresh, delay=0.5) as bar:
+        with progress_bar(1, bar_format=style, delay=0.5) as bar:
             context = replace(
                 self.context, progress=lambda done: bar.update(max(0, min(done, 0.999) - bar.n))
             )

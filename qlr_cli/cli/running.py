@@ -10,7 +10,6 @@ from qlr_cli.cli.common import announcing_compilation, open_site, say
 from qlr_cli.report import tables
 
 _FAILURES_SHOWN = 5
-_FAILED = "status != 'ok'"
 
 
 def run_plan(plan: Plan, out: Path, jobs: int | None, scheduler: str | None) -> int:
@@ -21,7 +20,7 @@ def run_plan(plan: Plan, out: Path, jobs: int | None, scheduler: str | None) -> 
         for name in tables.EXPORTS:  # a run that is killed must not leave the last one's tables
             (out / name).unlink(missing_ok=True)
         run = runner.begin(plan, store, site)
-        say(f"{store.count()} cells, {store.count() - store.count(_FAILED)} already stored")
+        say(f"{store.count()} cells, {store.count() - store.count_not_done()} already stored")
         try:
             with announcing_compilation():
                 computed = runner.compute(plan, store, site, run)
@@ -32,8 +31,8 @@ def run_plan(plan: Plan, out: Path, jobs: int | None, scheduler: str | None) -> 
         tables.export(store, out, plan.experiment.save)
         for line in tables.summary(store):
             click.echo(line)
-        failed = store.count(_FAILED)
-        for row in store.query(f"SELECT * FROM results WHERE {_FAILED} LIMIT ?", _FAILURES_SHOWN):
+        failed = store.count_not_done()
+        for row in store.first_not_done(_FAILURES_SHOWN):
             say(f"{row['label']} on {row['image']} at {row['sr']:g}: {row['status']}")
     say(f"computed {computed} cells, {failed} failed; results are in {out / 'results.csv'}")
     return failed
