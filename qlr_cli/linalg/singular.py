@@ -27,8 +27,10 @@ class RightSingular:
         self.sigma = scale * np.sqrt(np.maximum(self._eigenvalues, 0.0))
 
     def vectors(self, count: int) -> Array:
-        z = tridiagonal.leading_eigenvectors(*self._bands, self._eigenvalues, count)
-        v = self._reduction.expand(z.astype(self._normal.dtype, copy=False))
+        z = tridiagonal.leading_eigenvectors(
+            *self._bands, self._eigenvalues, count, self._normal.dtype.type
+        )
+        v = self._reduction.expand(z)
         return v - self._normal[:, None] * (self._normal @ v)[:, None]
 
 

@@ -10,7 +10,7 @@ from qlr_cli.linalg import Array
 from qlr_cli.linalg.jit import kernel
 
 # Vectors found one by one in double precision are orthogonal to about 1e-16 / gap.
-_SAFE_GAP = 1e-11
+_SAFE_GAP: dict[type, float] = {np.float32: 1e-11, np.float64: 1e-8}
 
 # SciPy's own wrapper of this routine holds the interpreter's lock, so threads would take turns.
 _dsterf = ctypes.CFUNCTYPE(None, *4 * [ctypes.c_void_p])(
@@ -28,16 +28,18 @@ def eigenvalues(diagonal: Array, off_diagonal: Array) -> Array:
     return bands[size.value - 1 :: -1].copy()
 
 
-def leading_eigenvectors(diagonal: Array, off_diagonal: Array, values: Array, count: int) -> Array:
+def leading_eigenvectors(
+    diagonal: Array, off_diagonal: Array, values: Array, count: int, dtype: type
+) -> Array:
     """Columns for the first `count` of `values`, which holds all eigenvalues, largest first."""
     if len(diagonal) == 1:
-        return np.ones((1, count))
-    if (values[:-1] - values[1:])[:count].min() > _SAFE_GAP * values[0]:
-        return _twisted(diagonal, off_diagonal, values[:count], 1e-30 * values[0])
+        return np.ones((1, count), dtype)
+    if (values[:-1] - values[1:])[:count].min() > _SAFE_GAP[dtype] * values[0]:
+        return _twisted(diagonal, off_diagonal, values[:count], 1e-30 * values[0]).astype(dtype)
     _, vectors, info = lapack.dstevd(diagonal, off_diagonal)
     if info:
         raise np.linalg.LinAlgError("the eigenvectors did not converge")
-    return vectors[:, ::-1][:, :count]
+    return vectors[:, ::-1][:, :count].astype(dtype)
 
 
 @kernel
