@@ -71,14 +71,46 @@ def test_hard_cases_stay_finite_and_bounded(name):
 @pytest.mark.parametrize("name", [*(method.name for method in PAPER), "nonlocal"])
 def test_the_backends_agree_on_a_photograph(name):
     image, missing = photo(), scattered((40, 48))
-    # With as many columns as the picture has rows, Q-DNN amplifies any rounding, in either backend.
-    values = {"rank": 20} if name == "q-dnn" else {}
     fast, reference = (
-        decibels(image, 255 * run(name, image / 255, missing, backend, **values).estimate)
+        decibels(image, 255 * run(name, image / 255, missing, backend).estimate)
         for backend in BACKENDS
     )
-    assert fast == pytest.approx(reference, abs=0.1)
+    assert fast == pytest.approx(reference, abs=0.05)
     assert fast > decibels(image, image[~missing].mean(axis=0)) + 2
+
+
+@pytest.mark.parametrize("name", ["wnnm", "d-n", "f-n", "q-dnn", "q-fnn"])
+def test_solvers_that_amplify_rounding_follow_the_reference_pixel_by_pixel(name):
+    image, missing = photo(80, 80) / 255, scattered((80, 80), 0.9)
+    values = {} if name == "wnnm" else {"rank": 24}
+    fast, reference = (run(name, image, missing, b, **values).estimate for b in BACKENDS)
+    assert 255 * np.abs(fast - reference).max() < (0.001 if name == "wnnm" else 0.25)
+
+
+@pytest.mark.parametrize("name", ["tnnr", "tqlna"])
+def test_cores_change_nothing_and_progress_stays_in_range(name):
+    method, image, missing = METHODS[name], photo(130, 130) / 255, scattered((130, 130))
+    reports = []
+    context = Context(threads=3, progress=reports.append)
+    shared = method.run(image, missing, method.configure({}), context)
+    assert_array_equal(shared.estimate, run(name, image, missing).estimate)
+    assert 0 <= min(reports) < 0.2 < 0.8 < max(reports) <= 1
+
+
+def test_an_interruption_stops_every_channel():
+    reports = []
+
+    def interrupt(done):
+        reports.append(done)
+        if len(reports) == 30:
+            raise KeyboardInterrupt
+
+    method = METHODS["tnnr"]
+    endless = method.configure({"rho": 1, "max_iter": 20_000, "max_outer": 1})
+    context = Context(threads=3, progress=interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        method.run(photo() / 255, scattered((40, 48)), endless, context)
+    assert len(reports) < 5000
 
 
 @pytest.mark.parametrize("method", PAPER, ids=lambda method: method.name)

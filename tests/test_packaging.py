@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tomllib
 
+import numpy as np
 import pytest
 from helpers import ROOT, photo, save, scattered
 
@@ -58,6 +59,31 @@ def test_the_first_run_announces_its_compile_and_caches_outside_a_read_only_inst
     )
     assert b"compiling" in first.stderr
     assert b"compiling" not in second.stderr
+
+
+LOADS_AFTER_WARM_UP = """
+import sys
+import numpy as np
+from numba.core import event
+from qlr_cli.bench.plugins import MethodSource
+from qlr_cli.bench.worker import warm_up
+from qlr_cli.methods.base import PRESETS, Context
+from qlr_cli.methods.registry import METHODS
+
+method, (image, missing) = METHODS[sys.argv[1]], np.load(sys.argv[2]).values()
+warm_up(MethodSource(method.name), "fast")
+with event.install_recorder("numba:compiler_lock") as loads:
+    for preset in PRESETS:
+        method.run(image, missing, method.configure({}, preset), Context())
+print(len(loads.buffer))
+"""
+
+
+@pytest.mark.parametrize("name", [*(method.name for method in PAPER), "nonlocal"])
+def test_no_kernel_is_compiled_or_loaded_in_a_timed_solve(name, tmp_path):
+    np.savez(tmp_path / "a.npz", photo(64, 70) / 255, scattered((64, 70)))
+    command = [sys.executable, "-c", LOADS_AFTER_WARM_UP, name, tmp_path / "a.npz"]
+    assert subprocess.check_output(command, text=True).strip() == "0"
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("configs/**/*.toml")), ids=lambda path: path.stem)

@@ -6,7 +6,7 @@
     Frobenius/nuclear   R = (|U|_F^2 + 2 |V|_*) / 3    the Schatten-2/3 quasi-norm of X
 
 ADMM solves both, with a copy of each factor that carries a nuclear norm. While mu is so small that
-the copies are zero, every step amplifies rounding, so those steps run in double precision.
+the copies fall well short of their factors, steps amplify rounding, and run in double precision.
 """
 
 from dataclasses import dataclass, replace
@@ -24,6 +24,7 @@ from qlr_cli.methods.parameters import Parameters, parameter
 from qlr_cli.methods.whole_image import PAPER_PEAK, Problem, quaternion_method, real_method
 
 _MU_MAX = 1e8
+_CAUGHT_UP = 0.7  # a copy's norm over its factor's, from which single precision is safe
 _GAP_EVERY = 10  # steps between looks at the spectrum
 _LAMBDA = "weight of the factors' norms, for pixels in 0..1"
 _MU0 = "first ADMM penalty"
@@ -170,7 +171,7 @@ def _solve(problem: Problem, p: DnParameters, hybrid: bool) -> Result:
         history.append(max(frobenius(gap), frobenius(product - previous)) / norm)
         if problem.is_settled(history[-1], p.tol):
             return Result(product * PAPER_PEAK, history)
-        if x.dtype != backend.DTYPE and v.copy.any():
+        if x.dtype != backend.DTYPE and frobenius(v.copy) > _CAUGHT_UP * frobenius(v.value):
             observed, known, x, y, product = (
                 a.astype(backend.DTYPE) for a in (problem.observed, problem.known, x, y, product)
             )
