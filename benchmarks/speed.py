@@ -72,7 +72,7 @@ def rivals() -> None:
 
 def cores() -> None:
     rows = []
-    for method in ("nonlocal", "tqlna"):
+    for method in ("nonlocal", *(method.name for method in PAPER)):
         one, every = (_solve_seconds(method, "fast", 0.2, j, 2) for j in (1, available_cores()))
         rows.append([method, f"{one:.2f}", f"{every:.2f}", f"{one / every:.2f}x"])
     publish(PAGE, "cores", ["Method", "1 core (s)", f"{available_cores()} cores (s)", "Gain"], rows)
