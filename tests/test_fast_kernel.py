@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from qlr_cli.linalg import fast, reference
+from qlr_cli.linalg import Split, fast, reference
 from qlr_cli.linalg.penalties import qlsvt, soft_threshold
 from qlr_cli.linalg.products import gram
 from qlr_cli.linalg.quaternion import conjugate_transpose, matmul, to_adjoint
@@ -101,6 +101,25 @@ def test_misfit_gradient(seed, parts, m, n, rank, rate):
     arguments = u, v, full * known, known
     found = fast.misfit_gradient(*(a.astype(np.float32) for a in arguments))
     assert_allclose(found, reference.misfit_gradient(*arguments), atol=2e-3)
+
+
+@given(seeds, parts, sides, sides, st.sampled_from([0.3, 1.0]), st.booleans())
+def test_split_step(seed, parts, m, n, trust, pulled):
+    rng = np.random.default_rng(seed)
+    known = rng.random((m, n)) < 0.5
+    matrices = rng.normal(size=(5, parts, m, n))
+
+    def step(backend, dtype):
+        x, last, y, full, pull = matrices.astype(dtype)
+        data = full * known, known.astype(dtype)
+        pull = pull if pulled else None
+        return backend.split_step(Split(last, last, y, last), x, *data, 0.7, 0.9, trust, pull)
+
+    for dtype, tolerance in (np.float32, 1e-5), (np.float64, 1e-13):
+        split = step(fast, dtype)
+        assert split.target.dtype == dtype
+        for found, expected in zip(split, step(reference, np.float64), strict=True):
+            assert_allclose(found, expected, rtol=tolerance, atol=tolerance)
 
 
 def test_a_bright_picture_keeps_its_small_singular_values():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import low_rank, scattered
 
-from qlr_cli.linalg import reference
+from qlr_cli.linalg import Split, reference
 from qlr_cli.linalg.penalties import log_norm, log_root, nuclear_norm, soft_threshold
 from qlr_cli.linalg.quaternion import conjugate_transpose, frobenius, matmul
 from qlr_cli.methods import bilinear, log_factors, lrqa, shrinkage
@@ -42,7 +42,8 @@ def test_tnnr_soft_threshold(draw):
 
 def test_the_copy_update(draw, problem):
     x, y, pull = (draw(6, 5) for _ in range(3))
-    h = shrinkage.fit_copy(problem, x, y, pull, 0.7)
+    last = Split(x, x, y, x)
+    h = reference.split_step(last, x, problem.observed, problem.known, 0.7, 0.8, pull=pull).h
     np.testing.assert_array_equal(h * problem.known, problem.observed)
     assert_minimum(
         lambda z: -np.vdot(pull, z) + 0.7 * half_square(x - z) + np.vdot(y, x - z),
@@ -121,11 +122,15 @@ def test_the_frobenius_factor(draw):
 
 
 def test_the_data_update(draw, problem):
-    free = draw(6, 5)
+    x, y = draw(6, 5), draw(6, 5)
+    observed, known = problem.observed, problem.known
+    split = reference.split_step(Split(x, x, y, x), x, observed, known, 0.6, 0.8, trust=1 / 1.6)
     assert_minimum(
-        lambda z: half_square(problem.known * z - problem.observed) + 0.6 * half_square(z - free),
-        bilinear.fit_data(problem, free, 0.6),
+        lambda z: half_square(known * z - observed) + 0.6 * half_square(x - z) + np.vdot(y, x - z),
+        split.h,
     )
+    # The new multiplier is the data term's gradient, as the optimality conditions ask.
+    np.testing.assert_allclose(split.y, known * split.h - observed, atol=1e-12)
 
 
 def test_the_rank_is_cut_at_a_gap_and_only_there():

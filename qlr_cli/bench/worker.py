@@ -18,8 +18,9 @@ import numpy as np
 
 from qlr_cli._errors import one_line
 from qlr_cli.bench import plugins
-from qlr_cli.linalg import Array
+from qlr_cli.linalg import Array, load_backend
 from qlr_cli.methods.base import Context, Result
+from qlr_cli.methods.registry import PAPER
 
 READY = "ready"
 
@@ -44,8 +45,11 @@ def warm_up(source: plugins.MethodSource, backend: str) -> None:
         brief = {"max_iter": 100, "max_outer": 1}  # far enough for a change of precision
         names = method.parameters.meanings()
         parameters = method.configure({name: brief[name] for name in brief if name in names})
-        image, missing = rng.random((24, 24, 3)), rng.random((24, 24)) < 0.5
+        image, missing = rng.random((32, 32, 3)), rng.random((32, 32)) < 0.5
         method.run(image, missing, parameters, Context(backend))
+    if method in PAPER:  # a tiny problem may keep too few singular values for the full product
+        algebra = load_backend(backend)
+        algebra.matmul(*np.ones((2, 4, 32, 32), algebra.DTYPE))
 
 
 def _answer(request: Request, replies: IO[bytes]) -> tuple[Result, float] | str:

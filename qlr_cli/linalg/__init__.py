@@ -7,7 +7,7 @@ and a solver needs a `Backend` only for what mixes the parts.
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from typing import Any, Protocol, cast
+from typing import Any, NamedTuple, Protocol, cast
 
 from numpy.typing import NDArray
 
@@ -16,6 +16,16 @@ SpectralMap = Callable[[Array], Array]
 """Takes all singular values, largest first, to their replacements. Zero must stay zero."""
 
 BACKENDS = ("fast", "reference")
+
+
+class Split(NamedTuple):
+    """The state of an ADMM loop that ties a low-rank X to a copy H, which fits the data."""
+
+    x: Array
+    h: Array
+    y: Array  # the multiplier of X = H
+    target: Array  # H - Y / beta, which the next X is fitted to
+    residual: float = 0.0  # the larger of |X - H| and the last change in X
 
 
 class Backend(Protocol):
@@ -30,6 +40,17 @@ class Backend(Protocol):
     def singular_values(self, a: Array) -> Array: ...
     def map_singular_values(self, a: Array, spectral_map: SpectralMap) -> Array: ...
     def ridge_inverse(self, a: Array, ridge: float) -> Array: ...
+    def split_step(
+        self,
+        last: Split,
+        x: Array,
+        observed: Array,
+        known: Array,
+        beta: float,
+        next_beta: float,
+        trust: float = 1.0,
+        pull: Array | None = None,
+    ) -> Split: ...
     def using_cores(self, threads: int) -> AbstractContextManager[object]: ...
 
 

@@ -11,6 +11,7 @@ from qlr_cli.linalg.inverse import invert
 from qlr_cli.linalg.products import gram, matmul
 from qlr_cli.linalg.quaternion import conjugate_transpose
 from qlr_cli.linalg.singular import RightSingular
+from qlr_cli.linalg.splitting import split_step
 from qlr_cli.linalg.team import using_cores
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "misfit_gradient",
     "ridge_inverse",
     "singular_values",
+    "split_step",
     "using_cores",
 ]
 

@@ -4,10 +4,23 @@ from contextlib import nullcontext
 
 import numpy as np
 
-from qlr_cli.linalg import Array, SpectralMap
-from qlr_cli.linalg.quaternion import conjugate_transpose, from_adjoint, matmul, to_adjoint
+from qlr_cli.linalg import Array, SpectralMap, Split
+from qlr_cli.linalg.quaternion import (
+    conjugate_transpose,
+    frobenius,
+    from_adjoint,
+    matmul,
+    to_adjoint,
+)
 
-__all__ = ["map_singular_values", "matmul", "misfit_gradient", "ridge_inverse", "singular_values"]
+__all__ = [
+    "map_singular_values",
+    "matmul",
+    "misfit_gradient",
+    "ridge_inverse",
+    "singular_values",
+    "split_step",
+]
 
 DTYPE = np.float64
 RESOLUTION = 1e-14
@@ -41,3 +54,27 @@ def ridge_inverse(a: Array, ridge: float) -> Array:
     adjoint = to_adjoint(a)
     gram = adjoint.conj().T @ adjoint
     return from_adjoint(np.linalg.inv(gram + ridge * np.eye(len(gram))))
+
+
+def split_step(
+    last: Split,
+    x: Array,
+    observed: Array,
+    known: Array,
+    beta: float,
+    next_beta: float,
+    trust: float = 1.0,
+    pull: Array | None = None,
+) -> Split:
+    """Given the new X, update H and then Y. M is zero outside W.
+
+        H = argmin c/2 |W o (H - M)|^2 - Re <P, H> + beta/2 |X - H|^2 + Re <Y, X - H>
+
+    `trust` is c / (c + beta), so 1 holds H to M where observed. `pull` is P.
+    """
+    free = x + (last.y if pull is None else last.y + pull) / beta
+    h = free * (1 - trust * known) + trust * observed
+    gap = x - h
+    y = last.y + beta * gap
+    # Early iterates can stand still at zero, so the change alone would stop a loop too soon.
+    return Split(x, h, y, h - y / next_beta, max(frobenius(gap), frobenius(x - last.x)))

@@ -9,13 +9,13 @@ ADMM solves both, with a copy of each factor that carries a nuclear norm. While 
 the copies fall well short of their factors, steps amplify rounding, and run in double precision.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from qlr_cli.linalg import Array, Backend
+from qlr_cli.linalg import Array, Backend, Split
 from qlr_cli.linalg.penalties import soft_threshold
 from qlr_cli.linalg.qsvd import qsvd
 from qlr_cli.linalg.quaternion import conjugate_transpose, frobenius, matmul
@@ -113,13 +113,6 @@ class NuclearFactor:
 Factor = FrobeniusFactor | NuclearFactor
 
 
-def fit_data(problem: Problem, free: Array, mu: float) -> Array:
-    """argmin_X 1/2 |W o (X - M)|^2 + mu/2 |X - free|^2."""
-    x = free * (1 - problem.known / (1 + mu))
-    x += problem.observed / (1 + mu)
-    return x
-
-
 def rank_at_gap(sigma: Array, gap: float) -> int:
     """Where one ratio of successive singular values is `gap` times the mean of the others.
 
@@ -142,11 +135,10 @@ def _lower_rank(u: Factor, v: NuclearFactor, gap: float) -> None:
 
 def _solve(problem: Problem, p: DnParameters, hybrid: bool) -> Result:
     # The copies are tied to the factors with weight 1, which only tells on pixels in 0..1.
-    problem = replace(problem, observed=problem.observed / PAPER_PEAK)
-    backend, dtype = problem.backend, problem.observed.dtype
-    parts, *sides = problem.observed.shape
+    observed, known, backend = problem.observed / PAPER_PEAK, problem.known, problem.backend
+    parts, *sides = observed.shape
     left, right = (
-        problem.random.standard_normal((parts, side, min(p.rank, *sides))).astype(dtype)
+        problem.random.standard_normal((parts, side, min(p.rank, *sides))).astype(observed.dtype)
         / (parts * side) ** 0.5
         for side in sides
     )
@@ -155,32 +147,29 @@ def _solve(problem: Problem, p: DnParameters, hybrid: bool) -> Result:
     else:
         u = NuclearFactor(left, p.lambda_ / 2, backend)
     v = NuclearFactor(right, p.lambda_ * (2 / 3 if hybrid else 1 / 2), backend)
-    x = product = problem.observed
-    y, mu, norm, history = np.zeros_like(x), p.mu0, problem.norm(), []
+    split = Split(observed, observed, np.zeros_like(observed), observed)
+    mu, norm, history = p.mu0, frobenius(observed) or 1.0, []
     for step in range(1, p.max_iter + 1):
-        scaled = y / mu
-        target = x + scaled
-        u.fit(backend.matmul(target, v.value), v.value, mu)
-        projected = conjugate_transpose(backend.matmul(conjugate_transpose(u.value), target))
+        u.fit(backend.matmul(split.target, v.value), v.value, mu)
+        projected = conjugate_transpose(backend.matmul(conjugate_transpose(u.value), split.target))
         v.fit(projected, u.value, mu)
-        previous, product = product, backend.matmul(u.value, conjugate_transpose(v.value))
-        x = fit_data(problem, product - scaled, mu)
-        gap = x - product
-        y += mu * gap
-        mu = min(p.rho * mu, _MU_MAX)
-        history.append(max(frobenius(gap), frobenius(product - previous)) / norm)
+        x = backend.matmul(u.value, conjugate_transpose(v.value))
+        next_mu = min(p.rho * mu, _MU_MAX)
+        split = backend.split_step(split, x, observed, known, mu, next_mu, trust=1 / (1 + mu))
+        mu = next_mu
+        history.append(split.residual / norm)
         if problem.is_settled(history[-1], p.tol):
-            return Result(product * PAPER_PEAK, history)
+            return Result(x * PAPER_PEAK, history)
         if x.dtype != backend.DTYPE and frobenius(v.copy) > _CAUGHT_UP * frobenius(v.value):
-            observed, known, x, y, product = (
-                a.astype(backend.DTYPE) for a in (problem.observed, problem.known, x, y, product)
+            observed, known, x, h, y, target = (
+                a.astype(backend.DTYPE) for a in (observed, known, *split[:4])
             )
-            problem = replace(problem, observed=observed, known=known)
+            split = Split(x, h, y, target)
             u.round_to(backend.DTYPE)
             v.round_to(backend.DTYPE)
         if p.rank_gap() and step % _GAP_EVERY == 0:
             _lower_rank(u, v, p.rank_gap())
-    return Result(product * PAPER_PEAK, history, converged=False)
+    return Result(split.x * PAPER_PEAK, history, converged=False)
 
 
 solve_double_nuclear = partial(_solve, hybrid=False)

@@ -12,7 +12,7 @@ from typing import Protocol
 
 import numpy as np
 
-from qlr_cli.linalg import Array
+from qlr_cli.linalg import Array, Split
 from qlr_cli.linalg.quaternion import frobenius
 from qlr_cli.methods.base import Result
 from qlr_cli.methods.whole_image import Problem
@@ -38,39 +38,26 @@ class Schedule:
     max_iter: int
 
 
-def fit_copy(problem: Problem, x: Array, y: Array, pull: Array | float, beta: float) -> Array:
-    """argmin_H -Re <P, H> + beta/2 |X - H|^2 + Re <Y, X - H>, with H = M where observed."""
-    h = y + pull
-    h /= beta
-    h += x
-    h *= 1 - problem.known
-    h += problem.observed
-    return h
-
-
 def admm(
     problem: Problem,
     shrink: Shrink,
     schedule: Schedule,
     multiplier: Array,
-    pull: Array | float = 0.0,
+    pull: Array | None = None,
 ) -> Result:
     """Algorithm 3 of the paper, from X = H = M and the given Y."""
-    x = h = problem.observed
-    y, beta = multiplier.copy(), float(schedule.beta0)
+    backend, observed, beta = problem.backend, problem.observed, float(schedule.beta0)
+    split = Split(observed, observed, multiplier, observed - multiplier / beta)
     norm, history = problem.norm(), []
     for _ in range(schedule.max_iter):
-        previous = x
-        x = problem.backend.map_singular_values(h - y / beta, partial(shrink, beta=beta))
-        h = fit_copy(problem, x, y, pull, beta)
-        gap = x - h
-        y += beta * gap
-        beta = min(schedule.rho * beta, schedule.beta_max)
-        # Early iterates can stand still at zero, so the change alone would stop too soon.
-        history.append(max(frobenius(x - previous), frobenius(gap)) / norm)
+        x = backend.map_singular_values(split.target, partial(shrink, beta=beta))
+        next_beta = min(schedule.rho * beta, schedule.beta_max)
+        split = backend.split_step(split, x, observed, problem.known, beta, next_beta, pull=pull)
+        beta = next_beta
+        history.append(split.residual / norm)
         if problem.is_settled(history[-1], schedule.tol):
-            return Result(h, history)
-    return Result(h, history, converged=False)
+            return Result(split.h, history)
+    return Result(split.h, history, converged=False)
 
 
 def leading_pull(problem: Problem, x: Array, r: int) -> Array:

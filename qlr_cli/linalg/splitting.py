@@ -1,0 +1,57 @@
+"""The entry-by-entry half of an ADMM step, in one pass over memory where NumPy takes a dozen."""
+
+from typing import Any
+
+import numpy as np
+
+from qlr_cli.linalg import Array, Split
+from qlr_cli.linalg.jit import kernel
+
+
+def split_step(
+    last: Split,
+    x: Array,
+    observed: Array,
+    known: Array,
+    beta: float,
+    next_beta: float,
+    trust: float = 1.0,
+    pull: Array | None = None,
+) -> Split:
+    scalars = np.array([beta, next_beta, trust], x.dtype)
+    h, y, target, gap, change = _sweep(last.x, last.y, x, observed, known, scalars, pull)
+    return Split(x, h, y, target, max(gap, change) ** 0.5)
+
+
+@kernel
+def _sweep(
+    last_x: Array,
+    last_y: Array,
+    x: Array,
+    observed: Array,
+    known: Array,
+    scalars: Array,
+    pull: Array | None,
+) -> tuple[Array, Array, Array, float, float]:
+    beta, next_beta, trust = scalars[0], scalars[1], scalars[2]
+    one: Any = np.float32(1)  # a plain 1 would turn single precision into double
+    step, next_step = one / beta, one / next_beta
+    h, y, target = np.empty_like(x), np.empty_like(x), np.empty_like(x)
+    gap = change = 0.0
+    parts, rows, columns = x.shape
+    for part in range(parts):
+        for i in range(rows):
+            row_gap = row_change = one - one
+            for j in range(columns):
+                entry, multiplier = x[part, i, j], last_y[part, i, j]
+                force = multiplier if pull is None else multiplier + pull[part, i, j]
+                free = entry + step * force
+                copy = free * (one - trust * known[i, j]) + trust * observed[part, i, j]
+                multiplier += beta * (entry - copy)
+                row_gap += (entry - copy) ** 2
+                row_change += (entry - last_x[part, i, j]) ** 2
+                h[part, i, j], y[part, i, j] = copy, multiplier
+                target[part, i, j] = copy - next_step * multiplier
+            gap += row_gap
+            change += row_change
+    return h, y, target, gap, change
