@@ -45,13 +45,11 @@ def kernel() -> None:
     publish(PAGE, "kernel", ["Step", "ms", "Against the reference", "In products"], rows)
 
 
-def _solve_seconds(
-    method: str, backend: str, rate: float, jobs: int = 1, repeats: int = 1
-) -> float:
+def _solve_seconds(method: str, backend: str, rate: float, jobs: int = 1) -> float:
     image = demo_image()
     warm_up(MethodSource(method), backend)
     missing = draw_mask(image, rate, 0)
-    return seconds(partial(complete, image, missing, method, backend=backend, jobs=jobs), repeats)
+    return seconds(partial(complete, image, missing, method, backend=backend, jobs=jobs))
 
 
 def solves() -> None:
@@ -73,7 +71,9 @@ def rivals() -> None:
 def cores() -> None:
     rows = []
     for method in ("nonlocal", *(method.name for method in PAPER)):
-        one, every = (_solve_seconds(method, "fast", 0.2, j, 2) for j in (1, available_cores()))
+        # Taking turns lets a drift in the machine's pace fall on both alike.
+        turns = [_solve_seconds(method, "fast", 0.2, j) for j in 5 * (1, available_cores())]
+        one, every = np.median(turns[::2]), np.median(turns[1::2])
         rows.append([method, f"{one:.2f}", f"{every:.2f}", f"{one / every:.2f}x"])
     publish(PAGE, "cores", ["Method", "1 core (s)", f"{available_cores()} cores (s)", "Gain"], rows)
 
