@@ -200,7 +200,7 @@ QDNN = quaternion_method(
     precise=True,
     version=2,
     parameters=QdnnParameters,
-    tuned={"rho": 1.03, "mu0": 3e-3},
+    tuned={"rho": 1.03},
 )
 QFNN = quaternion_method(
     "q-fnn",
@@ -209,5 +209,5 @@ QFNN = quaternion_method(
     precise=True,
     version=2,
     parameters=QfnnParameters,
-    tuned={"rank": 120, "lambda": 1.0, "rho": 1.08},
+    tuned={"rank": 120, "rho": 1.08, "mu0": 3e-4},
 )
