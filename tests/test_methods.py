@@ -145,3 +145,27 @@ def test_tqlna_takes_the_papers_steps():
     values = {"lambda": 1e4, "epsilon": 50, "rho": 1.5, "max_iter": 6, "max_outer": 1}
     result = tqlna.solve(Problem.of(truth, missing, "reference"), tqlna.TQLNA.configure(values))
     np.testing.assert_allclose(to_adjoint(result.estimate), h, atol=1e-6)
+
+
+def test_a_passing_gap_of_the_first_steps_does_not_cut_a_photograph_to_a_low_rank():
+    image, missing = photo(60, 60) / 255, scattered((60, 60))
+    cut, uncut = (run("q-fnn", image, missing, mu0=1e-5, rho=1.08, gap=gap) for gap in (10, 0))
+    assert_array_equal(cut.estimate, uncut.estimate)
+
+
+def test_the_rank_cut_lets_a_generous_rank_recover_a_low_rank_matrix():
+    truth = 30 * low_rank(4, 50, 40, 3)
+    problem = Problem.of(truth, scattered(truth.shape[1:], 0.4), "fast")
+    values = TIGHT | {"rank": 15, "lambda": 1e-3, "mu0": 1e-4}
+    result = bilinear.solve_frobenius_nuclear(problem, METHODS["q-fnn"].configure(values))
+    assert frobenius(result.estimate - truth) / frobenius(truth) < 1e-3
+
+
+@pytest.mark.parametrize("name", ["d-n", "f-n", "q-dnn", "q-fnn"])
+def test_a_tight_tolerance_does_not_part_the_backends(name):
+    image, missing = photo() / 255, scattered((40, 48))
+    errors = [
+        frobenius(run(name, image, missing, backend, rho=1.3, tol=1e-6).estimate - image)
+        for backend in ("fast", "reference")
+    ]
+    assert abs(20 * np.log10(errors[0] / errors[1])) < 0.05

@@ -94,7 +94,7 @@ def test_the_proximal_step_of_qlnf_and_lrmf(draw, problem):
 
 def test_the_nuclear_factor_and_its_copy(draw):
     target, v, copy, y = draw(6, 5), draw(5, 2), draw(6, 2), draw(6, 2)
-    factor = bilinear.NuclearFactor(copy, 0.9, reference)
+    factor = bilinear.NuclearFactor(copy, 0.9, reference, reference.DTYPE)
     factor.multiplier = y.copy()
     factor.fit(matmul(target, v), v, 0.6)
     u = factor.value

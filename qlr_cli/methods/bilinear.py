@@ -24,7 +24,9 @@ from qlr_cli.methods.parameters import Parameters, parameter
 from qlr_cli.methods.whole_image import PAPER_PEAK, Problem, quaternion_method, real_method
 
 _MU_MAX = 1e8
-_CAUGHT_UP = 0.7  # a copy's norm over its factor's, from which single precision is safe
+_CAUGHT_UP = 0.7  # a copy's norm over its factor's, from which the random start has faded
+# A tighter `tol` runs on until the ridges are too slight to damp single-precision rounding.
+_SINGLE_PRECISION_TOL = 1e-3
 _GAP_EVERY = 10  # steps between looks at the spectrum
 _LAMBDA = "weight of the factors' norms, for pixels in 0..1"
 _MU0 = "first ADMM penalty"
@@ -84,8 +86,8 @@ class FrobeniusFactor:
 class NuclearFactor:
     """A factor with the penalty weight |A|_*, borne by a copy A."""
 
-    def __init__(self, value: Array, weight: float, backend: Backend) -> None:
-        self.weight, self.backend = weight, backend
+    def __init__(self, value: Array, weight: float, backend: Backend, dtype: DTypeLike) -> None:
+        self.weight, self.backend, self.shrink_dtype = weight, backend, dtype
         self.restart(value)
 
     def restart(self, value: Array) -> None:
@@ -103,11 +105,15 @@ class NuclearFactor:
         self.copy = self._shrunk(self.value + scaled, self.weight / mu)
         self.multiplier += mu * (self.value - self.copy)
 
+    def has_caught_up(self) -> bool:
+        """Until the copy does, rounding errors grow and the spectrum has passing gaps."""
+        return frobenius(self.copy) > _CAUGHT_UP * frobenius(self.value)
+
     def _shrunk(self, a: Array, threshold: float) -> Array:
         if self.backend.SKIPS_IDLE_PASSES and frobenius(a) < threshold:
             return np.zeros_like(a)
         shrink = partial(soft_threshold, weight=threshold)
-        return self.backend.map_singular_values(np.asarray(a, self.backend.DTYPE), shrink)
+        return self.backend.map_singular_values(np.asarray(a, self.shrink_dtype), shrink)
 
 
 Factor = FrobeniusFactor | NuclearFactor
@@ -142,11 +148,12 @@ def _solve(problem: Problem, p: DnParameters, hybrid: bool) -> Result:
         / (parts * side) ** 0.5
         for side in sides
     )
+    dtype = backend.DTYPE if p.tol >= _SINGLE_PRECISION_TOL else np.float64
     if hybrid:
         u: Factor = FrobeniusFactor(left, p.lambda_ / 3, backend)
     else:
-        u = NuclearFactor(left, p.lambda_ / 2, backend)
-    v = NuclearFactor(right, p.lambda_ * (2 / 3 if hybrid else 1 / 2), backend)
+        u = NuclearFactor(left, p.lambda_ / 2, backend, dtype)
+    v = NuclearFactor(right, p.lambda_ * (2 / 3 if hybrid else 1 / 2), backend, dtype)
     split = Split(observed, observed, np.zeros_like(observed), observed)
     mu, norm, history = p.mu0, frobenius(observed) or 1.0, []
     for step in range(1, p.max_iter + 1):
@@ -160,14 +167,14 @@ def _solve(problem: Problem, p: DnParameters, hybrid: bool) -> Result:
         history.append(split.residual / norm)
         if problem.is_settled(history[-1], p.tol):
             return Result(x * PAPER_PEAK, history)
-        if x.dtype != backend.DTYPE and frobenius(v.copy) > _CAUGHT_UP * frobenius(v.value):
+        if x.dtype != dtype and v.has_caught_up():
             observed, known, x, h, y, target = (
-                a.astype(backend.DTYPE) for a in (observed, known, *split[:4])
+                a.astype(dtype) for a in (observed, known, *split[:4])
             )
             split = Split(x, h, y, target)
-            u.round_to(backend.DTYPE)
-            v.round_to(backend.DTYPE)
-        if p.rank_gap() and step % _GAP_EVERY == 0:
+            u.round_to(dtype)
+            v.round_to(dtype)
+        if p.rank_gap() and step % _GAP_EVERY == 0 and v.has_caught_up():
             _lower_rank(u, v, p.rank_gap())
     return Result(split.x * PAPER_PEAK, history, converged=False)
 
@@ -198,7 +205,7 @@ QDNN = quaternion_method(
     "nuclear norms of two quaternion factors",
     solve_double_nuclear,
     precise=True,
-    version=2,
+    version=3,
     parameters=QdnnParameters,
     tuned={"rho": 1.03},
 )
@@ -207,7 +214,7 @@ QFNN = quaternion_method(
     "Frobenius and nuclear norms of two quaternion factors",
     solve_frobenius_nuclear,
     precise=True,
-    version=2,
+    version=3,
     parameters=QfnnParameters,
     tuned={"rank": 120, "rho": 1.08, "mu0": 3e-4},
 )
