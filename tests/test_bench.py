@@ -251,7 +251,7 @@ def test_released_stores_and_configs_still_open_whole(qlr, stored):
 def test_a_newer_or_foreign_store_is_left_alone(bench):
     bench().ok()
     with closing(sqlite3.connect("out/results.sqlite")) as db:
-        db.execute("PRAGMA user_version = 2")
+        db.execute("PRAGMA user_version = 99")
     bench().refused("upgrade qlr")
     Path("out/results.sqlite").write_text("something else " * 20)
     bench().refused("results.sqlite")

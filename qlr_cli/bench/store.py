@@ -7,38 +7,51 @@ the latest run asked for. Exports read the two joined, so a stale result cannot 
 import json
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 from qlr_cli._errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 FILE_NAME = "results.sqlite"
 _APPLICATION_ID = 0x716C72  # "qlr"
 
-SCORES = ("psnr", "ssim", "ssim_channels", "psnr_missing", "psnr_observed_kept", "seconds")
+SCORES = (
+    *("psnr", "ssim", "ssim_channels", "psnr_missing", "psnr_observed_kept", "seconds"),
+    *("ssim_observed_kept", "psnr_bands", "sam", "ergas"),
+)
 _OUTCOME = (*SCORES, "iterations", "stop", "status", "history")
 _GRID = ("key", "problem", "dataset", "image", "mask", "sr", "seed", "method", "label", "params")
 _NOT_DONE = "status != 'ok'"
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE runs (
-    run INTEGER PRIMARY KEY, started TEXT, config TEXT, environment TEXT, wall_seconds REAL);
-CREATE TABLE cells (
-    key TEXT PRIMARY KEY, run INTEGER REFERENCES runs,
-    psnr REAL, ssim REAL, ssim_channels REAL, psnr_missing REAL, psnr_observed_kept REAL,
-    seconds REAL, iterations INTEGER, stop TEXT, status TEXT NOT NULL, history TEXT);
-CREATE TABLE grid (
-    position INTEGER PRIMARY KEY, key TEXT NOT NULL, problem TEXT, dataset TEXT, image TEXT,
-    mask TEXT, sr REAL, seed INTEGER, method TEXT, label TEXT, params TEXT, backend TEXT);
+# Step n takes a store of format n to n + 1, and a new store takes them all.
+_STEPS = (
+    f"""
+    CREATE TABLE runs (
+        run INTEGER PRIMARY KEY, started TEXT, config TEXT, environment TEXT, wall_seconds REAL);
+    CREATE TABLE cells (
+        key TEXT PRIMARY KEY, run INTEGER REFERENCES runs,
+        psnr REAL, ssim REAL, ssim_channels REAL, psnr_missing REAL, psnr_observed_kept REAL,
+        seconds REAL, iterations INTEGER, stop TEXT, status TEXT NOT NULL, history TEXT);
+    CREATE TABLE grid (
+        position INTEGER PRIMARY KEY, key TEXT NOT NULL, problem TEXT, dataset TEXT, image TEXT,
+        mask TEXT, sr REAL, seed INTEGER, method TEXT, label TEXT, params TEXT, backend TEXT);
+    PRAGMA application_id = {_APPLICATION_ID};
+    """,
+    """
+    ALTER TABLE cells ADD ssim_observed_kept REAL;
+    ALTER TABLE cells ADD psnr_bands REAL;
+    ALTER TABLE cells ADD sam REAL;
+    ALTER TABLE cells ADD ergas REAL;
+    ALTER TABLE grid ADD white REAL;
+    ALTER TABLE grid ADD bands INTEGER;
+    """,
+)
+_VIEW = f"""
 CREATE VIEW results AS
     SELECT grid.*, {", ".join(SCORES)}, iterations, stop,
         coalesce(status, 'pending') AS status, history, run
     FROM grid LEFT JOIN cells USING (key);
-PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT};
-COMMIT;
 """
 
 
@@ -91,27 +104,42 @@ def open_store(folder: Path, create: bool = False) -> Iterator[Store]:
     path = folder / FILE_NAME
     if not create and not path.is_file():
         raise InputError(f"{folder}: no {FILE_NAME} here; name the --out folder of a `qlr bench`")
-    connection = sqlite3.connect(path, timeout=120)
-    connection.row_factory = sqlite3.Row
     try:
-        _check_format(connection, path, create)
-        yield Store(connection, folder)
+        with ExitStack() as stack:
+            connection = stack.enter_context(closing(sqlite3.connect(path, timeout=120)))
+            version = _format_of(connection, path, create)
+            if version < FORMAT and not create:  # reading leaves an older store as it is
+                stored, connection = connection, stack.enter_context(closing(sqlite3.connect("")))
+                stored.backup(connection)
+            if version < FORMAT:
+                _upgrade(connection, version)
+            connection.row_factory = sqlite3.Row
+            connection.execute("PRAGMA cache_size = -1000")
+            yield Store(connection, folder)
     except sqlite3.OperationalError as error:  # a full disk, above all
         raise OSError(None, f"{error}; finished cells are kept", str(path)) from None
     except sqlite3.DatabaseError as error:
         raise InputError(f"{path}: damaged or no store ({error}); choose another --out") from None
-    finally:
-        connection.close()
 
 
-def _check_format(connection: sqlite3.Connection, path: Path, create: bool) -> None:
+def _format_of(connection: sqlite3.Connection, path: Path, create: bool) -> int:
+    """0 for an empty file that may become a store."""
     if create and not connection.execute("SELECT 1 FROM sqlite_master").fetchone():
-        connection.executescript(_SCHEMA)
+        return 0
     if connection.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
         raise InputError(f"{path}: not a store that qlr wrote; choose another --out")
-    version = connection.execute("PRAGMA user_version").fetchone()[0]
-    if version != FORMAT:
+    version = int(connection.execute("PRAGMA user_version").fetchone()[0])
+    if not 1 <= version <= FORMAT:
         raise InputError(
-            f"{path}: its format is {version} and this qlr reads {FORMAT}; upgrade qlr"
+            f"{path}: its format is {version} and this qlr reads up to {FORMAT}; upgrade qlr"
         )
-    connection.execute("PRAGMA cache_size = -1000")
+    return version
+
+
+def _upgrade(connection: sqlite3.Connection, version: int) -> None:
+    """In one transaction, so that a kill leaves the older format whole."""
+    steps = "".join(_STEPS[version:])
+    connection.executescript(
+        f"BEGIN; DROP VIEW IF EXISTS results; {steps} {_VIEW} "
+        f"PRAGMA user_version = {FORMAT}; COMMIT;"
+    )

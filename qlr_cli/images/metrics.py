@@ -40,10 +40,12 @@ def ssim_channels(truth: Array, estimate: Array) -> float:
 
 def score(truth: Array, estimate: Array, missing: Array) -> dict[str, float | None]:
     estimate = np.clip(estimate, min(0, truth.min()), 1).astype(np.float64)
+    kept = np.where(missing[..., None], estimate, truth)
     return {
         "psnr": psnr(truth, estimate),
         "ssim": ssim_volume(truth, estimate),
         "ssim_channels": ssim_channels(truth, estimate),
         "psnr_missing": psnr(truth[missing], estimate[missing]) if missing.any() else None,
-        "psnr_observed_kept": psnr(truth, np.where(missing[..., None], estimate, truth)),
+        "psnr_observed_kept": psnr(truth, kept),
+        "ssim_observed_kept": ssim_volume(truth, kept),
     }

@@ -16,7 +16,7 @@ from qlr_cli.report.text import latex_safe, spreadsheet_safe
 COLUMNS = (
     *("dataset", "image", "method", "params", "sr", "seed", "psnr", "ssim", "seconds"),
     *("iterations", "status", "stop", "ssim_channels", "psnr_missing", "psnr_observed_kept"),
-    *("mask", "backend", "label"),
+    *("mask", "backend", "label", "ssim_observed_kept"),
 )
 TABLES = {
     "psnr": ("psnr",),
