@@ -143,6 +143,7 @@ def test_tqlna_takes_the_papers_steps():
         h = np.where(hidden, x + (pull + y) / beta, m)
         y, beta = y + beta * (x - h), 1.5 * beta
     values = {"lambda": 1e4, "epsilon": 50, "rho": 1.5, "max_iter": 6, "max_outer": 1}
+    values["truncation"] = 1
     result = tqlna.solve(Problem.of(truth, missing, "reference"), tqlna.TQLNA.configure(values))
     np.testing.assert_allclose(to_adjoint(result.estimate), h, atol=1e-6)
 
@@ -169,3 +170,34 @@ def test_a_tight_tolerance_does_not_part_the_backends(name):
         for backend in ("fast", "reference")
     ]
     assert abs(20 * np.log10(errors[0] / errors[1])) < 0.05
+
+
+def test_tqlna_takes_the_steps_that_the_printed_model_takes_on_pixels_in_0_to_1():
+    truth, missing = np.pad(photo().transpose(2, 0, 1), [(1, 0), (0, 0), (0, 0)]), scattered((40, 48))
+    ours = tqlna.TQLNA.configure({"r": 5})
+    unit = {"lambda": ours.lambda_ / 255**2, "epsilon": ours.epsilon / 255, "truncation": 1, "r": 5}
+    found = tqlna.solve(Problem.of(7.0 * truth, missing, "reference"), ours)
+    expected = tqlna.solve(
+        Problem.of(7.0 * truth / 255, missing, "reference"), tqlna.TQLNA.configure(unit)
+    )
+    np.testing.assert_allclose(found.estimate, 255 * expected.estimate, atol=1e-6)
+
+
+def test_the_truncation_acts_and_a_warm_start_keeps_its_gain_in_fewer_steps():
+    image, missing = photo(100, 100), scattered((100, 100), 0.5)
+    one, cold, warm = (
+        run("tqlna", image / 255, missing, **values)
+        for values in ({"r": 1}, {"r": 8, "warm": 0}, {"r": 8})
+    )
+    psnr = [decibels(image, 255 * result.estimate) for result in (one, cold, warm)]
+    assert psnr[1] > psnr[0] + 0.03
+    assert psnr[2] == pytest.approx(psnr[1], abs=0.03)
+    assert len(warm.history) < 0.75 * len(cold.history)
+
+
+def test_the_printed_preset_has_the_papers_values():
+    qlnf, ours = (METHODS[name].configure({}, "printed") for name in ("qlnf", "tqlna"))
+    assert (qlnf.lambda_, qlnf.mu_min, qlnf.tol) == (1.25e-5, 0.005, 0.001)
+    assert qlnf.rank in (6, 8, 10, 20)
+    assert (ours.r, ours.rho, ours.beta_max, ours.beta0, ours.tol) == (1, 1.5, 1e7, 0.003, 0.001)
+    assert METHODS["tnnr"].configure({}, "printed") == METHODS["tnnr"].configure({})

@@ -22,7 +22,7 @@ def scored(name, pixels, missing, **values):
 
 @pytest.mark.parametrize("rate", [0.25, 0.35, 0.45, 0.5])
 @pytest.mark.parametrize("name", ["tnnr", "qlnf", "tqlna"])
-def test_the_baboon_scores_as_in_the_paper(data, request, name, rate):
+def test_the_baboon_scores_as_in_the_paper(data, name, rate):
     [paper] = [
         row
         for row in rows_of(ROOT / "configs/paper/published.csv")
@@ -31,11 +31,11 @@ def test_the_baboon_scores_as_in_the_paper(data, request, name, rate):
     pixels = classic("baboon")
     ours = scored(name, pixels, draw_mask(pixels, rate, 0))
     assert ours["psnr"] == pytest.approx(float(paper["psnr"]), abs=0.75)
-    assert ours["ssim"] >= float(paper["ssim"]) - 0.03
-    if name == "qlnf" and rate >= 0.45:
-        reason = "with the values that tuning chose, QLNF is over 0.03 above the paper's SSIM here"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
-    assert ours["ssim"] <= float(paper["ssim"]) + 0.03
+    excess = ours["ssim"] - float(paper["ssim"])
+    if name == "qlnf" and rate >= 0.45:  # docs/paper-notes.md states this gap
+        assert 0.03 < excess < 0.045
+    else:
+        assert abs(excess) <= 0.03
 
 
 @pytest.mark.parametrize("name", ["tnnr", "lrmf"])

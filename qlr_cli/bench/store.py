@@ -43,6 +43,7 @@ _STEPS = (
     ALTER TABLE cells ADD psnr_bands REAL;
     ALTER TABLE cells ADD sam REAL;
     ALTER TABLE cells ADD ergas REAL;
+    ALTER TABLE cells ADD reads TEXT;
     ALTER TABLE grid ADD white REAL;
     ALTER TABLE grid ADD bands INTEGER;
     """,

@@ -8,6 +8,7 @@ import click
 def methods(name: str | None) -> None:
     """List the methods, or the parameters of the one named."""
     from qlr_cli.bench import plugins
+    from qlr_cli.methods.base import PRESETS
     from qlr_cli.methods.registry import METHODS
 
     if name is None:
@@ -17,11 +18,11 @@ def methods(name: str | None) -> None:
             click.echo(f"{known:<11} {summary}")
         return
     method = plugins.load(plugins.locate(name))[0]
-    default, tuned = method.configure({}).by_name(), method.configure({}, "tuned").by_name()
+    presets = {preset: method.configure({}, preset).by_name() for preset in PRESETS}
     meanings = method.parameters.meanings()
     click.echo(f"{method.name}: {method.summary}")
-    if default:
-        click.echo(f"  {'parameter':<11} {'default':>9} {'tuned':>9}")
-    for key in default:
-        values = (f"{v:g}" if type(v) is float else str(v) for v in (default[key], tuned[key]))
+    if presets["default"]:
+        click.echo(f"  {'parameter':<11} {' '.join(f'{preset:>9}' for preset in presets)}")
+    for key in presets["default"]:
+        values = (f"{v[key]:g}" if type(v[key]) is float else str(v[key]) for v in presets.values())
         click.echo(f"  {key:<11} {' '.join(f'{v:>9}' for v in values)}  {meanings.get(key, '')}")

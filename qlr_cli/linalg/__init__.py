@@ -33,7 +33,6 @@ class Backend(Protocol):
 
     DTYPE: Any
     RESOLUTION: float  # the smallest relative change that an iteration can detect
-    SKIPS_IDLE_PASSES: bool
 
     def matmul(self, a: Array, b: Array) -> Array: ...
     def misfit_gradient(self, u: Array, v: Array, observed: Array, known: Array) -> Array: ...

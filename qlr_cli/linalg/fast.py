@@ -26,7 +26,6 @@ __all__ = [
 
 DTYPE = np.float32
 RESOLUTION = 1e-5
-SKIPS_IDLE_PASSES = True
 
 # glibc hands freed blocks back to the system until it has seen a larger one freed, and the page
 # faults on each temporary then cost a third of a step. Freeing one untouched block settles it.

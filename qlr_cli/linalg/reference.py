@@ -24,7 +24,6 @@ __all__ = [
 
 DTYPE = np.float64
 RESOLUTION = 1e-14
-SKIPS_IDLE_PASSES = False
 using_cores = nullcontext  # BLAS has threads of its own
 
 

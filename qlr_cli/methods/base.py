@@ -10,7 +10,7 @@ from qlr_cli._errors import InputError
 from qlr_cli.linalg import Array
 from qlr_cli.methods.parameters import Parameters
 
-PRESETS = ("default", "tuned")
+PRESETS = ("default", "tuned", "printed")
 
 
 @dataclass(frozen=True)
@@ -38,11 +38,12 @@ class Method:
     solve: Callable[[Array, Array, Any, Context], Result]
     parameters: type[Parameters] = Parameters
     tuned: Mapping[str, Any] = field(default_factory=dict)
+    printed: Mapping[str, Any] = field(default_factory=dict)  # the values that the paper prints
     version: int = 1  # raise it whenever the output changes, so that stored cells are recomputed
     check: Callable[[Array], None] = lambda missing: None  # refuses a problem it cannot take
 
     def configure(self, values: Mapping[str, Any], preset: str = "default") -> Parameters:
-        start = self.tuned if preset == "tuned" else {}
+        start = {"tuned": self.tuned, "printed": self.printed}.get(preset, {})
         try:
             return self.parameters.from_names({**start, **values})
         except InputError as error:

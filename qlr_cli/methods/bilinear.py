@@ -110,7 +110,7 @@ class NuclearFactor:
         return frobenius(self.copy) > _CAUGHT_UP * frobenius(self.value)
 
     def _shrunk(self, a: Array, threshold: float) -> Array:
-        if self.backend.SKIPS_IDLE_PASSES and frobenius(a) < threshold:
+        if frobenius(a) < threshold:  # no singular value can survive
             return np.zeros_like(a)
         shrink = partial(soft_threshold, weight=threshold)
         return self.backend.map_singular_values(np.asarray(a, self.shrink_dtype), shrink)

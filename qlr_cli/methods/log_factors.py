@@ -119,6 +119,7 @@ QLNF = quaternion_method(
     solve_qlnf,
     parameters=QlnfParameters,
     tuned={"rank": 60, "lambda": 3e6},
+    printed={"lambda": 1.25e-5, "mu_min": 5e-3, "tol": 1e-3},
 )
 LRMF = real_method(
     "lrmf",

@@ -5,7 +5,6 @@
 The methods differ in the penalty p, and in whether a pull P spares the largest singular values.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Protocol
@@ -17,9 +16,6 @@ from qlr_cli.linalg.quaternion import frobenius
 from qlr_cli.methods.base import Result
 from qlr_cli.methods.whole_image import Problem
 
-# A pass differs from the last only by its pull. One whose pull has moved by less than this many
-# tolerances, against the penalty's slope, would just confirm it; `make agreement` checks that.
-_IDLE_PULL = 100.0
 
 
 class Shrink(Protocol):
@@ -38,17 +34,27 @@ class Schedule:
     max_iter: int
 
 
+@dataclass
+class Checkpoint:
+    """The first state of a loop whose stopping measure was under `below`, and its penalty."""
+
+    below: float = 0.0
+    state: tuple[Split, float] | None = None
+
+
 def admm(
     problem: Problem,
     shrink: Shrink,
     schedule: Schedule,
     multiplier: Array,
     pull: Array | None = None,
+    checkpoint: Checkpoint | None = None,
 ) -> Result:
-    """Algorithm 3 of the paper, from X = H = M and the given Y."""
+    """Algorithm 3 of the paper, from X = H = M and the given Y, or else from the checkpoint."""
     backend, observed, beta = problem.backend, problem.observed, float(schedule.beta0)
-    split = Split(observed, observed, multiplier, observed - multiplier / beta)
-    norm, history = problem.norm(), []
+    checkpoint = checkpoint or Checkpoint()
+    start = Split(observed, observed, multiplier, observed - multiplier / beta), beta
+    (split, beta), norm, history = checkpoint.state or start, problem.norm(), []
     for _ in range(schedule.max_iter):
         x = backend.map_singular_values(split.target, partial(shrink, beta=beta))
         next_beta = min(schedule.rho * beta, schedule.beta_max)
@@ -57,6 +63,8 @@ def admm(
         history.append(split.residual / norm)
         if problem.is_settled(history[-1], schedule.tol):
             return Result(split.h, history)
+        if checkpoint.state is None and history[-1] < checkpoint.below:
+            checkpoint.state = split, beta
     return Result(split.h, history, converged=False)
 
 
@@ -69,27 +77,29 @@ def leading_pull(problem: Problem, x: Array, r: int) -> Array:
     return problem.backend.map_singular_values(x, first_r)
 
 
-def two_step(
-    problem: Problem,
-    shrink: Shrink,
-    schedule: Schedule,
-    r: int,
-    outer_tol: float,
-    max_outer: int,
-    least_slope: Callable[[Array], float] = lambda x: 1.0,
-) -> Result:
-    """Algorithm 2: find the top r singular vectors, solve with their pull, and repeat.
+@dataclass(frozen=True)
+class Passes:
+    """The outer loop, which spares the `r` largest singular values by a pull of this `weight`."""
 
-    `least_slope` bounds the penalty's slope at the singular values of an iterate from below.
-    """
-    x, history = problem.observed, []
-    pull = leading_pull(problem, x, r)
-    for _ in range(max_outer):
-        inner = admm(problem, shrink, schedule, problem.observed, pull)
+    r: int
+    tol: float
+    most: int
+    weight: float = 1.0
+    warm: float = 0.0  # later passes start where the first one's measure fell under this
+    idle_pull: float = 0.0  # a pull that has moved by less would only confirm the last pass
+
+
+def two_step(problem: Problem, shrink: Shrink, schedule: Schedule, passes: Passes) -> Result:
+    """Algorithm 2: find the top r singular vectors, solve with their pull, and repeat."""
+    x, history, checkpoint = problem.observed, [], Checkpoint(passes.warm)
+    pull = leading_pull(problem, x, passes.r)
+    for _ in range(passes.most):
+        inner = admm(problem, shrink, schedule, problem.observed, passes.weight * pull, checkpoint)
         change, x = frobenius(inner.estimate - x) / problem.norm(), inner.estimate
         history += inner.history
-        previous, pull = pull, leading_pull(problem, x, r)
-        idle = frobenius(pull - previous) <= _IDLE_PULL * outer_tol * least_slope(x)
-        if change <= problem.reachable(outer_tol) or (idle and problem.backend.SKIPS_IDLE_PASSES):
+        if change <= problem.reachable(passes.tol):
+            return Result(x, history, inner.converged)
+        previous, pull = pull, leading_pull(problem, x, passes.r)
+        if frobenius(pull - previous) <= passes.idle_pull:
             return Result(x, history, inner.converged)
     return Result(x, history, converged=False)

@@ -1,17 +1,19 @@
 """TQLNA (Yang, Miao and Kou, Algorithms 2 and 3), on the quaternion matrix.
 
-min lambda sum_i log(sigma_i(X) + epsilon) - sum_{i <= r} sigma_i(X),   X = M where observed
+    min lambda sum_i log(sigma_i(X) + epsilon) - w sum_{i <= r} sigma_i(X),   X = M where observed
+
+The paper has w = 1, and its beta0 fits pixels in 0..1. Here they are in 0..255, and the same steps
+are taken with lambda 255^2 times, and epsilon and w (`truncation`) 255 times, as large.
 """
 
 from dataclasses import dataclass
 
 from qlr_cli.linalg import Array
 from qlr_cli.linalg.penalties import log_threshold
-from qlr_cli.linalg.quaternion import frobenius
 from qlr_cli.methods.base import Result
 from qlr_cli.methods.parameters import Parameters, parameter
-from qlr_cli.methods.shrinkage import Schedule, two_step
-from qlr_cli.methods.whole_image import Problem, quaternion_method
+from qlr_cli.methods.shrinkage import Passes, Schedule, two_step
+from qlr_cli.methods.whole_image import PAPER_PEAK, Problem, quaternion_method
 
 
 @dataclass(frozen=True)
@@ -25,19 +27,24 @@ class TqlnaParameters(Parameters):
     tol: float = parameter(1e-3, "relative change and gap at which either loop stops")
     max_iter: int = parameter(500, "ADMM steps per pass")
     max_outer: int = parameter(10, "passes")
+    truncation: float = parameter(PAPER_PEAK, "weight of the spared values", least=0)
+    warm: float = parameter(0.05, "gap of pass 1 at which later passes start; 0 is afresh", least=0)
 
 
 def solve(problem: Problem, p: TqlnaParameters) -> Result:
     def shrink(sigma: Array, beta: float) -> Array:
         return log_threshold(sigma, p.lambda_ / beta, p.epsilon)
 
-    def least_slope(x: Array) -> float:
-        return p.lambda_ / (frobenius(x) + p.epsilon)
-
     schedule = Schedule(p.beta0, p.rho, p.beta_max, p.tol, p.max_iter)
-    return two_step(problem, shrink, schedule, p.r, p.tol, p.max_outer, least_slope)
+    passes = Passes(p.r, p.tol, p.max_outer, p.truncation, p.warm)
+    return two_step(problem, shrink, schedule, passes)
 
 
 TQLNA = quaternion_method(
-    "tqlna", "truncated log norm of the quaternion matrix", solve, parameters=TqlnaParameters
+    "tqlna",
+    "truncated log norm of the quaternion matrix",
+    solve,
+    parameters=TqlnaParameters,
+    version=2,
+    printed={"r": 1, "beta0": 3e-3, "rho": 1.5, "beta_max": 1e7, "tol": 1e-3, "warm": 0},
 )

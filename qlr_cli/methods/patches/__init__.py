@@ -35,4 +35,5 @@ NONLOCAL = Method(
     "log penalty on groups of similar patches (the default of `qlr complete`)",
     solve,
     NonlocalParameters,
+    version=2,
 )
