@@ -173,7 +173,10 @@ def test_a_tight_tolerance_does_not_part_the_backends(name):
 
 
 def test_tqlna_takes_the_steps_that_the_printed_model_takes_on_pixels_in_0_to_1():
-    truth, missing = np.pad(photo().transpose(2, 0, 1), [(1, 0), (0, 0), (0, 0)]), scattered((40, 48))
+    truth, missing = (
+        np.pad(photo().transpose(2, 0, 1), [(1, 0), (0, 0), (0, 0)]),
+        scattered((40, 48)),
+    )
     ours = tqlna.TQLNA.configure({"r": 5})
     unit = {"lambda": ours.lambda_ / 255**2, "epsilon": ours.epsilon / 255, "truncation": 1, "r": 5}
     found = tqlna.solve(Problem.of(7.0 * truth, missing, "reference"), ours)

@@ -6,12 +6,11 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 from helpers import MEAN_FILL, photo, rows_of, save
 
-from qlr_cli.report.frame import Run
-from qlr_cli.report.paper import claims
+from qlr_cli.report import plots
+from qlr_cli.report.frame import read_run
 from qlr_cli.report.statistics import estimate
 
 NAMES = ["a_b & 50%", "=1+1", "<img src=x onerror=alert(1)>", r"[x] $\frac{#^~ é 猫"]
@@ -59,7 +58,9 @@ def test_the_page_works_alone_and_offline(browser, run, qlr):
     browser.get(Path("alone/page.html").resolve().as_uri())
     assert order() == ["Biharmonic", "TQLNA", "<b>_$x$.py:fill", "<b>_$x$.py:bad"]
     mean = np.mean([float(row["psnr"]) for row in rows_of() if row["method"] == "biharmonic"])
-    assert find(".board td")[1].text.startswith(f"{mean:.2f} [")
+    assert find(".board td")[1].text == f"{mean:.2f}"
+    assert "at least 6 images, and this table has 4" in find(".board")[0].text
+    assert find("#method option")[0].text.startswith("Biharmonic")
     Select(find("#board")[0]).select_by_index(2)
     find(".board:not([hidden]) th")[1].click()
     assert order() == ["<b>_$x$.py:fill", "TQLNA", "Biharmonic", "<b>_$x$.py:bad"]
@@ -105,17 +106,17 @@ def test_the_interval_is_near_the_normal_one_on_a_large_sample():
     )
 
 
-@pytest.mark.parametrize(
-    ("leads", "verdict"),
-    [([0.2, 0.3, 0.1], "holds"), ([2, -1, -0.5], "not shown"), ([-1, 0.1, 0], "does not hold")],
-)
-def test_verdicts_follow_the_paired_differences(leads, verdict):
-    cells = pd.DataFrame(
-        {"dataset": "d", "image": image, "sr": 0.5, "label": label, "psnr": 10 * image + gain}
-        for image, lead in enumerate(leads)
-        for label, gain in [("TQLNA", lead), ("TNNR", 0), ("WNNM", -5)]
-    )
-    assert claims._best_at_half(Run(Path(), cells, "", {}, 0), "").verdict == verdict
+def test_plots_with_nothing_to_show_are_left_out(qlr):
+    qlr("bench", "--limit", 6, "--size", 16, "--methods", "tqlna,biharmonic", "--out", "out").ok()
+    cells = read_run(Path("out")).cells
+    assert plots.psnr_against_rate(cells) is None
+    assert plots.quality_against_time(cells[cells["label"] == "TQLNA"]) is None
+    [legend] = plots.convergence(cells).legends
+    assert [text.get_text() for text in legend.get_texts()] == ["TQLNA"]
+    qlr("report", "out").ok()
+    page = Path("out/report.html").read_text()
+    assert "PSNR against rate" not in page
+    assert "intervals over the 6 images" in page
 
 
 def test_the_whole_paper_runs_on_any_folder_and_resumes(qlr):
@@ -126,4 +127,4 @@ def test_the_whole_paper_runs_on_any_folder_and_resumes(qlr):
     page = Path("results/reproduction.md").read_text()
     assert "none on the paper's images" in page
     assert page.count("| **") >= 11
-    assert qlr("paper", "--dataset", "in", "--only", "tables").ok().err.count("computed 0 ") == 6
+    assert qlr("paper", "--dataset", "in", "--only", "tables").ok().err.count("computed 0 ") == 7

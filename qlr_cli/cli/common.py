@@ -42,7 +42,9 @@ method_options = options(
     click.option(
         "--set", "settings", multiple=True, metavar="METHOD.PARAM=VALUE", help="Set a parameter."
     ),
-    click.option("--preset", type=choice("default", "tuned", "printed"), help="Parameters to start from."),
+    click.option(
+        "--preset", type=choice("default", "tuned", "printed"), help="Parameters to start from."
+    ),
     click.option("--backend", type=choice("fast", "reference"), help="[default: fast]"),
     jobs_option,
 )

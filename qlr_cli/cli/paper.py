@@ -8,7 +8,10 @@ import click
 
 from qlr_cli.cli import common
 
-_EXPERIMENTS = ("tables", "baboon", "truncation", "bsd60", "beyond", "beyond-bsd60", "tuned")
+_EXPERIMENTS = (
+    *("tables", "baboon", "truncation", "bsd60", "beyond", "beyond-bsd60"),
+    *("tuned", "printed", "speed", "speed-printed"),
+)
 
 
 @click.command()
@@ -36,7 +39,7 @@ def paper(
     from qlr_cli.bench.config import read_config
     from qlr_cli.cli.running import run_plan
     from qlr_cli.report.frame import read_run
-    from qlr_cli.report.paper import outputs, reproduction
+    from qlr_cli.report.paper import claims, outputs, reproduction
 
     needed = {"tables": outputs.TABLE_EXPERIMENTS, "figures": outputs.FIGURE_EXPERIMENTS}
     plans = {}
@@ -60,5 +63,7 @@ def paper(
         outputs.write_figures(runs, results)
     if not only:
         link = Path(os.path.relpath(results, page.parent)).as_posix()
-        write_whole(page, reproduction.render(runs, link))
+        quality, speed = claims.judge_quality(runs), claims.judge_speed(runs)
+        outputs.write_claims([*quality, *speed], results)
+        write_whole(page, reproduction.render(runs, quality, speed, link))
     common.say(f"wrote {results}" + ("" if only else f" and {page}"))

@@ -17,7 +17,6 @@ from qlr_cli.methods.base import Result
 from qlr_cli.methods.whole_image import Problem
 
 
-
 class Shrink(Protocol):
     def __call__(self, sigma: Array, beta: float) -> Array:
         """From the singular values of A, those of argmin_X p(X) + beta/2 |X - A|^2."""

@@ -23,7 +23,6 @@ class Run:
     cells: pd.DataFrame  # the columns of the store's `results` view
     config: str
     environment: dict[str, Any]
-    wall_seconds: float  # of the runs that computed these cells
 
     def has_saved(self, kind: str, cell: Any) -> bool:
         return (self.folder / saved_path(kind, cell)).is_file()
@@ -40,11 +39,8 @@ def read_run(folder: Path) -> Run:
         if not records:
             raise InputError(f"{folder}: the store is empty; run `qlr bench --out {folder}` first")
         latest = store.query("SELECT * FROM runs ORDER BY run DESC").fetchone()
-        wall = store.query(
-            "SELECT total(wall_seconds) FROM runs WHERE run IN (SELECT run FROM results)"
-        ).fetchone()[0]
     cells = pd.DataFrame(records).astype(dict.fromkeys(SCORES, float))
-    return Run(folder, cells, latest["config"], json.loads(latest["environment"]), wall)
+    return Run(folder, cells, latest["config"], json.loads(latest["environment"]))
 
 
 def by_image(cells: pd.DataFrame, metric: str = "psnr", columns: str = "label") -> pd.DataFrame:

@@ -11,7 +11,7 @@ from PIL import Image
 from qlr_cli.bench.saved import KINDS
 from qlr_cli.images.picture import from_unit
 from qlr_cli.linalg import Array
-from qlr_cli.report.frame import Run
+from qlr_cli.report.frame import Run, by_image
 
 MOST_CELLS = 240
 ERROR_RANGE = 64  # grey levels at the bright end of an error map
@@ -32,8 +32,9 @@ def _preview(pixels: Array, lossless: bool = False) -> str:
 def gallery(run: Run) -> tuple[list[dict[str, Any]], int]:
     """Problems with their results, spread evenly over the run, and how many were left out."""
     done = run.cells[run.cells["status"] == "ok"]
+    means = by_image(run.cells).mean(skipna=False)  # the page opens on the first, so the best
     problems = [
-        cells
+        cells.sort_values("label", key=lambda labels: -labels.map(means), kind="stable")
         for _, cells in done.groupby(["dataset", "image", "problem"], sort=False)
         if all(run.has_saved(kind, cells.iloc[0]) for kind in KINDS)
     ]

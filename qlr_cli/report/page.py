@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescap
 from qlr_cli.report import plots
 from qlr_cli.report.frame import GROUP, Run, by_image
 from qlr_cli.report.gallery import ERROR_RANGE, data_uri, gallery
-from qlr_cli.report.statistics import estimate
+from qlr_cli.report.statistics import FEWEST_IMAGES, estimate
 
 TEMPLATES = Environment(
     loader=PackageLoader("qlr_cli.report"),
@@ -34,6 +34,7 @@ def leaderboard(cells: pd.DataFrame) -> list[dict[str, Any]]:
         rows.append(
             {
                 "label": label,
+                "images": len(psnr),
                 "done": int((own["status"] == "ok").sum()),
                 "cells": len(own),
                 "limited": int((own["stop"] == "iteration limit").sum()),
@@ -60,7 +61,8 @@ def _charts(cells: pd.DataFrame) -> list[dict[str, Any]]:
                 for title, figure in figures.items()
                 if figure
             }
-        sections.append({"title": f"{dataset}, mask {mask}", "images": images})
+        if images:
+            sections.append({"title": f"{dataset}, mask {mask}", "images": images})
     return sections
 
 
@@ -76,6 +78,7 @@ def render_page(run: Run) -> str:
     return TEMPLATES.get_template("report.html").render(
         cells=len(run.cells),
         boards=boards,
+        fewest_images=FEWEST_IMAGES,
         charts=_charts(run.cells),
         failed=len(failed),
         failures=failed.head(_FAILURES_SHOWN).to_dict("records"),

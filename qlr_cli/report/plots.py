@@ -3,7 +3,7 @@
 import io
 import json
 import warnings
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -42,9 +42,15 @@ def look(index: int) -> dict[str, Any]:
     return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
 
 
-def add_legend(figure: Figure, labels: Any) -> None:
-    handles = [mpl.lines.Line2D([], [], **look(index)) for index in range(len(labels))]
-    figure.legend(handles, list(labels), loc="outside right upper", ncols=1 + len(labels) // 24)
+def add_legend(figure: Figure, labels: Any, drawn: Container[str] | None = None) -> None:
+    """A label keeps the look of its place among all labels, so that plots agree."""
+    entries = {
+        label: mpl.lines.Line2D([], [], **look(index))
+        for index, label in enumerate(labels)
+        if drawn is None or label in drawn
+    }
+    columns = 1 + len(entries) // 24
+    figure.legend(entries.values(), entries.keys(), loc="outside right upper", ncols=columns)
 
 
 def encode(figure: Figure, form: str) -> bytes:
@@ -58,31 +64,36 @@ def _plain_log(axis: Any) -> None:
     axis.set_minor_formatter(mpl.ticker.NullFormatter())
 
 
-def _chart(labels: Any, x: str, y: str) -> tuple[Figure, Any]:
+def _chart(labels: Any, drawn: Container[str], x: str, y: str) -> tuple[Figure, Any]:
     figure = Figure(figsize=(7.5, 4.2))
-    add_legend(figure, labels)
+    add_legend(figure, labels, drawn)
     return figure, figure.add_subplot(xlabel=x, ylabel=y)
 
 
-def psnr_against_rate(cells: pd.DataFrame) -> Figure:
+def psnr_against_rate(cells: pd.DataFrame) -> Figure | None:
     means = pd.DataFrame(
         {sr: by_image(part).mean(skipna=False) for sr, part in cells.groupby("sr")}
     )
-    figure, axes = _chart(means.index, "observed (%)", "mean PSNR (dB)")
+    drawn = means.index[np.isfinite(means).any(axis=1)]
+    if len(means.columns) < 2 or drawn.empty:
+        return None
+    figure, axes = _chart(means.index, drawn, "observed (%)", "mean PSNR (dB)")
     for index, (_, row) in enumerate(means.iterrows()):
         axes.plot(100 * means.columns, row, **look(index))
     return figure
 
 
-def quality_against_time(cells: pd.DataFrame) -> Figure:
+def quality_against_time(cells: pd.DataFrame) -> Figure | None:
     psnr, seconds = (by_image(cells, name).mean(skipna=False) for name in ("psnr", "seconds"))
-    figure, axes = _chart(psnr.index, "mean seconds per image", "mean PSNR (dB)")
+    drawn = psnr.index[np.isfinite(psnr) & (seconds > 0)]
+    if len(drawn) < 2:
+        return None
+    figure, axes = _chart(psnr.index, drawn, "mean seconds per image", "mean PSNR (dB)")
     for index, label in enumerate(psnr.index):
         axes.plot(seconds[label], psnr[label], markersize=8, **look(index))
-    if (np.isfinite(psnr) & (seconds > 0)).any():
-        axes.set_xscale("log")
-        axes.xaxis.set_major_locator(mpl.ticker.LogLocator(subs=(1, 2, 5)))
-        _plain_log(axes.xaxis)
+    axes.set_xscale("log")
+    axes.xaxis.set_major_locator(mpl.ticker.LogLocator(subs=(1, 2, 5)))
+    _plain_log(axes.xaxis)
     return figure
 
 
@@ -94,7 +105,7 @@ def convergence(cells: pd.DataFrame) -> Figure | None:
     curves = {label: curve for label, curve in curves.items() if curve.size and curve[:, 1].any()}
     if not curves:
         return None
-    figure, axes = _chart(labels, "iteration", "stopping measure (relative change or gap)")
+    figure, axes = _chart(labels, curves, "iteration", "stopping measure (relative change or gap)")
     for label, curve in curves.items():
         axes.semilogy(*curve.T, markevery=8, **look(labels.index(label)))
     _plain_log(axes.yaxis)

@@ -26,20 +26,24 @@ def surrogates() -> Figure:
     return figure
 
 
-def psnr_by_r(run: Run) -> pd.DataFrame:
-    r = [json.loads(params)["r"] for params in run.cells["params"]]
-    return by_image(run.cells.assign(r=r), columns="r")
+def psnr_by_r(run: Run, rate: float) -> pd.DataFrame:
+    cells = run.cells[run.cells["sr"] == rate]
+    r = [json.loads(params)["r"] for params in cells["params"]]
+    return by_image(cells.assign(r=r), columns="r")
 
 
 def truncation(run: Run) -> Figure:
-    psnr = psnr_by_r(run)
-    figure = Figure(figsize=(9, 3.8))
-    levels, changes = figure.subplots(1, 2)
-    for index, (_, row) in enumerate(psnr.iterrows()):
-        levels.plot(row, **look(index))
-        changes.plot(row - row.iloc[0], **look(index))
-    levels.set(xlabel="r", ylabel="PSNR (dB)", xticks=psnr.columns[::2])
-    changes.set(xlabel="r", ylabel="change from r = 1 (dB)", xticks=psnr.columns[::2])
+    rates = run.cells["sr"].unique()
+    figure = Figure(figsize=(9, 3.4 * len(rates)))
+    lines = figure.subplots(len(rates), 2, squeeze=False)
+    for rate, (levels, changes) in zip(rates, lines, strict=True):
+        psnr = psnr_by_r(run, rate)
+        for index, (_, row) in enumerate(psnr.iterrows()):
+            levels.plot(row, **look(index))
+            changes.plot(row - row[1], **look(index))
+        shared = {"xlabel": "r", "xticks": psnr.columns[::2], "title": f"{rate:.0%} observed"}
+        levels.set(ylabel="PSNR (dB)", **shared)
+        changes.set(ylabel="change from r = 1 (dB)", **shared)
     add_legend(figure, psnr.index.get_level_values("image"))
     return figure
 

@@ -1,6 +1,6 @@
 """Write the results folder from the stored runs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -10,8 +10,9 @@ from qlr_cli.bench.store import open_store
 from qlr_cli.report import plots, tables
 from qlr_cli.report.frame import Run
 from qlr_cli.report.paper import figures
+from qlr_cli.report.paper.claims import Claim
 
-TABLE_EXPERIMENTS = ("tables", "baboon", "bsd60", "beyond", "beyond-bsd60", "tuned")
+TABLE_EXPERIMENTS = ("tables", "baboon", "bsd60", "beyond", "beyond-bsd60", "tuned", "printed")
 FIGURE_EXPERIMENTS = ("tables", "baboon", "truncation", "bsd60")
 _GRID_RATE = 0.15
 
@@ -23,7 +24,13 @@ def write_tables(runs: Mapping[str, Run], results: Path) -> None:
             tables.export(store, results / name)
 
 
-def _figures(runs: Mapping[str, Run]) -> Iterator[tuple[str, Figure]]:
+def write_claims(claims: Iterable[Claim], results: Path) -> None:
+    header = ["claim", "verdict", "evidence", "verdict_observed_kept", "evidence_observed_kept"]
+    rows = ([c.statement, *c.own_output, *(c.observed_kept or ("", ""))] for c in claims)
+    tables.write_csv(results / "claims.csv", [header, *rows])
+
+
+def _figures(runs: Mapping[str, Run]) -> Iterator[tuple[str, Figure | None]]:
     yield "plots/surrogates.png", figures.surrogates()
     yield "plots/truncation.png", figures.truncation(runs["truncation"])
     yield "plots/psnr_against_rate.png", plots.psnr_against_rate(runs["tables"].cells)
@@ -36,5 +43,6 @@ def _figures(runs: Mapping[str, Run]) -> Iterator[tuple[str, Figure]]:
 def write_figures(runs: Mapping[str, Run], results: Path) -> None:
     with plots.styled():
         for name, figure in _figures(runs):
-            prepare_folder((results / name).parent)
-            write_whole(results / name, plots.encode(figure, "png"))
+            if figure:
+                prepare_folder((results / name).parent)
+                write_whole(results / name, plots.encode(figure, "png"))

@@ -8,8 +8,8 @@ import pandas as pd
 from qlr_cli._files import bundled
 from qlr_cli.report.frame import Run, by_image
 from qlr_cli.report.page import TEMPLATES
-from qlr_cli.report.paper.claims import LITTLE, at_rate, judge
-from qlr_cli.report.statistics import estimate
+from qlr_cli.report.paper.claims import ALMOST_ALL, LITTLE, MUCH, OWN, Claim, at_rate
+from qlr_cli.report.statistics import FEWEST_IMAGES, estimate
 
 OWN_EXPERIMENTS = ("tables", "baboon", "truncation", "bsd60")
 
@@ -72,21 +72,42 @@ def _beyond(runs: Mapping[str, Run]) -> str:
     return markdown_table([*header, "Nonlocal less TQLNA", "Nonlocal less biharmonic"], rows)
 
 
-def _times(run: Run, published: pd.DataFrame) -> str:
-    ours, theirs = (
-        by_image(run.cells, "seconds").mean(),
-        published.groupby("method")["seconds"].mean(),
-    )
+def _printed(runs: Mapping[str, Run], published: pd.DataFrame) -> str:
+    printed, default = runs["printed"].cells, runs["tables"].cells
+    default = default[default["image"].isin(printed["image"])]
+    sources = {
+        "the paper": published.rename(columns={"method": "label"}),
+        "`printed`": printed,
+        "`default`": default,
+    }
+    rates = printed["sr"].unique()
+    means = {name: cells.groupby(["label", "sr"])["psnr"].mean() for name, cells in sources.items()}
     return markdown_table(
-        ["", *ours.index],
+        ["Method", "Values", *(f"{rate:.0%}" for rate in rates)],
+        (
+            [label, name, *(f"{psnr[label, rate]:.2f}" for rate in rates)]
+            for label in OWN
+            for name, psnr in means.items()
+        ),
+    )
+
+
+def _times(runs: Mapping[str, Run], published: pd.DataFrame) -> str:
+    fast, plain = (by_image(runs[name].cells, "seconds").mean() for name in ("tables", "speed"))
+    theirs = published.groupby("method")["seconds"].mean()
+    return markdown_table(
+        ["", *fast.index],
         [
-            ["Here", *(f"{value:.2f}" for value in ours)],
-            ["Paper", *(f"{theirs[label]:.1f}" for label in ours.index)],
+            ["Fast", *(f"{value:.2f}" for value in fast)],
+            ["Reference", *(f"{plain[label]:.1f}" for label in fast.index)],
+            ["Paper", *(f"{theirs[label]:.1f}" for label in fast.index)],
         ],
     )
 
 
-def render(runs: Mapping[str, Run], results_link: str) -> str:
+def render(
+    runs: Mapping[str, Run], quality: list[Claim], speed: list[Claim], results_link: str
+) -> str:
     published = pd.read_csv(bundled("configs") / "paper" / "published.csv")
     eight, bsd = (published[(published["image"] == "bsd60") == flag] for flag in (False, True))
     cells = pd.concat([runs["tables"].cells, runs["baboon"].cells])
@@ -97,15 +118,20 @@ def render(runs: Mapping[str, Run], results_link: str) -> str:
         dataset=cells["dataset"].iloc[0],
         results=results_link,
         little=LITTLE,
-        claims=judge(runs),
+        almost_all=ALMOST_ALL,
+        much=MUCH,
+        fewest_images=FEWEST_IMAGES,
+        quality=quality,
+        speed=speed,
+        printed=_printed(runs, image8),
         baboon={m: _beside_paper(baboon, image8, m, d) for m, d in metrics.items() if len(baboon)},
         bsd={m: _beside_paper(runs["bsd60"].cells, bsd, m, d) for m, d in metrics.items()},
         margins=_margins(runs["tables"], eight),
         presets=_presets(runs),
         beyond=_beyond(runs),
-        times=_times(runs["tables"], eight),
+        times=_times(runs, eight),
         runs=runs,
         limited={name: (run.cells["stop"] != "finished").sum() for name, run in runs.items()},
-        own_minutes=sum(runs[name].wall_seconds for name in OWN_EXPERIMENTS) / 60,
+        own_minutes=sum(runs[name].cells["seconds"].sum() for name in OWN_EXPERIMENTS) / 60,
         environment=runs["tables"].environment,
     )
