@@ -69,5 +69,5 @@ $(VENV)/.installed: pyproject.toml requirements.lock | $(BIN)/uv
 	touch $@
 
 $(VENV)/.developing: $(VENV)/.installed
-	$(INSTALL) --editable ".[opencv,dask]" --group dev
+	$(INSTALL) --editable ".[opencv,heic,dask]" --group dev
 	touch $@

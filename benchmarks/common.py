@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from qlr_cli._arrays import Array
 from qlr_cli.images.datasets import find_samples
-from qlr_cli.linalg import Array
 from qlr_cli.report.paper.reproduction import markdown_table
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -9,8 +9,8 @@ from skimage import data
 
 from benchmarks.common import demo_image, publish, qlr, seconds
 from qlr_cli import complete
+from qlr_cli._arrays import Array
 from qlr_cli.images.sampling import draw_mask
-from qlr_cli.linalg import Array
 
 ROWS, COLUMNS = 3000, 4000
 

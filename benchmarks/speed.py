@@ -10,12 +10,12 @@ from benchmarks.common import demo_image, measure, publish, seconds
 from qlr_cli import complete
 from qlr_cli._cores import available_cores
 from qlr_cli.bench.execution import THREAD_VARIABLES
-from qlr_cli.bench.plugins import MethodSource
 from qlr_cli.bench.worker import warm_up
 from qlr_cli.images.sampling import draw_mask
 from qlr_cli.linalg import load_backend
 from qlr_cli.linalg.penalties import log_threshold, qlsvt
 from qlr_cli.methods.registry import PAPER
+from qlr_cli.plugins import MethodSource
 
 PAGE = "speed.md"
 

@@ -8,10 +8,11 @@ import scipy.linalg  # noqa: F401 - its BLAS must be loaded before its threads c
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
+from qlr_cli._arrays import Array
 from qlr_cli._cores import available_cores
 from qlr_cli._errors import InputError, unknown
 from qlr_cli.images.picture import size_text, white_level
-from qlr_cli.linalg import BACKENDS, Array
+from qlr_cli.linalg import BACKENDS
 from qlr_cli.methods.base import Context, Method
 from qlr_cli.methods.parameters import Parameters
 from qlr_cli.methods.registry import find_method

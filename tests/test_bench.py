@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from helpers import MEAN_FILL, ROOT, block, decibels, load, photo, rows_of, save, scores
 
-from qlr_cli.bench import plugins
+from qlr_cli import plugins
 from qlr_cli.bench.config import parse_rates, read_config
 from qlr_cli.bench.store import open_store
 from qlr_cli.bench.tuning import search

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from qlr_cli.linalg import Split, fast, reference
+from qlr_cli.linalg.fast.products import gram
+from qlr_cli.linalg.fast.team import share
 from qlr_cli.linalg.penalties import qlsvt, soft_threshold
-from qlr_cli.linalg.products import gram
 from qlr_cli.linalg.quaternion import conjugate_transpose, matmul, to_adjoint
-from qlr_cli.linalg.team import share
 
 sides = st.sampled_from([1, 2, 3, 15, 16, 17, 33, 50, 70])
 parts, seeds = st.sampled_from([1, 4]), st.integers(0, 10**6)

@@ -8,10 +8,10 @@ from numpy.testing import assert_array_equal
 from qlr_cli.images.sampling import draw_mask
 from qlr_cli.linalg import BACKENDS
 from qlr_cli.linalg.quaternion import frobenius
-from qlr_cli.methods import bilinear, log_factors, lrqa, tnnr, tqlna, wnnm
 from qlr_cli.methods.base import Context
+from qlr_cli.methods.matrix import bilinear, log_factors, lrqa, tnnr, tqlna, wnnm
+from qlr_cli.methods.matrix.whole_image import MatrixProblem
 from qlr_cli.methods.registry import METHODS, OPTIONAL, PAPER
-from qlr_cli.methods.whole_image import Problem
 
 OURS = [name for name, method in METHODS.items() if method not in OPTIONAL]
 TIGHT = {"tol": 1e-5, "max_iter": 3000}
@@ -39,7 +39,7 @@ def run(name, image, missing, backend="fast", **values):
 def test_a_low_rank_matrix_is_recovered(name, backend):
     parts, solve, values = SYNTHETIC[name]
     truth = 30 * low_rank(parts, 50, 40, 3)
-    problem = Problem.of(truth, scattered(truth.shape[1:], 0.4), backend)
+    problem = MatrixProblem.of(truth, scattered(truth.shape[1:], 0.4), backend)
     result = solve(problem, METHODS[name].configure(TIGHT | values))
     assert frobenius(result.estimate - truth) / frobenius(truth) < 1e-3
 
@@ -144,7 +144,9 @@ def test_tqlna_takes_the_papers_steps():
         y, beta = y + beta * (x - h), 1.5 * beta
     values = {"lambda": 1e4, "epsilon": 50, "rho": 1.5, "max_iter": 6, "max_outer": 1}
     values["truncation"] = 1
-    result = tqlna.solve(Problem.of(truth, missing, "reference"), tqlna.TQLNA.configure(values))
+    result = tqlna.solve(
+        MatrixProblem.of(truth, missing, "reference"), tqlna.TQLNA.configure(values)
+    )
     np.testing.assert_allclose(to_adjoint(result.estimate), h, atol=1e-6)
 
 
@@ -156,7 +158,7 @@ def test_a_passing_gap_of_the_first_steps_does_not_cut_a_photograph_to_a_low_ran
 
 def test_the_rank_cut_lets_a_generous_rank_recover_a_low_rank_matrix():
     truth = 30 * low_rank(4, 50, 40, 3)
-    problem = Problem.of(truth, scattered(truth.shape[1:], 0.4), "fast")
+    problem = MatrixProblem.of(truth, scattered(truth.shape[1:], 0.4), "fast")
     values = TIGHT | {"rank": 15, "lambda": 1e-3, "mu0": 1e-4}
     result = bilinear.solve_frobenius_nuclear(problem, METHODS["q-fnn"].configure(values))
     assert frobenius(result.estimate - truth) / frobenius(truth) < 1e-3
@@ -179,9 +181,9 @@ def test_tqlna_takes_the_steps_that_the_printed_model_takes_on_pixels_in_0_to_1(
     )
     ours = tqlna.TQLNA.configure({"r": 5})
     unit = {"lambda": ours.lambda_ / 255**2, "epsilon": ours.epsilon / 255, "truncation": 1, "r": 5}
-    found = tqlna.solve(Problem.of(7.0 * truth, missing, "reference"), ours)
+    found = tqlna.solve(MatrixProblem.of(7.0 * truth, missing, "reference"), ours)
     expected = tqlna.solve(
-        Problem.of(7.0 * truth / 255, missing, "reference"), tqlna.TQLNA.configure(unit)
+        MatrixProblem.of(7.0 * truth / 255, missing, "reference"), tqlna.TQLNA.configure(unit)
     )
     np.testing.assert_allclose(found.estimate, 255 * expected.estimate, atol=1e-6)
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from helpers import ROOT, photo, save, scattered
 
-from qlr_cli.bench import plugins
+from qlr_cli import plugins
 from qlr_cli.bench.cells import expand, parameter_grids
 from qlr_cli.bench.config import read_config
 from qlr_cli.methods.registry import PAPER
@@ -65,7 +65,7 @@ LOADS_AFTER_WARM_UP = """
 import sys
 import numpy as np
 from numba.core import event
-from qlr_cli.bench.plugins import MethodSource
+from qlr_cli.plugins import MethodSource
 from qlr_cli.bench.worker import warm_up
 from qlr_cli.methods.base import PRESETS, Context
 from qlr_cli.methods.registry import METHODS

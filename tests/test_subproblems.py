@@ -7,8 +7,8 @@ from helpers import low_rank, scattered
 from qlr_cli.linalg import Split, reference
 from qlr_cli.linalg.penalties import log_norm, log_root, nuclear_norm, soft_threshold
 from qlr_cli.linalg.quaternion import conjugate_transpose, frobenius, matmul
-from qlr_cli.methods import bilinear, log_factors, lrqa, shrinkage
-from qlr_cli.methods.whole_image import Problem
+from qlr_cli.methods.matrix import bilinear, log_factors, lrqa, shrinkage
+from qlr_cli.methods.matrix.whole_image import MatrixProblem
 
 
 @pytest.fixture(params=[1, 4], ids=["real", "quaternion"])
@@ -19,7 +19,7 @@ def draw(request):
 
 @pytest.fixture
 def problem(draw):
-    return Problem.of(draw(6, 5), scattered((6, 5)), "reference")
+    return MatrixProblem.of(draw(6, 5), scattered((6, 5)), "reference")
 
 
 def assert_minimum(cost, point, free=1):
@@ -140,7 +140,7 @@ def test_the_rank_is_cut_at_a_gap_and_only_there():
 
 def test_q_dnn_finds_the_rank_from_a_generous_start():
     truth = 30 * low_rank(4, 50, 40, 3)
-    problem = Problem.of(truth, scattered((50, 40), 0.3), "reference")
+    problem = MatrixProblem.of(truth, scattered((50, 40), 0.3), "reference")
     result = bilinear.solve_double_nuclear(problem, bilinear.QDNN.configure({"rank": 12}))
     sigma = reference.singular_values(result.estimate)
     assert sigma[3] < 1e-10 * sigma[2]

@@ -11,17 +11,17 @@ from typing import Any
 
 import numpy as np
 
+from qlr_cli import plugins
+from qlr_cli._arrays import Array
 from qlr_cli._errors import InputError, unknown
 from qlr_cli._files import printable
-from qlr_cli.bench import plugins
 from qlr_cli.bench.config import Experiment
-from qlr_cli.bench.plugins import MethodSource
 from qlr_cli.images.datasets import Sample, find_samples
 from qlr_cli.images.masks import MASK_SUFFIXES, check_fits, read_mask
 from qlr_cli.images.reading import list_pictures
 from qlr_cli.images.sampling import PATTERNS, digest, draw_mask, observed_count
-from qlr_cli.linalg import Array
 from qlr_cli.methods import registry
+from qlr_cli.plugins import MethodSource
 
 PROTOCOL = 1  # raise it when masks or scores change, so that stored cells are recomputed
 

@@ -11,11 +11,11 @@ import tomli_w
 
 from qlr_cli._errors import InputError, unknown
 from qlr_cli._files import bundled, read_text
-from qlr_cli.bench.plugins import is_file_spec
 from qlr_cli.images.datasets import manifests
 from qlr_cli.images.sampling import PATTERNS
 from qlr_cli.linalg import BACKENDS
 from qlr_cli.methods.base import PRESETS
+from qlr_cli.plugins import is_file_spec
 
 FORMAT = 1
 

@@ -15,12 +15,12 @@ from typing import Any
 
 import numpy as np
 
+from qlr_cli._arrays import Array
 from qlr_cli._files import printable
 from qlr_cli.bench.cells import Variant
 from qlr_cli.bench.worker import READY, Request, send
 from qlr_cli.images.metrics import score
 from qlr_cli.images.picture import from_unit, to_unit
-from qlr_cli.linalg import Array
 from qlr_cli.methods.base import Result
 
 THREAD_VARIABLES = (

@@ -7,8 +7,9 @@ from functools import partial
 from itertools import product
 from typing import Any
 
+from qlr_cli import plugins
 from qlr_cli._errors import InputError
-from qlr_cli.bench import plugins, runner
+from qlr_cli.bench import runner
 from qlr_cli.bench.cells import expand, make_plan, parameter_grids
 from qlr_cli.bench.config import Experiment
 from qlr_cli.bench.executors import Site

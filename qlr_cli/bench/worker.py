@@ -16,9 +16,10 @@ from typing import IO, Any
 
 import numpy as np
 
+from qlr_cli import plugins
+from qlr_cli._arrays import Array
 from qlr_cli._errors import one_line
-from qlr_cli.bench import plugins
-from qlr_cli.linalg import Array, load_backend
+from qlr_cli.linalg import load_backend
 from qlr_cli.methods.base import Context, Result
 from qlr_cli.methods.registry import PAPER
 

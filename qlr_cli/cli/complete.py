@@ -37,13 +37,13 @@ def complete(
 
     With neither --mask nor --missing-color, the transparent or NaN pixels are the missing ones.
     """
-    from qlr_cli.bench import plugins
+    from qlr_cli import plugins
     from qlr_cli.bench.cells import parameter_grids
     from qlr_cli.bench.config import Experiment, parse_setting
     from qlr_cli.cli.filling import Filling
-    from qlr_cli.images.batch import gather, output_stems
     from qlr_cli.images.writing import is_picture_name
     from qlr_cli.methods.base import Context
+    from qlr_cli.repair.batch import gather, output_stems
 
     source = plugins.locate(method)
     chosen = plugins.load(source)[0]

@@ -6,19 +6,19 @@ from pathlib import Path
 import click
 import numpy as np
 
+from qlr_cli._arrays import Array
 from qlr_cli._complete import fill_pixels, not_numbers
 from qlr_cli._errors import InputError, one_line
 from qlr_cli._files import prepare_file
 from qlr_cli._progress import progress_bar
 from qlr_cli.cli.common import say
 from qlr_cli.images import masks, metrics
-from qlr_cli.images.batch import find_partner, same_file
 from qlr_cli.images.picture import Picture, opaque_level, size_text, to_unit
 from qlr_cli.images.reading import read_picture
 from qlr_cli.images.writing import losses, lossless_suffix, write_picture
-from qlr_cli.linalg import Array
 from qlr_cli.methods.base import Context, Method
 from qlr_cli.methods.parameters import Parameters
+from qlr_cli.repair.batch import find_partner, same_file
 
 
 @dataclass(frozen=True)

@@ -23,11 +23,11 @@ def mask(source: Path, sr: str, output: Path, seed: int, pattern: str) -> None:
     """Draw the mask that `qlr bench` would use for a picture. White marks what is missing."""
     from qlr_cli._files import prepare_file
     from qlr_cli.bench.config import parse_rates
-    from qlr_cli.images.batch import same_file
     from qlr_cli.images.masks import mask_picture
     from qlr_cli.images.reading import read_picture
     from qlr_cli.images.sampling import draw_mask
     from qlr_cli.images.writing import as_rgb, losses, write_picture
+    from qlr_cli.repair.batch import same_file
 
     rate, *others = parse_rates(sr)
     if others:

@@ -7,7 +7,7 @@ import click
 @click.argument("name", required=False)
 def methods(name: str | None) -> None:
     """List the methods, or the parameters of the one named."""
-    from qlr_cli.bench import plugins
+    from qlr_cli import plugins
     from qlr_cli.methods.base import PRESETS
     from qlr_cli.methods.registry import METHODS
 

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
+from qlr_cli._arrays import Array
 from qlr_cli._errors import InputError, unknown
 from qlr_cli._files import bundled, prepare_folder, printable
 from qlr_cli.images.reading import list_pictures, read_picture
 from qlr_cli.images.writing import as_rgb
-from qlr_cli.linalg import Array
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 from PIL import ImageColor
 
+from qlr_cli._arrays import Array
 from qlr_cli._errors import InputError, one_line
 from qlr_cli.images.picture import Picture, opaque_level, size_text, white_level
 from qlr_cli.images.reading import SUFFIXES, check_header, read_picture
 from qlr_cli.images.writing import as_rgb
-from qlr_cli.linalg import Array
 
 MASK_SUFFIXES = SUFFIXES | {".npy"}
 _PHOTO_COLOURS = 256  # a layer with more colours than this is no set of strokes

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from qlr_cli.linalg import Array
+from qlr_cli._arrays import Array
 
 _SIGMA, _RADIUS = 1.5, 5
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from qlr_cli.linalg import Array
+from qlr_cli._arrays import Array
 
 
 @dataclass

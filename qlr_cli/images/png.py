@@ -7,8 +7,8 @@ import zlib
 import imagecodecs
 import numpy as np
 
+from qlr_cli._arrays import Array
 from qlr_cli.images.picture import Picture
-from qlr_cli.linalg import Array
 
 _COLOUR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP")
 _SIGNATURE_LENGTH = 8

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 from PIL import ExifTags, Image, UnidentifiedImageError
 
+from qlr_cli._arrays import Array
 from qlr_cli._errors import InputError, one_line
 from qlr_cli.images import png, tiff
 from qlr_cli.images.picture import Picture
-from qlr_cli.linalg import Array
 
 MAX_PIXELS = 250_000_000
 SUFFIXES = frozenset(

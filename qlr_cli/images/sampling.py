@@ -4,8 +4,8 @@ import hashlib
 
 import numpy as np
 
+from qlr_cli._arrays import Array
 from qlr_cli._errors import InputError
-from qlr_cli.linalg import Array
 
 PATTERNS = ("random", "blocks", "lines")
 _BLOCK = 16

@@ -10,9 +10,9 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, RESUNIT
 
+from qlr_cli._arrays import Array
 from qlr_cli._errors import InputError
 from qlr_cli.images.picture import Picture, opaque_level
-from qlr_cli.linalg import Array
 
 SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _CHANNELS = {

@@ -9,9 +9,8 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, Protocol, cast
 
-from numpy.typing import NDArray
+from qlr_cli._arrays import Array, Matrix
 
-Array = NDArray[Any]
 SpectralMap = Callable[[Array], Array]
 """Takes all singular values, largest first, to their replacements. Zero must stay zero."""
 
@@ -21,10 +20,10 @@ BACKENDS = ("fast", "reference")
 class Split(NamedTuple):
     """The state of an ADMM loop that ties a low-rank X to a copy H, which fits the data."""
 
-    x: Array
-    h: Array
-    y: Array  # the multiplier of X = H
-    target: Array  # H - Y / beta, which the next X is fitted to
+    x: Matrix
+    h: Matrix
+    y: Matrix  # the multiplier of X = H
+    target: Matrix  # H - Y / beta, which the next X is fitted to
     residual: float = 0.0  # the larger of |X - H| and the last change in X
 
 
@@ -34,21 +33,21 @@ class Backend(Protocol):
     DTYPE: Any
     RESOLUTION: float  # the smallest relative change that an iteration can detect
 
-    def matmul(self, a: Array, b: Array) -> Array: ...
-    def misfit_gradient(self, u: Array, v: Array, observed: Array, known: Array) -> Array: ...
-    def singular_values(self, a: Array) -> Array: ...
-    def map_singular_values(self, a: Array, spectral_map: SpectralMap) -> Array: ...
-    def ridge_inverse(self, a: Array, ridge: float) -> Array: ...
+    def matmul(self, a: Matrix, b: Matrix) -> Matrix: ...
+    def misfit_gradient(self, u: Matrix, v: Matrix, observed: Matrix, known: Array) -> Matrix: ...
+    def singular_values(self, a: Matrix) -> Array: ...
+    def map_singular_values(self, a: Matrix, spectral_map: SpectralMap) -> Matrix: ...
+    def ridge_inverse(self, a: Matrix, ridge: float) -> Matrix: ...
     def split_step(
         self,
         last: Split,
-        x: Array,
-        observed: Array,
+        x: Matrix,
+        observed: Matrix,
         known: Array,
         beta: float,
         next_beta: float,
         trust: float = 1.0,
-        pull: Array | None = None,
+        pull: Matrix | None = None,
     ) -> Split: ...
     def using_cores(self, threads: int) -> AbstractContextManager[object]: ...
 

@@ -6,15 +6,16 @@ vectors of Y and solves min_{a >= 0} 1/2 (a - sigma)^2 + p(a) for each singular 
 
 import numpy as np
 
-from qlr_cli.linalg import Array, Backend, reference
+from qlr_cli._arrays import Array, Matrix
+from qlr_cli.linalg import Backend, reference
 
 
-def nuclear_norm(a: Array) -> float:
+def nuclear_norm(a: Matrix) -> float:
     """sum sigma_i (Definition 2)."""
     return float(reference.singular_values(a).sum())
 
 
-def log_norm(a: Array, epsilon: float, p: float = 1.0, truncate: int = 0) -> float:
+def log_norm(a: Matrix, epsilon: float, p: float = 1.0, truncate: int = 0) -> float:
     """sum log(sigma_i^p + epsilon), less the `truncate` largest terms (Definitions 4 and 5)."""
     return float(np.log(reference.singular_values(a)[truncate:] ** p + epsilon).sum())
 
@@ -43,6 +44,6 @@ def laplace_slope(sigma: Array, gamma: float) -> Array:
     return np.exp(-sigma / gamma) / gamma
 
 
-def qlsvt(y: Array, weight: float, epsilon: float, backend: Backend) -> Array:
+def qlsvt(y: Matrix, weight: float, epsilon: float, backend: Backend) -> Matrix:
     """argmin_X 1/2 |X - Y|^2 + weight log_norm(X, epsilon)."""
     return backend.map_singular_values(y, lambda sigma: log_threshold(sigma, weight, epsilon))

@@ -7,7 +7,7 @@ quaternion reflections reduce the matrix to a real bidiagonal one, whose ordinar
 
 import numpy as np
 
-from qlr_cli.linalg import Array
+from qlr_cli._arrays import Array
 from qlr_cli.linalg.quaternion import conjugate_transpose, frobenius, identity, matmul
 
 

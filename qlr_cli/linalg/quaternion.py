@@ -2,26 +2,26 @@
 
 import numpy as np
 
-from qlr_cli.linalg import Array
+from qlr_cli._arrays import Array, Matrix
 
 
-def conjugate_transpose(a: Array) -> Array:
+def conjugate_transpose(a: Matrix) -> Matrix:
     result = np.negative(a.transpose(0, 2, 1), order="C")
     result[0] = a[0].T
     return result
 
 
-def frobenius(a: Array) -> float:
+def frobenius(a: Matrix) -> float:
     return float(np.sqrt(np.vdot(a, a)))
 
 
-def identity(parts: int, size: int) -> Array:
+def identity(parts: int, size: int) -> Matrix:
     result = np.zeros((parts, size, size))
     result[0] = np.eye(size)
     return result
 
 
-def to_adjoint(a: Array) -> Array:
+def to_adjoint(a: Matrix) -> Array:
     """The complex adjoint [[P, Q], [-conj Q, conj P]] of A = P + Q j; a real matrix as it is."""
     if len(a) == 1:
         return a[0]
@@ -29,7 +29,7 @@ def to_adjoint(a: Array) -> Array:
     return np.block([[p, q], [-q.conj(), p.conj()]])
 
 
-def from_adjoint(adjoint: Array) -> Array:
+def from_adjoint(adjoint: Array) -> Matrix:
     """The matrix whose adjoint is nearest to the given one."""
     if not np.iscomplexobj(adjoint):
         return adjoint[None]
@@ -39,7 +39,7 @@ def from_adjoint(adjoint: Array) -> Array:
     return np.stack([p.real, p.imag, q.real, q.imag])
 
 
-def matmul(a: Array, b: Array) -> Array:
+def matmul(a: Matrix, b: Matrix) -> Matrix:
     """Hamilton's product."""
     if len(a) == 1:
         return a @ b

@@ -4,7 +4,8 @@ from contextlib import nullcontext
 
 import numpy as np
 
-from qlr_cli.linalg import Array, SpectralMap, Split
+from qlr_cli._arrays import Array, Matrix
+from qlr_cli.linalg import SpectralMap, Split
 from qlr_cli.linalg.quaternion import (
     conjugate_transpose,
     frobenius,
@@ -27,28 +28,28 @@ RESOLUTION = 1e-14
 using_cores = nullcontext  # BLAS has threads of its own
 
 
-def _copies(a: Array) -> int:
+def _copies(a: Matrix) -> int:
     """How often the adjoint holds each singular value."""
     return 1 if len(a) == 1 else 2
 
 
-def singular_values(a: Array) -> Array:
+def singular_values(a: Matrix) -> Array:
     return np.linalg.svd(to_adjoint(a), compute_uv=False)[:: _copies(a)]
 
 
-def map_singular_values(a: Array, spectral_map: SpectralMap) -> Array:
+def map_singular_values(a: Matrix, spectral_map: SpectralMap) -> Matrix:
     """U f(sigma) V^H. The product is the same whether or not the adjoint's vectors pair up."""
     u, sigma, vh = np.linalg.svd(to_adjoint(a), full_matrices=False)
     mapped = np.repeat(spectral_map(sigma[:: _copies(a)]), _copies(a))
     return from_adjoint((u * mapped) @ vh)
 
 
-def misfit_gradient(u: Array, v: Array, observed: Array, known: Array) -> Array:
+def misfit_gradient(u: Matrix, v: Matrix, observed: Matrix, known: Array) -> Matrix:
     """(W o (U V^H - M)) V, where M is zero outside W."""
     return matmul(known * matmul(u, conjugate_transpose(v)) - observed, v)
 
 
-def ridge_inverse(a: Array, ridge: float) -> Array:
+def ridge_inverse(a: Matrix, ridge: float) -> Matrix:
     """(A^H A + ridge I)^-1."""
     adjoint = to_adjoint(a)
     gram = adjoint.conj().T @ adjoint
@@ -57,13 +58,13 @@ def ridge_inverse(a: Array, ridge: float) -> Array:
 
 def split_step(
     last: Split,
-    x: Array,
-    observed: Array,
+    x: Matrix,
+    observed: Matrix,
     known: Array,
     beta: float,
     next_beta: float,
     trust: float = 1.0,
-    pull: Array | None = None,
+    pull: Matrix | None = None,
 ) -> Split:
     """Given the new X, update H and then Y. M is zero outside W.
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from qlr_cli._arrays import Array
 from qlr_cli._errors import InputError
-from qlr_cli.linalg import Array
 from qlr_cli.methods.parameters import Parameters
 
 PRESETS = ("default", "tuned", "printed")

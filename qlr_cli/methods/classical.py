@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from qlr_cli._arrays import Array
 from qlr_cli._errors import InputError
-from qlr_cli.linalg import Array
 from qlr_cli.methods.base import Context, Method, Result
 
 _TELEA_RADIUS = 3  # pixels, as in OpenCV's tutorial

@@ -4,14 +4,14 @@ from collections.abc import Iterable
 
 from qlr_cli._errors import unknown
 from qlr_cli.methods.base import Method
-from qlr_cli.methods.bilinear import DN, FN, QDNN, QFNN
 from qlr_cli.methods.classical import BIHARMONIC, FSR_FAST, TELEA
-from qlr_cli.methods.log_factors import LRMF, QLNF
-from qlr_cli.methods.lrqa import LRQA
+from qlr_cli.methods.matrix.bilinear import DN, FN, QDNN, QFNN
+from qlr_cli.methods.matrix.log_factors import LRMF, QLNF
+from qlr_cli.methods.matrix.lrqa import LRQA
+from qlr_cli.methods.matrix.tnnr import TNNR
+from qlr_cli.methods.matrix.tqlna import TQLNA
+from qlr_cli.methods.matrix.wnnm import WNNM
 from qlr_cli.methods.patches import NONLOCAL
-from qlr_cli.methods.tnnr import TNNR
-from qlr_cli.methods.tqlna import TQLNA
-from qlr_cli.methods.wnnm import WNNM
 
 PAPER = (TNNR, WNNM, DN, FN, LRMF, LRQA, QDNN, QFNN, QLNF, TQLNA)  # in the order of its tables
 OPTIONAL = (TELEA, FSR_FAST)

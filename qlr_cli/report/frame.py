@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
+from qlr_cli._arrays import Array
 from qlr_cli._errors import InputError
 from qlr_cli.bench.saved import saved_path
 from qlr_cli.bench.store import SCORES, open_store
 from qlr_cli.images.picture import to_unit
 from qlr_cli.images.reading import read_picture
-from qlr_cli.linalg import Array
 
 GROUP = ["dataset", "mask", "sr"]
 

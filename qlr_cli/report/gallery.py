@@ -8,9 +8,9 @@ import matplotlib as mpl
 import numpy as np
 from PIL import Image
 
+from qlr_cli._arrays import Array
 from qlr_cli.bench.saved import KINDS
 from qlr_cli.images.picture import from_unit
-from qlr_cli.linalg import Array
 from qlr_cli.report.frame import Run, by_image
 
 MOST_CELLS = 240

@@ -5,7 +5,7 @@ A photograph is not of low rank, but a stack of its similar patches is.
 
 import numpy as np
 
-from qlr_cli.linalg import Array
+from qlr_cli._arrays import Array
 from qlr_cli.methods.base import Context, Method, Result
 from qlr_cli.methods.patches.settings import NonlocalParameters
 

@@ -6,31 +6,31 @@ vector can be read at any pixel. A patch is named by the (row, column) of its to
 
 import numpy as np
 
-from qlr_cli.linalg import Array
-from qlr_cli.linalg.jit import helper
-from qlr_cli.linalg.simd import LANES, load, splat, store
+from qlr_cli._arrays import Array, Canvas
+from qlr_cli._jit import helper
+from qlr_cli.linalg.fast.simd import LANES, load, splat, store
 
 
-def to_canvas(image: Array) -> Array:
+def to_canvas(image: Array) -> Canvas:
     rows, columns, channels = image.shape
     canvas = np.zeros((rows, channels, columns + LANES), np.float32)
     canvas[..., :columns] = image.transpose(0, 2, 1)
     return canvas
 
 
-def from_canvas(canvas: Array) -> Array:
+def from_canvas(canvas: Canvas) -> Array:
     return canvas[..., :-LANES].transpose(0, 2, 1)
 
 
 @helper
-def locate(canvas: Array, corner: Array, channel: int) -> tuple[int, int]:
+def locate(canvas: Canvas, corner: Array, channel: int) -> tuple[int, int]:
     """The flat offset of one channel of a patch, and the step between its rows."""
     _, channels, width = canvas.shape
     return (corner[0] * channels + channel) * width + corner[1], channels * width
 
 
 @helper
-def read_patch(canvas: Array, corner: Array, channel: int, side: int, out: Array, at: int) -> None:
+def read_patch(canvas: Canvas, corner: Array, channel: int, side: int, out: Array, at: int) -> None:
     """Row after row into `out`, from the flat offset `at`. It spoils LANES further values."""
     start, step = locate(canvas, corner, channel)
     for i in range(side):
@@ -39,7 +39,13 @@ def read_patch(canvas: Array, corner: Array, channel: int, side: int, out: Array
 
 @helper
 def add_patch(
-    canvas: Array, corner: Array, channel: int, window: Array, weight: float, values: Array, at: int
+    canvas: Canvas,
+    corner: Array,
+    channel: int,
+    window: Array,
+    weight: float,
+    values: Array,
+    at: int,
 ) -> None:
     """canvas += weight x window x the patch that starts at the flat offset `at` of `values`."""
     start, step = locate(canvas, corner, channel)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from qlr_cli.linalg import Array
-from qlr_cli.linalg.jit import kernel
-from qlr_cli.linalg.simd import LANES, load, splat, store
+from qlr_cli._arrays import Array, Canvas
+from qlr_cli._jit import kernel
+from qlr_cli.linalg.fast.simd import LANES, load, splat, store
 
 
 def count_in_patches(marked: Array, side: int) -> Array:
@@ -25,7 +25,7 @@ def grid_corners(wanted: Array, side: int, stride: int, shift: int) -> Array:
 
 @kernel
 def find_groups(
-    canvas: Array, corners: Array, side: int, radius: int, size: int
+    canvas: Canvas, corners: Array, side: int, radius: int, size: int
 ) -> tuple[Array, Array]:
     """Members (groups, size, 2), nearest first, and their squared distances.
 

@@ -2,19 +2,22 @@
 
 import numpy as np
 
-from qlr_cli.linalg import Array, Backend
+from qlr_cli._arrays import Array, Canvas
+from qlr_cli.linalg import Backend
 from qlr_cli.linalg.penalties import qlsvt
 from qlr_cli.methods.patches.regression import RELATIVE_RIDGE
 from qlr_cli.methods.patches.settings import LOG_EPSILON, REGRESSED, THRESHOLDED, Round
 
 
-def _patches(canvas: Array, corners: Array, side: int) -> Array:
+def _patches(canvas: Canvas, corners: Array, side: int) -> Array:
     """(channels, pixels, patches)"""
     blocks = np.stack([canvas[y : y + side, :, x : x + side] for y, x in corners], axis=-1)
     return blocks.swapaxes(0, 1).reshape(canvas.shape[1], side * side, -1).astype(np.float64)
 
 
-def _add(patch: Array, corner: Array, say: float, step: Round, sums: Array, weights: Array) -> None:
+def _add(
+    patch: Array, corner: Array, say: float, step: Round, sums: Canvas, weights: Canvas
+) -> None:
     (y, x), side = corner, step.side
     window = say * step.window[:, None, :side]
     sums[y : y + side, :, x : x + side] += window * patch.reshape(-1, side, side).swapaxes(0, 1)
@@ -22,11 +25,11 @@ def _add(patch: Array, corner: Array, say: float, step: Round, sums: Array, weig
 
 
 def threshold(
-    canvas: Array,
+    canvas: Canvas,
     members: Array,
     step: Round,
-    sums: Array,
-    weights: Array,
+    sums: Canvas,
+    weights: Canvas,
     *,
     backend: Backend,
     quaternion: bool,
@@ -45,13 +48,13 @@ def threshold(
 
 
 def regress(
-    canvas: Array,
-    known: Array,
+    canvas: Canvas,
+    known: Canvas,
     members: Array,
     shares: Array,
     step: Round,
-    sums: Array,
-    weights: Array,
+    sums: Canvas,
+    weights: Canvas,
 ) -> None:
     for corners, share in zip(members, shares, strict=True):
         group = _patches(canvas, corners, step.side)

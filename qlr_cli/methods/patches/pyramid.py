@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy.ndimage import distance_transform_edt, maximum_filter, minimum_filter
 
-from qlr_cli.linalg import Array
+from qlr_cli._arrays import Array
 from qlr_cli.methods.base import Context
 from qlr_cli.methods.patches.regular import with_low_rank
 from qlr_cli.methods.patches.rounds import Refiner

@@ -8,9 +8,9 @@ all, and each lane factorises for one patch.
 
 import numpy as np
 
-from qlr_cli.linalg import Array
-from qlr_cli.linalg.jit import helper, kernel
-from qlr_cli.linalg.simd import LANES, aligned_zeros, load, padded, splat, store
+from qlr_cli._arrays import Array, Canvas
+from qlr_cli._jit import helper, kernel
+from qlr_cli.linalg.fast.simd import LANES, aligned_zeros, load, padded, splat, store
 from qlr_cli.methods.patches.canvas import add_patch, read_patch
 from qlr_cli.methods.patches.settings import REGRESSED, Round
 
@@ -18,13 +18,13 @@ RELATIVE_RIDGE = 0.02  # of the group's mean variance
 
 
 def regress(
-    canvas: Array,
-    known: Array,
+    canvas: Canvas,
+    known: Canvas,
     members: Array,
     shares: Array,
     step: Round,
-    sums: Array,
-    weights: Array,
+    sums: Canvas,
+    weights: Canvas,
 ) -> None:
     """Add every predicted patch into `sums`, and its say into `weights`.
 
@@ -43,7 +43,7 @@ def regress(
 
 @helper
 def _model(
-    canvas: Array, members: Array, shares: Array, side: int, patches: Array, means: Array, s: Array
+    canvas: Canvas, members: Array, shares: Array, side: int, patches: Array, means: Array, s: Array
 ) -> None:
     """The weighted means and covariance of one group."""
     channels, length = means.shape
@@ -98,15 +98,15 @@ def _solve(system: Array, size: int, sides: int) -> None:
 
 @kernel
 def _regress(
-    canvas: Array,
-    known: Array,
+    canvas: Canvas,
+    known: Canvas,
     members: Array,
     shares: Array,
     ridge: float,
     taper: Array,
     window: Array,
-    sums: Array,
-    weights: Array,
+    sums: Canvas,
+    weights: Canvas,
     work: tuple[Array, Array, Array, Array],
 ) -> None:
     patches, means, s, system = work

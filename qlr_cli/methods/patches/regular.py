@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import uniform_filter
 
-from qlr_cli.linalg import Array
-from qlr_cli.methods import tqlna
+from qlr_cli._arrays import Array
 from qlr_cli.methods.base import Context
+from qlr_cli.methods.matrix import tqlna
+from qlr_cli.methods.matrix.whole_image import PAPER_SIDE, MatrixProblem
 from qlr_cli.methods.patches.smooth import smooth_fill
-from qlr_cli.methods.whole_image import PAPER_SIDE, Problem
 
 _HELD_OUT = 0.1  # of the observed pixels, where the loss is scattered
 _FEWEST_HELD_OUT = 50
@@ -30,7 +30,7 @@ def _quick_low_rank(image: Array, missing: Array, backend: str) -> Array:
     rows, columns, channels = image.shape
     scale = PAPER_SIDE / missing.size**0.5
     matrix = scale * np.moveaxis(image, -1, 0).reshape(1, -1, columns)
-    problem = Problem.of(matrix, np.tile(missing, (channels, 1)), backend)
+    problem = MatrixProblem.of(matrix, np.tile(missing, (channels, 1)), backend)
     estimate = tqlna.solve(problem, _QUICK).estimate.reshape(channels, rows, columns)
     return np.clip(np.moveaxis(estimate, 0, -1) / scale, 0, 255)
 

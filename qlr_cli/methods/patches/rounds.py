@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from qlr_cli.linalg import Array, load_backend
+from qlr_cli._arrays import Array
+from qlr_cli.linalg import load_backend
 from qlr_cli.methods.patches import plain, regression, thresholding
 from qlr_cli.methods.patches.canvas import from_canvas, to_canvas
 from qlr_cli.methods.patches.matching import find_groups, grid_corners

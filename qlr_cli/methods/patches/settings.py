@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qlr_cli.linalg import Array
-from qlr_cli.linalg.simd import LANES
+from qlr_cli._arrays import Array
+from qlr_cli.linalg.fast.simd import LANES
 from qlr_cli.methods.parameters import Parameters, parameter
 
 THRESHOLDED = 32  # the nearest patches of a group that the log threshold acts on

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.ndimage import uniform_filter
 
-from qlr_cli.linalg import Array
-from qlr_cli.linalg.jit import helper, kernel
+from qlr_cli._arrays import Array
+from qlr_cli._jit import helper, kernel
 
 _TENSION = 0.2  # 0 is the biharmonic fill, which overshoots in wide gaps
 _STEPS = 30

@@ -9,10 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from qlr_cli.linalg import Array
-from qlr_cli.linalg.jit import helper, kernel
+from qlr_cli._arrays import Array, Canvas
+from qlr_cli._jit import helper, kernel
+from qlr_cli.linalg.fast.simd import (
+    LANES,
+    aligned_zeros,
+    copysign,
+    load,
+    padded,
+    splat,
+    sqrt,
+    store,
+)
 from qlr_cli.linalg.penalties import log_threshold
-from qlr_cli.linalg.simd import LANES, aligned_zeros, copysign, load, padded, splat, sqrt, store
 from qlr_cli.methods.patches.canvas import add_patch, read_patch
 from qlr_cli.methods.patches.settings import LOG_EPSILON, THRESHOLDED, Round
 
@@ -20,7 +29,7 @@ _SWEEPS = 3  # more change the result by under 0.01 dB
 _BATCH = 4 * LANES  # groups per call; their patches stay in cache between the two kernels
 
 
-def threshold(canvas: Array, members: Array, step: Round, sums: Array, weights: Array) -> None:
+def threshold(canvas: Canvas, members: Array, step: Round, sums: Canvas, weights: Canvas) -> None:
     """Add every thresholded patch into `sums`, and its say into `weights`."""
     length = padded(canvas.shape[1] * step.side**2 + LANES)
     patches, means = aligned_zeros(_BATCH, THRESHOLDED, length), aligned_zeros(_BATCH, length)
@@ -87,7 +96,7 @@ def _orthogonalise(a: Array, squares: Array) -> None:
 
 @kernel
 def _decompose(
-    canvas: Array,
+    canvas: Canvas,
     members: Array,
     side: int,
     patches: Array,
@@ -132,8 +141,8 @@ def _rebuild(
     factors: Array,
     scales: Array,
     window: Array,
-    sums: Array,
-    weights: Array,
+    sums: Canvas,
+    weights: Canvas,
 ) -> None:
     side, length = len(window), patches.shape[2]
     kept = np.zeros((THRESHOLDED, THRESHOLDED), np.float32)

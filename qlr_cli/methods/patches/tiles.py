@@ -5,7 +5,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from qlr_cli.linalg import Array
+from qlr_cli._arrays import Array
 
 _MARGIN = 20  # pixels that a tile reaches past its share
 _FADE = 20  # width of the cross-fade, which leaves the tile's poorly informed rim unused

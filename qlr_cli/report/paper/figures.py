@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from qlr_cli.linalg import Array
+from qlr_cli._arrays import Array
 from qlr_cli.report.frame import Run, by_image
 from qlr_cli.report.plots import add_legend, look
 

@@ -12,12 +12,17 @@ from math import sqrt
 
 import numpy as np
 
-from qlr_cli.linalg import Array
+from qlr_cli._arrays import Array, Matrix
 from qlr_cli.linalg.penalties import qlsvt
 from qlr_cli.linalg.quaternion import conjugate_transpose, frobenius
 from qlr_cli.methods.base import Result
+from qlr_cli.methods.matrix.whole_image import (
+    PAPER_SIDE,
+    MatrixProblem,
+    quaternion_method,
+    real_method,
+)
 from qlr_cli.methods.parameters import Parameters, parameter
-from qlr_cli.methods.whole_image import PAPER_SIDE, Problem, quaternion_method, real_method
 
 
 @dataclass(frozen=True)
@@ -41,8 +46,8 @@ class LrmfParameters(Parameters):
 
 
 def proximal_step(
-    problem: Problem, point: Array, other: Array, mu: float, weight: float, epsilon: float
-) -> Array:
+    problem: MatrixProblem, point: Matrix, other: Matrix, mu: float, weight: float, epsilon: float
+) -> Matrix:
     """argmin_U weight L(U) + Re <G, U> + mu/2 |U - point|^2, G being the misfit's gradient."""
     gradient = problem.backend.misfit_gradient(point, other, problem.observed, problem.known)
     return qlsvt(point - gradient / mu, weight / mu, epsilon, problem.backend)
@@ -56,7 +61,7 @@ def _fista_weights(repeat: int) -> Iterator[float]:
 
 
 def _alternate(
-    problem: Problem,
+    problem: MatrixProblem,
     p: QlnfParameters | LrmfParameters,
     curvature: Callable[[Array, Array], float],
     weights: Iterator[float],
@@ -72,7 +77,7 @@ def _alternate(
     ]
     # The step for V is the step for U on the conjugate transposed problem.
     flipped = conjugate_transpose(problem.observed), np.ascontiguousarray(problem.known.T)
-    views = problem, Problem(*flipped, problem.backend, problem.random)
+    views = problem, MatrixProblem(*flipped, problem.backend, problem.random)
     earlier, last_mu = list(factors), [1.0, 1.0]
     history: list[float] = []
     converged = False
@@ -92,15 +97,15 @@ def _alternate(
     return Result(estimate, history, converged)
 
 
-def solve_qlnf(problem: Problem, p: QlnfParameters) -> Result:
-    def curvature(other: Array, known: Array) -> float:
+def solve_qlnf(problem: MatrixProblem, p: QlnfParameters) -> Result:
+    def curvature(other: Matrix, known: Array) -> float:
         return 2 * max(frobenius(other) ** 2, p.mu_min)  # the paper halves step and weight alike
 
     return _alternate(problem, p, curvature, _fista_weights(1), damped=False)
 
 
-def solve_lrmf(problem: Problem, p: LrmfParameters) -> Result:
-    def curvature(other: Array, known: Array) -> float:
+def solve_lrmf(problem: MatrixProblem, p: LrmfParameters) -> Result:
+    def curvature(other: Matrix, known: Array) -> float:
         squares, directions = np.linalg.eigh(other[0].T @ other[0])
         bound = max(float(squares[-1]), 1e-6)
         if p.eta:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from qlr_cli.linalg import Array
-from qlr_cli.linalg.jit import helper, kernel
-from qlr_cli.linalg.products import SIGN
-from qlr_cli.linalg.quartets import add_scaled, read, read_spread, write, zeros
-from qlr_cli.linalg.simd import (
+from qlr_cli._arrays import Array
+from qlr_cli._jit import helper, kernel
+from qlr_cli.linalg.fast.products import SIGN
+from qlr_cli.linalg.fast.quartets import add_scaled, read, read_spread, write, zeros
+from qlr_cli.linalg.fast.simd import (
     aligned_zeros,
     lanes_of,
     load_register,
@@ -14,7 +14,7 @@ from qlr_cli.linalg.simd import (
     register_length,
     total,
 )
-from qlr_cli.linalg.team import share
+from qlr_cli.linalg.fast.team import share
 
 
 def misfit_gradient(u: Array, v: Array, observed: Array, known: Array) -> Array:

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qlr_cli.linalg import Array
+from qlr_cli._arrays import Array
 from qlr_cli.linalg.penalties import laplace_slope, soft_threshold
 from qlr_cli.methods.base import Result
+from qlr_cli.methods.matrix.shrinkage import Schedule, admm
+from qlr_cli.methods.matrix.whole_image import MatrixProblem, quaternion_method
 from qlr_cli.methods.parameters import Parameters, parameter
-from qlr_cli.methods.shrinkage import Schedule, admm
-from qlr_cli.methods.whole_image import Problem, quaternion_method
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class TangentShrink:
         return self.last
 
 
-def solve(problem: Problem, p: LrqaParameters) -> Result:
+def solve(problem: MatrixProblem, p: LrqaParameters) -> Result:
     schedule = Schedule(p.beta0, p.rho, p.beta_max, p.tol, p.max_iter)
     return admm(problem, TangentShrink(p.gamma), schedule, np.zeros_like(problem.observed))
 

@@ -8,12 +8,12 @@ are taken with lambda 255^2 times, and epsilon and w (`truncation`) 255 times, a
 
 from dataclasses import dataclass
 
-from qlr_cli.linalg import Array
+from qlr_cli._arrays import Array
 from qlr_cli.linalg.penalties import log_threshold
 from qlr_cli.methods.base import Result
+from qlr_cli.methods.matrix.shrinkage import Passes, Schedule, two_step
+from qlr_cli.methods.matrix.whole_image import PAPER_PEAK, MatrixProblem, quaternion_method
 from qlr_cli.methods.parameters import Parameters, parameter
-from qlr_cli.methods.shrinkage import Passes, Schedule, two_step
-from qlr_cli.methods.whole_image import PAPER_PEAK, Problem, quaternion_method
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class TqlnaParameters(Parameters):
     warm: float = parameter(0.05, "gap of pass 1 at which later passes start; 0 is afresh", least=0)
 
 
-def solve(problem: Problem, p: TqlnaParameters) -> Result:
+def solve(problem: MatrixProblem, p: TqlnaParameters) -> Result:
     def shrink(sigma: Array, beta: float) -> Array:
         return log_threshold(sigma, p.lambda_ / beta, p.epsilon)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from numba import types
 
-from qlr_cli.linalg.simd import intrinsic
+from qlr_cli.linalg.fast.simd import intrinsic
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qlr_cli.linalg import Array
-from qlr_cli.linalg.jit import kernel
+from qlr_cli._arrays import Array, Matrix
+from qlr_cli._jit import kernel
+from qlr_cli.linalg.fast.team import share
 from qlr_cli.linalg.quaternion import conjugate_transpose
-from qlr_cli.linalg.team import share
 
 # Hamilton's product from 8 real products instead of 16. Four multiply the Hadamard transforms of
 # the planes, and give every part with all signs positive (a convolution over the Klein group). The
@@ -68,14 +68,14 @@ def _plane_products(pairs: Sequence[tuple[Array, Array]]) -> Array:
     return result
 
 
-def _eight_products(a: Array, b: Array) -> Array:
+def _eight_products(a: Matrix, b: Matrix) -> Array:
     a, b = np.ascontiguousarray(a), np.ascontiguousarray(b)
     left, right = (_hadamard(m.reshape(4, -1)).reshape(m.shape) for m in (a, b))
     pairs = [*zip(left, right, strict=True), *((a[i], b[j]) for i, j in _CORRECTIONS)]
     return _plane_products(pairs)
 
 
-def matmul(a: Array, b: Array) -> Array:
+def matmul(a: Matrix, b: Matrix) -> Matrix:
     if len(a) == 1:
         return a @ b
     _, rows, inner = a.shape
@@ -89,7 +89,7 @@ def matmul(a: Array, b: Array) -> Array:
     return _combine(_eight_products(a, b).reshape(8, -1)).reshape(4, rows, columns)
 
 
-def gram(a: Array) -> Array:
+def gram(a: Matrix) -> Matrix:
     """A^H A."""
     if len(a) == 1:
         return (a[0].T @ a[0])[None]

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from qlr_cli.linalg import Array
-from qlr_cli.linalg.jit import helper
-from qlr_cli.linalg.simd import load_register, spread, store, zero_register
+from qlr_cli._arrays import Array
+from qlr_cli._jit import helper
+from qlr_cli.linalg.fast.simd import load_register, spread, store, zero_register
 
 Quartet = tuple[Any, Any, Any, Any]
 

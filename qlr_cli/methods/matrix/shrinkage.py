@@ -11,10 +11,11 @@ from typing import Protocol
 
 import numpy as np
 
-from qlr_cli.linalg import Array, Split
+from qlr_cli._arrays import Array, Matrix
+from qlr_cli.linalg import Split
 from qlr_cli.linalg.quaternion import frobenius
 from qlr_cli.methods.base import Result
-from qlr_cli.methods.whole_image import Problem
+from qlr_cli.methods.matrix.whole_image import MatrixProblem
 
 
 class Shrink(Protocol):
@@ -42,11 +43,11 @@ class Checkpoint:
 
 
 def admm(
-    problem: Problem,
+    problem: MatrixProblem,
     shrink: Shrink,
     schedule: Schedule,
-    multiplier: Array,
-    pull: Array | None = None,
+    multiplier: Matrix,
+    pull: Matrix | None = None,
     checkpoint: Checkpoint | None = None,
 ) -> Result:
     """Algorithm 3 of the paper, from X = H = M and the given Y, or else from the checkpoint."""
@@ -67,7 +68,7 @@ def admm(
     return Result(split.h, history, converged=False)
 
 
-def leading_pull(problem: Problem, x: Array, r: int) -> Array:
+def leading_pull(problem: MatrixProblem, x: Matrix, r: int) -> Matrix:
     """C^H D = U_r V_r^H, which attains max Re tr(C X D^H) over orthonormal rows (Theorem 5)."""
 
     def first_r(sigma: Array) -> Array:
@@ -88,7 +89,7 @@ class Passes:
     idle_pull: float = 0.0  # a pull that has moved by less would only confirm the last pass
 
 
-def two_step(problem: Problem, shrink: Shrink, schedule: Schedule, passes: Passes) -> Result:
+def two_step(problem: MatrixProblem, shrink: Shrink, schedule: Schedule, passes: Passes) -> Result:
     """Algorithm 2: find the top r singular vectors, solve with their pull, and repeat."""
     x, history, checkpoint = problem.observed, [], Checkpoint(passes.warm)
     pull = leading_pull(problem, x, passes.r)

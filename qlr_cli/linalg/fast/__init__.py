@@ -6,13 +6,15 @@ shorter side, and only those whose value survives. docs/speed.md explains each s
 
 import numpy as np
 
-from qlr_cli.linalg import Array, SpectralMap, sampled
-from qlr_cli.linalg.inverse import invert
-from qlr_cli.linalg.products import gram, matmul
+from qlr_cli._arrays import Array, Matrix
+from qlr_cli.linalg import SpectralMap
+from qlr_cli.linalg.fast import sampled
+from qlr_cli.linalg.fast.inverse import invert
+from qlr_cli.linalg.fast.products import gram, matmul
+from qlr_cli.linalg.fast.singular import RightSingular
+from qlr_cli.linalg.fast.splitting import split_step
+from qlr_cli.linalg.fast.team import using_cores
 from qlr_cli.linalg.quaternion import conjugate_transpose
-from qlr_cli.linalg.singular import RightSingular
-from qlr_cli.linalg.splitting import split_step
-from qlr_cli.linalg.team import using_cores
 
 __all__ = [
     "map_singular_values",
@@ -32,11 +34,11 @@ RESOLUTION = 1e-5
 np.empty(31 << 20, np.uint8)
 
 
-def singular_values(a: Array) -> Array:
+def singular_values(a: Matrix) -> Array:
     return RightSingular(a if a.shape[1] >= a.shape[2] else conjugate_transpose(a)).sigma
 
 
-def map_singular_values(a: Array, spectral_map: SpectralMap) -> Array:
+def map_singular_values(a: Matrix, spectral_map: SpectralMap) -> Matrix:
     _, rows, columns = a.shape
     if rows < columns:
         return conjugate_transpose(map_singular_values(conjugate_transpose(a), spectral_map))
@@ -54,7 +56,7 @@ def map_singular_values(a: Array, spectral_map: SpectralMap) -> Array:
     return matmul(matmul(a, v), back)
 
 
-def misfit_gradient(u: Array, v: Array, observed: Array, known: Array) -> Array:
+def misfit_gradient(u: Matrix, v: Matrix, observed: Matrix, known: Array) -> Matrix:
     if len(u) == 4:
         return sampled.misfit_gradient(u, v, observed, known)
     misfit = u @ v[0].T
@@ -63,7 +65,7 @@ def misfit_gradient(u: Array, v: Array, observed: Array, known: Array) -> Array:
     return misfit @ v
 
 
-def ridge_inverse(a: Array, ridge: float) -> Array:
+def ridge_inverse(a: Matrix, ridge: float) -> Matrix:
     shifted = gram(a)
     if ridge > 100 * np.finfo(a.dtype).eps * shifted[0].trace():
         np.einsum("ii->i", shifted[0])[:] += ridge

@@ -10,9 +10,10 @@ matrix crosses the cache once a step. A vector is an array (4, width) and a matr
 
 import numpy as np
 
-from qlr_cli.linalg import Array, atomic
-from qlr_cli.linalg.jit import helper, kernel
-from qlr_cli.linalg.quartets import (
+from qlr_cli._arrays import Array
+from qlr_cli._jit import helper, kernel
+from qlr_cli.linalg.fast import atomic
+from qlr_cli.linalg.fast.quartets import (
     add_inner,
     add_product,
     read,
@@ -21,7 +22,7 @@ from qlr_cli.linalg.quartets import (
     write,
     zeros,
 )
-from qlr_cli.linalg.simd import (
+from qlr_cli.linalg.fast.simd import (
     aligned_zeros,
     lanes_of,
     load_register,
@@ -31,7 +32,7 @@ from qlr_cli.linalg.simd import (
     total,
     zero_register,
 )
-from qlr_cli.linalg.team import share
+from qlr_cli.linalg.fast.team import share
 
 NEGLIGIBLE = 1e-18  # of a matrix scaled to about 1
 

@@ -4,19 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from qlr_cli.linalg import Array, Split
-from qlr_cli.linalg.jit import kernel
+from qlr_cli._arrays import Array, Matrix
+from qlr_cli._jit import kernel
+from qlr_cli.linalg import Split
 
 
 def split_step(
     last: Split,
-    x: Array,
-    observed: Array,
+    x: Matrix,
+    observed: Matrix,
     known: Array,
     beta: float,
     next_beta: float,
     trust: float = 1.0,
-    pull: Array | None = None,
+    pull: Matrix | None = None,
 ) -> Split:
     scalars = np.array([beta, next_beta, trust], x.dtype)
     h, y, target, gap, change = _sweep(last.x, last.y, x, observed, known, scalars, pull)
@@ -25,13 +26,13 @@ def split_step(
 
 @kernel
 def _sweep(
-    last_x: Array,
-    last_y: Array,
-    x: Array,
-    observed: Array,
+    last_x: Matrix,
+    last_y: Matrix,
+    x: Matrix,
+    observed: Matrix,
     known: Array,
     scalars: Array,
-    pull: Array | None,
+    pull: Matrix | None,
 ) -> tuple[Array, Array, Array, float, float]:
     beta, next_beta, trust = scalars[0], scalars[1], scalars[2]
     one: Any = np.float32(1)  # a plain 1 would turn single precision into double

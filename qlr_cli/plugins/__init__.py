@@ -14,9 +14,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from qlr_cli._arrays import Array
 from qlr_cli._errors import InputError, one_line, unknown
 from qlr_cli._files import printable, read_text
-from qlr_cli.linalg import Array
 from qlr_cli.methods import registry
 from qlr_cli.methods.base import Context, Method, Result
 from qlr_cli.methods.parameters import Parameters

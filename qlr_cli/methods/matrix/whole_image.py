@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from qlr_cli._arrays import Array, Matrix
 from qlr_cli._errors import InputError
-from qlr_cli.linalg import Array, Backend, load_backend
+from qlr_cli.linalg import Backend, load_backend
 from qlr_cli.linalg.quaternion import frobenius
 from qlr_cli.methods.base import Context, Method, Result
 from qlr_cli.methods.threads import SharedProgress, thread_maps
@@ -24,8 +25,8 @@ MAX_PIXELS = 8_000_000
 
 
 @dataclass(frozen=True)
-class Problem:
-    observed: Array  # (parts, rows, columns), zero where missing
+class MatrixProblem:
+    observed: Matrix  # (parts, rows, columns), zero where missing
     known: Array  # (rows, columns), 1 where observed and 0 elsewhere
     backend: Backend
     random: np.random.Generator
@@ -34,12 +35,12 @@ class Problem:
     @classmethod
     def of(
         cls,
-        matrix: Array,
+        matrix: Matrix,
         missing: Array,
         backend: str = "fast",
         seed: int = 0,
         precise: bool = False,
-    ) -> "Problem":
+    ) -> "MatrixProblem":
         """`precise` keeps double precision in any backend, for a solver that amplifies rounding."""
         algebra = load_backend(backend)
         dtype = np.float64 if precise else algebra.DTYPE
@@ -60,7 +61,7 @@ class Problem:
         return measure <= goal
 
 
-Solver = Callable[[Problem, Any], Result]
+Solver = Callable[[MatrixProblem, Any], Result]
 
 
 def real_method(
@@ -71,7 +72,7 @@ def real_method(
         progress, threads = SharedProgress(context.progress), min(context.threads, len(planes))
 
         def solve_plane(plane: Array) -> Result:
-            problem = Problem.of(plane[None], missing, context.backend, context.seed, precise)
+            problem = MatrixProblem.of(plane[None], missing, context.backend, context.seed, precise)
             report = progress.part(1 / len(planes))
             result = solver(replace(problem, progress=report), parameters)
             report(1.0)
@@ -96,7 +97,7 @@ def quaternion_method(
         used = 3 if len(planes) == 1 else len(planes)  # grey is R = G = B
         matrix = np.zeros((4, *missing.shape), planes.dtype)
         matrix[-used:] = planes
-        problem = Problem.of(matrix, missing, context.backend, context.seed, precise)
+        problem = MatrixProblem.of(matrix, missing, context.backend, context.seed, precise)
         with problem.backend.using_cores(context.threads):
             result = solver(replace(problem, progress=context.progress), parameters)
         estimate = np.moveaxis(result.estimate[-used:], 0, -1) / scale

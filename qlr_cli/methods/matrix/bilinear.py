@@ -15,13 +15,19 @@ from functools import partial
 import numpy as np
 from numpy.typing import DTypeLike
 
-from qlr_cli.linalg import Array, Backend, Split
+from qlr_cli._arrays import Array, Matrix
+from qlr_cli.linalg import Backend, Split
 from qlr_cli.linalg.penalties import soft_threshold
 from qlr_cli.linalg.qsvd import qsvd
 from qlr_cli.linalg.quaternion import conjugate_transpose, frobenius, matmul
 from qlr_cli.methods.base import Result
+from qlr_cli.methods.matrix.whole_image import (
+    PAPER_PEAK,
+    MatrixProblem,
+    quaternion_method,
+    real_method,
+)
 from qlr_cli.methods.parameters import Parameters, parameter
-from qlr_cli.methods.whole_image import PAPER_PEAK, Problem, quaternion_method, real_method
 
 _MU_MAX = 1e8
 _CAUGHT_UP = 0.7  # a copy's norm over its factor's, from which the random start has faded
@@ -68,16 +74,16 @@ class QfnnParameters(QdnnParameters):
 class FrobeniusFactor:
     """A factor with the penalty weight |U|_F^2, which is smooth and needs no copy."""
 
-    def __init__(self, value: Array, weight: float, backend: Backend) -> None:
+    def __init__(self, value: Matrix, weight: float, backend: Backend) -> None:
         self.value, self.weight, self.backend = value, weight, backend
 
-    def restart(self, value: Array) -> None:
+    def restart(self, value: Matrix) -> None:
         self.value = value
 
     def round_to(self, dtype: DTypeLike) -> None:
         self.value = self.value.astype(dtype)
 
-    def fit(self, projected: Array, other: Array, mu: float) -> None:
+    def fit(self, projected: Matrix, other: Matrix, mu: float) -> None:
         """U = argmin mu/2 |U V^H - T|^2 + weight |U|^2, given T V."""
         inverse = self.backend.ridge_inverse(other, 2 * self.weight / mu)
         self.value = self.backend.matmul(projected, inverse)
@@ -86,18 +92,18 @@ class FrobeniusFactor:
 class NuclearFactor:
     """A factor with the penalty weight |A|_*, borne by a copy A."""
 
-    def __init__(self, value: Array, weight: float, backend: Backend, dtype: DTypeLike) -> None:
+    def __init__(self, value: Matrix, weight: float, backend: Backend, dtype: DTypeLike) -> None:
         self.weight, self.backend, self.shrink_dtype = weight, backend, dtype
         self.restart(value)
 
-    def restart(self, value: Array) -> None:
+    def restart(self, value: Matrix) -> None:
         self.value, self.copy, self.multiplier = value, value, np.zeros_like(value)
 
     def round_to(self, dtype: DTypeLike) -> None:
         state = self.value, self.copy, self.multiplier
         self.value, self.copy, self.multiplier = (a.astype(dtype) for a in state)
 
-    def fit(self, projected: Array, other: Array, mu: float) -> None:
+    def fit(self, projected: Matrix, other: Matrix, mu: float) -> None:
         """U = argmin |U V^H - T|^2 + |U - A + Y/mu|^2, given T V; then A, then Y."""
         scaled = self.multiplier / mu
         inverse = self.backend.ridge_inverse(other, 1)
@@ -109,7 +115,7 @@ class NuclearFactor:
         """Until the copy does, rounding errors grow and the spectrum has passing gaps."""
         return frobenius(self.copy) > _CAUGHT_UP * frobenius(self.value)
 
-    def _shrunk(self, a: Array, threshold: float) -> Array:
+    def _shrunk(self, a: Matrix, threshold: float) -> Matrix:
         if frobenius(a) < threshold:  # no singular value can survive
             return np.zeros_like(a)
         shrink = partial(soft_threshold, weight=threshold)
@@ -139,7 +145,7 @@ def _lower_rank(u: Factor, v: NuclearFactor, gap: float) -> None:
             factor.restart(matmul(factor.value, basis).astype(factor.value.dtype))
 
 
-def _solve(problem: Problem, p: DnParameters, hybrid: bool) -> Result:
+def _solve(problem: MatrixProblem, p: DnParameters, hybrid: bool) -> Result:
     # The copies are tied to the factors with weight 1, which only tells on pixels in 0..1.
     observed, known, backend = problem.observed / PAPER_PEAK, problem.known, problem.backend
     parts, *sides = observed.shape

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 from qlr_cli.linalg.penalties import soft_threshold
 from qlr_cli.methods.base import Result
+from qlr_cli.methods.matrix.shrinkage import Passes, Schedule, two_step
+from qlr_cli.methods.matrix.whole_image import MatrixProblem, real_method
 from qlr_cli.methods.parameters import Parameters, parameter
-from qlr_cli.methods.shrinkage import Passes, Schedule, two_step
-from qlr_cli.methods.whole_image import Problem, real_method
 
 _IDLE_PULL = 100.0  # tolerances; the pass that this saves moves the PSNR by about 0.001 dB
 
@@ -26,7 +26,7 @@ class TnnrParameters(Parameters):
     max_outer: int = parameter(100, "passes")
 
 
-def solve(problem: Problem, p: TnnrParameters) -> Result:
+def solve(problem: MatrixProblem, p: TnnrParameters) -> Result:
     return two_step(
         problem,
         lambda sigma, beta: soft_threshold(sigma, 1 / beta),

@@ -5,11 +5,11 @@ Where the quaternion kernels hold four parts in registers, these hold four rows 
 
 import numpy as np
 
-from qlr_cli.linalg import Array
-from qlr_cli.linalg.householder import NEGLIGIBLE
-from qlr_cli.linalg.jit import helper, kernel
-from qlr_cli.linalg.quartets import add_scaled, read, read_spread, write, zeros
-from qlr_cli.linalg.simd import (
+from qlr_cli._arrays import Array
+from qlr_cli._jit import helper, kernel
+from qlr_cli.linalg.fast.householder import NEGLIGIBLE
+from qlr_cli.linalg.fast.quartets import add_scaled, read, read_spread, write, zeros
+from qlr_cli.linalg.fast.simd import (
     aligned_zeros,
     lanes_of,
     load_register,

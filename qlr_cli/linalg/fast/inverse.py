@@ -3,13 +3,13 @@
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
-from qlr_cli.linalg import Array
-from qlr_cli.linalg.jit import kernel
-from qlr_cli.linalg.quartets import add_inner, read, read_spread, write
-from qlr_cli.linalg.simd import aligned_zeros, lanes_of, padded, register_length
+from qlr_cli._arrays import Array, Matrix
+from qlr_cli._jit import kernel
+from qlr_cli.linalg.fast.quartets import add_inner, read, read_spread, write
+from qlr_cli.linalg.fast.simd import aligned_zeros, lanes_of, padded, register_length
 
 
-def invert(a: Array) -> Array:
+def invert(a: Matrix) -> Matrix:
     size = a.shape[1]
     if len(a) == 1:
         cholesky, triangular_inverse = get_lapack_funcs(("potrf", "trtri"), (a,))

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 from qlr_cli.linalg.penalties import log_root
 from qlr_cli.methods.base import Result
+from qlr_cli.methods.matrix.shrinkage import Schedule, admm
+from qlr_cli.methods.matrix.whole_image import PAPER_SIDE, MatrixProblem, real_method
 from qlr_cli.methods.parameters import Parameters, parameter
-from qlr_cli.methods.shrinkage import Schedule, admm
-from qlr_cli.methods.whole_image import PAPER_SIDE, Problem, real_method
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class WnnmParameters(Parameters):
     max_iter: int = parameter(1000, "steps")
 
 
-def solve(problem: Problem, p: WnnmParameters) -> Result:
+def solve(problem: MatrixProblem, p: WnnmParameters) -> Result:
     top = float(problem.backend.singular_values(problem.observed)[0]) or 1.0
     return admm(
         problem,

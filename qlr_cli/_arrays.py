@@ -1,0 +1,24 @@
+"""A name for each layout that an array has here."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+"""Any other array; its shape is said where it is used."""
+
+Samples = NDArray[Any]
+"""(rows, columns, bands)."""
+
+Mask = NDArray[np.bool_]
+"""(rows, columns, 1) if whole pixels are marked, else (rows, columns, bands)."""
+
+PixelMask = NDArray[np.bool_]
+"""(rows, columns)."""
+
+Matrix = NDArray[Any]
+"""(parts, rows, columns): one part for a real matrix, and 1, i, j, k for a quaternion one."""
+
+Canvas = NDArray[np.float32]
+"""(rows, bands, columns + a margin), on which the patch kernels work."""

@@ -1,0 +1,1 @@
+"""One picture: find what is missing, fill it, and keep the rest."""
