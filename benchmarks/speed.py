@@ -4,11 +4,11 @@ import sys
 from functools import partial
 
 import numpy as np
+from qlr_cli._cores import available_cores
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import demo_image, measure, publish, seconds
 from qlr_cli import complete
-from qlr_cli._cores import available_cores
 from qlr_cli.bench.execution import THREAD_VARIABLES
 from qlr_cli.bench.worker import warm_up
 from qlr_cli.images.sampling import draw_mask

@@ -22,3 +22,5 @@ Matrix = NDArray[Any]
 
 Canvas = NDArray[np.float32]
 """(rows, bands, columns + a margin), on which the patch kernels work."""
+
+LANES = 16  # a canvas's margin: the numbers that a patch kernel takes at once

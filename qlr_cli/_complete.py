@@ -1,21 +1,20 @@
 """`qlr_cli.complete`: arrays in, an array out."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import scipy.linalg  # noqa: F401 - its BLAS must be loaded before its threads can be limited
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
-from qlr_cli._arrays import Array
-from qlr_cli._cores import available_cores
+from qlr_cli._arrays import Array, Mask, Samples
 from qlr_cli._errors import InputError, unknown
-from qlr_cli.images.picture import size_text, white_level
-from qlr_cli.linalg import BACKENDS
-from qlr_cli.methods.base import Context, Method
-from qlr_cli.methods.parameters import Parameters
-from qlr_cli.methods.registry import find_method
+from qlr_cli._machine import available_cores
+from qlr_cli._problem import MAX_SAMPLES, Problem, as_mask, not_numbers
+from qlr_cli.linalg import BACKENDS, usable_backend
+from qlr_cli.methods.base import Context
+from qlr_cli.methods.registry import admit, find_method
+from qlr_cli.repair.filling import cautions, fill
 
 
 def complete(
@@ -26,20 +25,22 @@ def complete(
     params: Mapping[str, Any] | None = None,
     backend: str = "fast",
     jobs: int | None = None,
+    white: float | None = None,
 ) -> Array:
-    """Fill the missing pixels of an image.
+    """Fill the missing samples of an image, a spectral cube or a clip.
 
     Args:
-        image: Integers or floats on any scale, of shape (rows, columns) or (rows, columns, 1 to 4).
-        missing: Of shape (rows, columns). True, or any value but zero, marks a pixel to fill.
-            Pixels that hold NaN are filled too.
+        image: Integers or floats on any scale, of shape (rows, columns) or (rows, columns, bands).
+        missing: Of shape (rows, columns), or of the image's shape. True, or any value but zero,
+            marks what is to be filled. Samples that hold NaN are filled too.
         method: A name from `qlr methods`, in any letter case.
         params: Parameters of the method that differ from its defaults.
         backend: "fast", or "reference" for the plain implementation.
         jobs: Cores to use; all by default.
+        white: The value of white, which filled samples do not pass; guessed by default.
 
     Returns:
-        A new array of the image's shape and type, with every observed pixel unchanged.
+        A new array of the image's shape and type, with every observed sample unchanged.
 
     Raises:
         InputError: A ValueError that says what is wrong with an argument.
@@ -57,68 +58,39 @@ def complete(
         raise unknown("backend", backend, BACKENDS)
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs must be at least 1, not {jobs}")
+    if white is not None and not 0 < white < np.inf:
+        raise InputError(f"white must be a number above 0, not {white}")
     given = np.asarray(image)
-    pixels = np.atleast_3d(given)
-    if given.ndim not in (2, 3) or pixels.shape[2] > 4 or not given.size:
+    samples = _checked_samples(given)
+    mask = as_mask(_checked_mask(missing, given) | not_numbers(samples))
+    if not mask.any():
+        return given.copy()
+    problem = Problem.of(samples, mask, white)
+    admit(chosen, problem)
+    for caution in cautions(problem, chosen):
+        warnings.warn(caution, stacklevel=2)
+    context = Context(usable_backend(backend, warnings.warn), threads=jobs or available_cores())
+    filled, _ = fill(problem, chosen, parameters, context)
+    return filled.reshape(given.shape).astype(given.dtype, copy=False)
+
+
+def _checked_samples(image: Array) -> Samples:
+    if image.ndim not in (2, 3) or not image.size:
         raise InputError(
-            f"the image has shape {given.shape}; give (rows, columns) or (rows, columns, 1 to 4)"
+            f"the image has shape {image.shape}; give (rows, columns) or (rows, columns, bands)"
         )
-    if given.dtype.kind not in "uif":
-        raise InputError(f"the image is of type {given.dtype}; convert it to integers or floats")
-    mask: Any = np.asarray(missing, bool)
-    if mask.ndim == 3 and mask.shape[2] in (1, pixels.shape[2]):
-        mask = mask.any(axis=-1)
-    if mask.shape != pixels.shape[:2]:
+    if image.dtype.kind not in "uif":
+        raise InputError(f"the image is of type {image.dtype}; convert it to integers or floats")
+    if image.size > MAX_SAMPLES:
+        raise InputError(f"the image has over {MAX_SAMPLES // 10**6} million samples; give a part")
+    return np.atleast_3d(image)
+
+
+def _checked_mask(missing: ArrayLike, image: Array) -> Mask:
+    mask, shape = np.asarray(missing, bool), np.atleast_3d(image).shape
+    if mask.shape not in (shape[:2], (*shape[:2], 1), shape):
         raise InputError(
-            f"the mask has shape {mask.shape} but the image {given.shape}; "
-            f"give a mask of shape {pixels.shape[:2]}"
+            f"the mask has shape {mask.shape} but the image {image.shape}; "
+            f"give a mask of shape {shape[:2]}, or of the image's shape"
         )
-    context = Context(backend, threads=jobs or available_cores())
-    filled, _ = fill_pixels(pixels, mask | not_numbers(pixels), chosen, parameters, context)
-    return filled.reshape(given.shape)
-
-
-def not_numbers(pixels: Array) -> Array:
-    if pixels.dtype.kind != "f":
-        return np.zeros(pixels.shape[:2], bool)
-    return np.asarray(~np.isfinite(pixels).all(axis=-1))
-
-
-def fill_pixels(
-    pixels: Array, missing: Array, method: Method, parameters: Parameters, context: Context
-) -> tuple[Array, bool]:
-    """A filled copy of (rows, columns, channels), and whether the method converged."""
-    filled = pixels.copy()
-    if not missing.any():
-        return filled, True
-    if missing.all():
-        raise InputError(
-            f"none of the {size_text(pixels)} pixels is observed; True marks a pixel to fill"
-        )
-    method.check(missing)
-    filled[missing] = 0
-    scale, low, high = _scale_and_range(filled)
-    unit = np.divide(filled, scale, dtype=np.float64 if filled.itemsize > 4 else np.float32)
-    with threadpool_limits(context.threads):
-        result = method.run(unit, missing, parameters, context)
-    del unit
-    if not np.isfinite(result.estimate).all():
-        raise InputError(f"{method.name} gave NaN with these parameters; use its defaults")
-    for channel in range(pixels.shape[2]):  # one at a time, to bound the memory
-        values = np.clip(
-            result.estimate[..., channel][missing].astype(np.float64) * scale, low, high
-        )
-        filled[..., channel][missing] = values if pixels.dtype.kind == "f" else np.rint(values)
-    return filled, result.converged
-
-
-def _scale_and_range(pixels: Array) -> tuple[float, float, float]:
-    """What to divide by for white to be about 1, and the values that a filled pixel may take."""
-    low, high, white = float(pixels.min()), float(pixels.max()), white_level(pixels)
-    if pixels.dtype.kind != "f":
-        limits = np.iinfo(pixels.dtype)
-        return max(white, -low), limits.min, min(limits.max, 2**62)
-    largest = float(np.finfo(pixels.dtype).max)
-    if low >= 0 and 1 / 255 < high <= 255:  # on one of the two usual scales
-        return white, 0.0, white
-    return max(high, -low) or 1.0, 0.0 if low >= 0 else -largest, largest
+    return np.atleast_3d(mask)

@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Bad input. The message is one line: what, why, and the way out."""
 
 
+class MethodError(RuntimeError):
+    """A method failed on input that it should have taken. The message is one line."""
+
+
 def unknown(kind: str, name: str, choices: Iterable[str]) -> InputError:
     """The error for a name that is not among `choices`, naming the nearest."""
     known = list(choices)

@@ -2,20 +2,22 @@
 
 import re
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
+from qlr_cli import plugins
 from qlr_cli._errors import InputError, unknown
 from qlr_cli._files import bundled, read_text
+from qlr_cli.images.arrays import split_variable
 from qlr_cli.images.datasets import manifests
 from qlr_cli.images.sampling import PATTERNS
 from qlr_cli.linalg import BACKENDS
 from qlr_cli.methods.base import PRESETS
-from qlr_cli.plugins import is_file_spec
+from qlr_cli.plugins.source import split_function
 
 FORMAT = 1
 
@@ -31,6 +33,8 @@ class Experiment:
     rotate_rates: bool = False
     masks: tuple[str, ...] = ("random",)
     mask_marks: str = "missing"
+    mask_per_channel: bool = False
+    white: float = 0.0  # 0 leaves it to each picture
     seed: int = 0
     repeats: int = 1
     backend: str = "fast"
@@ -69,6 +73,8 @@ def _anchored(key: str, item: str, base: Path) -> str:
     if not _IS_PATH[key](item):
         return item.lower()
     path = str(base / Path(item).expanduser())
+    if key == "methods" and plugins.kind_of(item) not in ("python", "matlab"):
+        return path + "/"
     return path if _IS_PATH[key](path) else f"./{path}"  # a folder named like a data set
 
 
@@ -91,24 +97,6 @@ def read_config(name: str) -> Experiment:
         raise InputError(f"{path}: not valid TOML: {error}; {hint}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-
-
-def parse_setting(text: str) -> tuple[str, str, list[Any]]:
-    """METHOD.PARAM=VALUE[,VALUE...] as (method, parameter, values)."""
-    target, _, values = text.partition("=")
-    method, _, name = target.strip().rpartition(".")
-    if not (method and name and values.strip()):
-        raise InputError(f"--set '{text}': write METHOD.PARAM=VALUE, as in tqlna.rho=1.2")
-    return method, name, [_typed(value.strip()) for value in values.strip(" []").split(",")]
-
-
-def _typed(text: str) -> Any:
-    for convert in (int, float):
-        try:
-            return convert(text)
-        except ValueError:
-            continue
-    return {"true": True, "false": False}.get(text.lower(), text.strip("\"'"))
 
 
 def parse_rates(value: Any) -> tuple[float, ...]:
@@ -144,17 +132,27 @@ def _names(key: str, value: Any) -> tuple[str, ...]:
     items = value if isinstance(value, list | tuple) else [value]
     if not all(isinstance(item, str) for item in items):
         raise InputError(f"{key} takes names in quotes, not {value!r}")
-    # A path may hold a comma, so one that exists is not split.
-    parts = [p.strip() for item in items for p in ([item] if _exists(item) else item.split(","))]
-    names = tuple(dict.fromkeys(filter(None, parts)))
+    names = tuple(dict.fromkeys(filter(None, (name for item in items for name in _split(item)))))
     if not names and key != "images":
         raise InputError(f"{key} is empty; name at least one")
     return names
 
 
+def _split(text: str) -> Iterator[str]:
+    """At the commas, except those within a path that exists."""
+    parts = text.split(",")
+    while parts:
+        joins = (",".join(parts[:count]).strip() for count in range(len(parts), 1, -1))
+        name = next(filter(_exists, joins), parts[0].strip())
+        yield name
+        del parts[: name.count(",") + 1]
+
+
 def _exists(text: str) -> bool:
     try:
-        return Path(text.rsplit(":", 1)[0] if is_file_spec(text) else text).exists()
+        is_python = plugins.kind_of(text) == "python"
+        file, inner = split_function(text) if is_python else split_variable(Path(text))
+        return "," not in inner and file.exists()
     except (OSError, ValueError):
         return False
 
@@ -210,6 +208,8 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
     "rotate_rates": _flag,
     "masks": _names,
     "mask_marks": _choice(("missing", "known")),
+    "mask_per_channel": _flag,
+    "white": _number(0, whole=False),
     "seed": _number(0),
     "repeats": _number(1),
     "backend": _choice(BACKENDS),
@@ -221,5 +221,5 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
 _IS_PATH: dict[str, Callable[[str], bool]] = {
     "dataset": lambda item: item.lower() not in manifests(),
     "masks": lambda item: item.lower() not in PATTERNS,
-    "methods": is_file_spec,
+    "methods": plugins.is_path,
 }

@@ -1,6 +1,7 @@
 """What a run records about where it ran."""
 
 import platform
+from collections.abc import Iterable
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -9,7 +10,8 @@ from typing import Any
 from threadpoolctl import threadpool_info
 
 from qlr_cli import __version__
-from qlr_cli._cores import available_cores
+from qlr_cli._machine import available_cores
+from qlr_cli.methods.classical import OPENCV
 
 _PACKAGES = (
     "numpy",
@@ -17,7 +19,7 @@ _PACKAGES = (
     "numba",
     "scikit-image",
     "pillow",
-    "opencv-contrib-python-headless",
+    *OPENCV,
     "distributed",
 )
 
@@ -30,13 +32,19 @@ def processor() -> str:
     return platform.processor() or platform.machine()
 
 
-def describe() -> dict[str, Any]:
-    versions = {"qlr-cli": __version__, "python": platform.python_version()}
-    for package in _PACKAGES:
+def versions_of(packages: Iterable[str]) -> dict[str, str]:
+    """Of those that are installed."""
+    versions = {}
+    for package in packages:
         with suppress(PackageNotFoundError):
             versions[package] = version(package)
+    return versions
+
+
+def describe() -> dict[str, Any]:
+    own = {"qlr-cli": __version__, "python": platform.python_version()}
     return {
-        "versions": versions,
+        "versions": own | versions_of(_PACKAGES),
         "machine": {
             "system": platform.platform(),
             "processor": processor(),

@@ -9,10 +9,12 @@ from typing import Any
 
 from qlr_cli import __version__
 from qlr_cli._errors import InputError
+from qlr_cli._machine import available_cores, available_memory
 from qlr_cli.bench.environment import describe
-from qlr_cli.bench.execution import POOL, close_idle_workers
+from qlr_cli.bench.pool import POOL, close_idle_workers
 
 _CONNECT_SECONDS = 5
+_IDLE_WORKER, _PER_SAMPLE = 350 * 2**20, 250  # bytes; the second covers the solve and its scoring
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,12 @@ class Site:
     slots: Callable[[], int]  # how many cells can run at once, now
     details: dict[str, Any] = field(default_factory=dict)
     is_local: bool = True
+
+
+def default_jobs(samples: int) -> int:
+    """A worker for each core, as far as memory goes for cells of this many samples."""
+    fitting = available_memory() // (_IDLE_WORKER + _PER_SAMPLE * samples)
+    return max(1, min(available_cores(), fitting))
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from qlr_cli._errors import InputError
 
@@ -21,8 +21,11 @@ SCORES = (
     *("psnr", "ssim", "ssim_channels", "psnr_missing", "psnr_observed_kept", "seconds"),
     *("ssim_observed_kept", "psnr_bands", "sam", "ergas"),
 )
-_OUTCOME = (*SCORES, "iterations", "stop", "status", "history")
-_GRID = ("key", "problem", "dataset", "image", "mask", "sr", "seed", "method", "label", "params")
+_OUTCOME = (*SCORES, "iterations", "stop", "status", "history", "reads", "method")
+_GRID = (
+    *("key", "problem", "dataset", "image", "mask", "sr", "seed", "method", "label", "params"),
+    *("backend", "white", "bands"),
+)
 _NOT_DONE = "status != 'ok'"
 # Step n takes a store of format n to n + 1, and a new store takes them all.
 _STEPS = (
@@ -44,6 +47,8 @@ _STEPS = (
     ALTER TABLE cells ADD sam REAL;
     ALTER TABLE cells ADD ergas REAL;
     ALTER TABLE cells ADD reads TEXT;
+    ALTER TABLE cells ADD method TEXT;
+    UPDATE cells SET method = grid.method FROM grid WHERE grid.key = cells.key;
     ALTER TABLE grid ADD white REAL;
     ALTER TABLE grid ADD bands INTEGER;
     """,
@@ -71,12 +76,22 @@ class Store:
     def set_grid(self, rows: Iterable[Mapping[str, Any]]) -> None:
         with self._db:
             self.query("DELETE FROM grid")
-            self._db.executemany(_insert("grid", (*_GRID, "backend")), rows)
+            self._db.executemany(_insert("grid", _GRID), rows)
 
-    def is_done(self, key: str) -> bool:
-        return bool(
-            self.query("SELECT 1 FROM cells WHERE key = ? AND status = 'ok'", key).fetchone()
-        )
+    def finished(self, key: str) -> sqlite3.Row | None:
+        """The cell's result if it succeeded, with the environment of the run that computed it."""
+        sql = "SELECT * FROM cells LEFT JOIN runs USING (run) WHERE key = ? AND status = 'ok'"
+        return cast("sqlite3.Row | None", self.query(sql, key).fetchone())
+
+    def forget(self, keys: Iterable[str]) -> None:
+        with self._db:
+            self._db.executemany("DELETE FROM cells WHERE key = ?", ((key,) for key in keys))
+
+    def forget_method(self, method: str) -> None:
+        """Its cells outside the grid too, or they would come back in a later run."""
+        with self._db:
+            in_grid = "key IN (SELECT key FROM grid WHERE method = ?1)"
+            self.query(f"DELETE FROM cells WHERE method = ?1 OR {in_grid}", method)
 
     def record(self, key: str, run: int, outcome: Mapping[str, Any], wall: float) -> None:
         row = {"key": key, "run": run, **{name: outcome.get(name) for name in _OUTCOME}}
@@ -101,13 +116,13 @@ def _insert(table: str, columns: tuple[str, ...]) -> str:
 
 
 @contextmanager
-def open_store(folder: Path, create: bool = False) -> Iterator[Store]:
+def open_store(folder: Path, create: bool = False, locking: bool = True) -> Iterator[Store]:
     path = folder / FILE_NAME
     if not create and not path.is_file():
         raise InputError(f"{folder}: no {FILE_NAME} here; name the --out folder of a `qlr bench`")
     try:
         with ExitStack() as stack:
-            connection = stack.enter_context(closing(sqlite3.connect(path, timeout=120)))
+            connection = stack.enter_context(closing(_connect(path, locking)))
             version = _format_of(connection, path, create)
             if version < FORMAT and not create:  # reading leaves an older store as it is
                 stored, connection = connection, stack.enter_context(closing(sqlite3.connect("")))
@@ -121,6 +136,21 @@ def open_store(folder: Path, create: bool = False) -> Iterator[Store]:
         raise OSError(None, f"{error}; finished cells are kept", str(path)) from None
     except sqlite3.DatabaseError as error:
         raise InputError(f"{path}: damaged or no store ({error}); choose another --out") from None
+
+
+def _connect(path: Path, locking: bool) -> sqlite3.Connection:
+    """Some cluster file systems have no locks, which SQLite reports as a fault of the disk."""
+    if locking:
+        connection = sqlite3.connect(path, timeout=120)
+        try:
+            connection.execute("PRAGMA user_version")
+        except sqlite3.DatabaseError as error:
+            connection.close()
+            if not error.sqlite_errorname.endswith("LOCK"):
+                raise
+        else:
+            return connection
+    return sqlite3.connect(f"{path.absolute().as_uri()}?nolock=1", uri=True)
 
 
 def _format_of(connection: sqlite3.Connection, path: Path, create: bool) -> int:

@@ -10,10 +10,13 @@ from typing import Any
 from qlr_cli import plugins
 from qlr_cli._errors import InputError
 from qlr_cli.bench import runner
-from qlr_cli.bench.cells import expand, make_plan, parameter_grids
+from qlr_cli.bench.cells import Variant
 from qlr_cli.bench.config import Experiment
 from qlr_cli.bench.executors import Site
+from qlr_cli.bench.plan import Plan, expand, make_plan
 from qlr_cli.bench.store import Store
+from qlr_cli.plugins.settings import Grid, Setting, parameter_grids
+from qlr_cli.plugins.source import MethodSource
 
 Values = dict[str, Any]
 WORTHWHILE = 0.01  # dB; a smaller gain does not move a parameter
@@ -27,28 +30,36 @@ class Trial:
     unfinished: int  # cells that failed or stopped at the iteration limit
 
 
-def tune_methods(
-    experiment: Experiment,
-    settings: list[tuple[str, str, list[Any]]],
-    budget: int,
-    store: Store,
-    site: Site,
-    announce: Callable[[str], None],
-) -> tuple[dict[str, Values], list[Trial]]:
-    """Each method's chosen values, and every trial. Trials are stored cells, so this resumes."""
-    grids = parameter_grids(plugins.locate_all(experiment.methods), experiment, settings)
+def prepare(
+    experiment: Experiment, settings: list[Setting], announce: Callable[[str], None]
+) -> tuple[Plan, dict[MethodSource, Grid]]:
+    """The plan of every method at its starting values, and the values that each is to try."""
+    grids = parameter_grids(plugins.locate_all(experiment.methods), experiment.params, settings)
     for source, grid in grids.items():
         for name, values in grid.items():
             expand(source, {name: values}, experiment.preset)  # a bad value fails now
     common = make_plan(replace(experiment, params={}), [], announce)
     if common.skipped:
         raise InputError(common.skipped[0])
+    return common, grids
+
+
+def tune_methods(
+    common: Plan,
+    grids: Mapping[MethodSource, Grid],
+    budget: int,
+    store: Store,
+    site: Site,
+    announce: Callable[[str], None],
+) -> tuple[dict[str, Values], list[Trial]]:
+    """Each method's chosen values, and every trial. Trials are stored cells, so this resumes."""
+    experiment = common.experiment
     best, trials = {}, []
 
-    def evaluate(source: plugins.MethodSource, values: Values) -> float:
+    def evaluate(start: Variant, values: Values) -> float:
         point = {name: [value] for name, value in values.items()}
-        [variant] = expand(source, point, experiment.preset)
-        single = replace(experiment, methods=(source.spec,), params={variant.name: point})
+        [variant] = expand(start.source, point, experiment.preset, start.name)
+        single = replace(experiment, methods=(start.source.spec,), params={variant.name: point})
         plan = replace(common, experiment=single, variants=[variant])
         runner.compute(plan, store, site, runner.begin(plan, store, site))
         psnr = store.query("SELECT avg(psnr) FROM results").fetchone()[0]
@@ -60,7 +71,7 @@ def tune_methods(
     for start in common.variants:
         if grid := grids[start.source]:
             origin = {name: start.params.get(name, values[0]) for name, values in grid.items()}
-            best[start.name] = search(grid, origin, budget, partial(evaluate, start.source))
+            best[start.name] = search(grid, origin, budget, partial(evaluate, start))
     return best, trials
 
 

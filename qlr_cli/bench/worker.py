@@ -1,7 +1,7 @@
-"""The process in which methods run: `python -m qlr_cli.bench.worker`.
+"""The process in which methods run: `python -m qlr_cli.bench.worker PARENT`.
 
-It is sent the observed pixels and the mask, and never the truth. Being a process of its own, it can
-be killed at a timeout, and its crash costs one cell.
+It is sent the problem, and never the truth. Being a process of its own, it can be killed at a
+timeout, and its crash costs one cell.
 """
 
 import os
@@ -10,65 +10,79 @@ import random
 import sys
 import threading
 import time
-from dataclasses import dataclass
-from functools import cache
-from typing import IO, Any
+import traceback
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO, Literal
 
 import numpy as np
 
 from qlr_cli import plugins
-from qlr_cli._arrays import Array
 from qlr_cli._errors import one_line
-from qlr_cli.linalg import load_backend
+from qlr_cli._problem import Problem
+from qlr_cli._processes import find, is_alive
+from qlr_cli.bench.cells import Variant
+from qlr_cli.bench.environment import versions_of
+from qlr_cli.bench.warming import warm_up
 from qlr_cli.methods.base import Context, Result
-from qlr_cli.methods.registry import PAPER
+from qlr_cli.plugins.interpreter import InterpreterDied, MatlabError
+from qlr_cli.plugins.reads import is_library_file
 
 READY = "ready"
 
 
 @dataclass(frozen=True)
 class Request:
-    source: plugins.MethodSource
-    fingerprint: str
-    params: dict[str, Any]
+    problem: Problem
+    variant: Variant
     backend: str
     seed: int
-    observed: Array
-    missing: Array
 
 
-@cache
-def warm_up(source: plugins.MethodSource, backend: str) -> None:
-    """Load libraries and compiled code on a tiny problem, so that no cell is timed with that."""
-    method = plugins.load(source)[0]
-    if source.is_builtin:
-        rng = np.random.default_rng(0)
-        brief = {"max_iter": 100, "max_outer": 1}  # far enough for a change of precision
-        names = method.parameters.meanings()
-        parameters = method.configure({name: brief[name] for name in brief if name in names})
-        image, missing = rng.random((32, 32, 3)), rng.random((32, 32)) < 0.5
-        method.run(image, missing, parameters, Context(backend))
-    if method in PAPER:  # a tiny problem may keep too few singular values for the full product
-        algebra = load_backend(backend)
-        algebra.matmul(*np.ones((2, 4, 32, 32), algebra.DTYPE))
+@dataclass(frozen=True)
+class Answer:
+    result: Result
+    reads: dict[str, str] = field(default_factory=dict)
 
 
-def _answer(request: Request, replies: IO[bytes]) -> tuple[Result, float] | str:
+@dataclass(frozen=True)
+class Failure:
+    kind: Literal["error", "nan", "timeout", "crashed", "absent", "interrupted"]
+    cause: str
+
+
+def _answer(request: Request, replies: IO[bytes]) -> Answer | Failure:
+    variant = request.variant
     try:
-        method, fingerprint = plugins.load(request.source)
-        if request.source.code is None and fingerprint != request.fingerprint:
-            return "error: the worker has another version of this method"
-        parameters = method.configure(request.params)
-        warm_up(request.source, request.backend)
+        method, fingerprint, reads, prepare = plugins.load(variant.source)
+        same_code = bool(variant.source.code) or fingerprint == variant.fingerprint
+        if not same_code or versions_of(method.libraries) != variant.libraries:
+            return Failure("error", "the worker has another version of this method")
+        parameters = method.configure(variant.params)
+        prepare()
+        if variant.source.kind == "built in":
+            warm_up(method, parameters, request.backend, request.problem)
         send(replies, READY)
         random.seed(request.seed)
         np.random.seed(request.seed % 2**32)  # noqa: NPY002 - a user's method may draw from it
-        context = Context(request.backend, request.seed)
         start = time.perf_counter()
-        result = method.run(request.observed, request.missing, parameters, context)
-        return result, time.perf_counter() - start
+        result = method.run(request.problem, parameters, Context(request.backend, request.seed))
+        if result.seconds is None:
+            result.seconds = time.perf_counter() - start
+        return Answer(result, reads())
+    except InterpreterDied as error:
+        return Failure("crashed", str(error))
+    except MatlabError as error:
+        return Failure("error", one_line(error)[-400:])
     except (Exception, SystemExit) as error:
-        return f"error: {type(error).__name__}: {one_line(error)[:300]}"
+        return Failure("error", f"{type(error).__name__}: {one_line(error)[:300]}{_place(error)}")
+
+
+def _place(error: BaseException) -> str:
+    """The innermost line of the user's own."""
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [f for f in frames if Path(f.filename).is_absolute() and not is_library_file(f.filename)]
+    return f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
 
 
 def send(stream: IO[bytes], message: object) -> None:
@@ -76,14 +90,15 @@ def send(stream: IO[bytes], message: object) -> None:
     stream.flush()
 
 
-def _exit_with_parent(parent: int) -> None:
-    while os.getppid() == parent:
+def _exit_with(parent_pid: int) -> None:
+    parent = find(parent_pid)
+    while is_alive(parent):
         time.sleep(0.2)
     os._exit(1)
 
 
-def serve() -> None:
-    threading.Thread(target=_exit_with_parent, args=(os.getppid(),), daemon=True).start()
+def serve(parent_pid: int) -> None:
+    threading.Thread(target=_exit_with, args=(parent_pid,), daemon=True).start()
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     # What a user's method reads or prints must not touch the two pipes.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -98,4 +113,7 @@ def serve() -> None:
 
 
 if __name__ == "__main__":
-    serve()
+    # By its own name, or the replies would be pickled as classes of __main__.
+    from qlr_cli.bench import worker
+
+    worker.serve(int(sys.argv[1]))

@@ -15,12 +15,13 @@ from qlr_cli.cli.datasets import datasets
 from qlr_cli.cli.mask import mask
 from qlr_cli.cli.methods import methods
 from qlr_cli.cli.paper import paper
+from qlr_cli.cli.problems import problems
 from qlr_cli.cli.report import report
 from qlr_cli.cli.tune import tune
 
 
 @click.group(
-    commands=[bench, complete, datasets, mask, methods, paper, report, tune],
+    commands=[bench, complete, datasets, mask, methods, paper, problems, report, tune],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="qlr")

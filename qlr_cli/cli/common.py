@@ -1,16 +1,17 @@
 """Messages and options that several commands share."""
 
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from math import prod
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from qlr_cli._cores import available_cores
-
 if TYPE_CHECKING:
+    from qlr_cli.bench.config import Experiment
     from qlr_cli.bench.executors import Site
+    from qlr_cli.bench.plan import Plan
 
 PATH = click.Path(path_type=Path, readable=False)
 
@@ -37,6 +38,44 @@ mask_marks_option = click.option(
     type=choice("missing", "known"),
     help="What white stands for in a mask file.  [default: missing]",
 )
+per_channel_option = click.option(
+    "--mask-per-channel",
+    is_flag=True,
+    default=None,
+    help="Each channel of a mask picture marks the samples of its own band.",
+)
+white_option = click.option(
+    "--white",
+    type=click.FloatRange(0, 1e300, min_open=True),
+    metavar="N",
+    help="The value of white, such as 4095.  [default: by the type, or guessed]",
+)
+problem_options = options(
+    click.option("--config", metavar="FILE", help="A TOML experiment. Options override it."),
+    click.option("--dataset", metavar="NAME|DIR|FILE", multiple=True, help="[default: demo]"),
+    click.option("--images", metavar="A,B", help="Only the images with these names."),
+    click.option("--limit", type=int, metavar="N", help="Only the first N images of each set."),
+    click.option("--size", type=int, metavar="N", help="Resize every image to N x N."),
+    white_option,
+    click.option(
+        "--sr", metavar="0.1,15%", multiple=True, help="Shares observed.  [default: 0.25]"
+    ),
+    click.option(
+        "--masks",
+        metavar="A,B",
+        multiple=True,
+        help="random (default), samples, blocks, lines, a FILE or a DIR.",
+    ),
+    mask_marks_option,
+    per_channel_option,
+    click.option("--seed", type=int, metavar="N", help="Seed of the first mask.  [default: 0]"),
+    click.option(
+        "--repeats", type=int, metavar="N", help="Masks per image and rate.  [default: 1]"
+    ),
+)
+recompute_option = click.option(
+    "--recompute", metavar="METHOD", multiple=True, help="Drop its stored cells first."
+)
 jobs_option = click.option("--jobs", "-j", type=click.IntRange(1), help="Cores.  [default: all]")
 method_options = options(
     click.option(
@@ -53,29 +92,41 @@ scheduler_option = click.option(
 )
 
 
-def open_site(jobs: int | None, scheduler: str | None) -> AbstractContextManager["Site"]:
+def experiment_from(config: str | None, overrides: dict[str, Any]) -> "Experiment":
+    from qlr_cli.bench.config import Experiment, read_config
+
+    given = {key: value for key, value in overrides.items() if value not in (None, ())}
+    return (read_config(config) if config else Experiment()).updated(given)
+
+
+def open_site(
+    plan: "Plan", jobs: int | None, scheduler: str | None
+) -> AbstractContextManager["Site"]:
     from qlr_cli.bench import executors
 
     if scheduler:
         return executors.cluster(scheduler, say)
-    return executors.local(jobs or available_cores())
+    largest = max(prod(subject.shape) for subject in plan.subjects)
+    return executors.local(jobs or executors.default_jobs(largest))
 
 
 @contextmanager
 def announcing_compilation() -> Iterator[None]:
     """Numba raises this event only when it finds no cached code."""
-    from numba.core import event
+    with ExitStack() as stack:
+        with suppress(Exception):  # the events are Numba's own affair, and may move
+            from numba.core import event
 
-    class Announcer(event.Listener):
-        announced = False
+            class Announcer(event.Listener):
+                announced = False
 
-        def on_start(self, started: Any) -> None:
-            if not self.announced:
-                self.announced = True
-                say("compiling the fast kernels; this happens once and takes some seconds")
+                def on_start(self, started: Any) -> None:
+                    if not self.announced:
+                        self.announced = True
+                        say("compiling the fast kernels; this happens once and takes some seconds")
 
-        def on_end(self, ended: Any) -> None:
-            pass
+                def on_end(self, ended: Any) -> None:
+                    pass
 
-    with event.install_listener("numba:compile", Announcer()):
+            stack.enter_context(event.install_listener("numba:compile", Announcer()))
         yield

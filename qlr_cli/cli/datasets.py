@@ -22,12 +22,15 @@ def list_(name: str | None) -> None:
     if name is None:
         for known in manifests().values():
             state = f"{len(known.images) - len(known.absent())}/{len(known.images)} here"
-            click.echo(f"{known.name:<9} {state:>10}  {known.description}")
+            click.echo(f"{known.name:<12} {state:>10}  {known.description}")
         return
     chosen = manifest(name)
     click.echo(f"{chosen.description}\n{chosen.credit}")
     for image in chosen.images:
-        click.echo(f"{chosen.folder / image['file']}  {image.get('url', '')}".rstrip())
+        if "file" in image:
+            click.echo(f"{chosen.folder / image['file']}  {image['url']}")
+        else:
+            click.echo(f"{image['name']}  skimage.data.{image['function']}()")
 
 
 @datasets.command()
@@ -37,4 +40,5 @@ def fetch(names: tuple[str, ...]) -> None:
     from qlr_cli.images.datasets import manifest, manifests
 
     for chosen in [manifest(name) for name in names or manifests()]:
-        click.echo(f"{chosen.name}: {len(chosen.fetch(say))} images in {chosen.folder}")
+        place = chosen.folder if "file" in chosen.images[0] else "scikit-image"
+        click.echo(f"{chosen.name}: {len(chosen.fetch(say))} images in {place}")

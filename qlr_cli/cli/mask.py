@@ -15,7 +15,7 @@ from qlr_cli.cli import common
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
 @click.option(
     "--pattern",
-    type=common.choice("random", "blocks", "lines"),
+    type=common.choice("random", "samples", "blocks", "lines"),
     default="random",
     show_default=True,
 )
@@ -23,10 +23,10 @@ def mask(source: Path, sr: str, output: Path, seed: int, pattern: str) -> None:
     """Draw the mask that `qlr bench` would use for a picture. White marks what is missing."""
     from qlr_cli._files import prepare_file
     from qlr_cli.bench.config import parse_rates
-    from qlr_cli.images.masks import mask_picture
+    from qlr_cli.images.masks import check_mask_output, mask_picture
     from qlr_cli.images.reading import read_picture
     from qlr_cli.images.sampling import draw_mask
-    from qlr_cli.images.writing import as_rgb, losses, write_picture
+    from qlr_cli.images.writing import as_rgb, write_picture
     from qlr_cli.repair.batch import same_file
 
     rate, *others = parse_rates(sr)
@@ -36,9 +36,9 @@ def mask(source: Path, sr: str, output: Path, seed: int, pattern: str) -> None:
         raise InputError(f"{output}: that is the picture itself; choose another output")
     missing = draw_mask(as_rgb(read_picture(source)).colour, rate, seed, pattern)
     picture = mask_picture(missing)
-    if losses(picture, output):
-        raise InputError(f"{output}: JPEG would blur the mask; end the name in .png")
+    check_mask_output(picture, output)
     prepare_file(output)
     write_picture(picture, output)
-    common.say(f"{(~missing).sum()} of {missing.size} pixels are observed")
+    unit = "pixels" if missing.shape[2] == 1 else "samples"
+    common.say(f"{(~missing).sum()} of {missing.size} {unit} are observed")
     click.echo(output)

@@ -17,7 +17,7 @@ def methods(name: str | None) -> None:
         for known, summary in summaries.items():
             click.echo(f"{known:<11} {summary}")
         return
-    method = plugins.load(plugins.locate(name))[0]
+    method = plugins.load(plugins.locate(name)).method
     presets = {preset: method.configure({}, preset).by_name() for preset in PRESETS}
     meanings = method.parameters.meanings()
     click.echo(f"{method.name}: {method.summary}")

@@ -35,8 +35,8 @@ def paper(
 ) -> None:
     """Run the paper's experiments, resumably, and write its tables, figures and verdicts."""
     from qlr_cli._files import prepare_file, prepare_folder, write_whole
-    from qlr_cli.bench.cells import make_plan
     from qlr_cli.bench.config import read_config
+    from qlr_cli.bench.plan import make_plan
     from qlr_cli.cli.running import run_plan
     from qlr_cli.report.frame import read_run
     from qlr_cli.report.paper import claims, outputs, reproduction
@@ -49,6 +49,7 @@ def paper(
             single = replace(experiment, images=(), limit=1) if experiment.images else experiment
             experiment = single.updated({"dataset": dataset})
         plans[name] = make_plan(experiment, [], common.say)
+        plans[name].needed_score = "ssim_observed_kept"
     page = page or results / "reproduction.md"
     prepare_folder(results)
     prepare_file(page)

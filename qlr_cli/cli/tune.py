@@ -14,6 +14,7 @@ from qlr_cli.cli import common
 @click.option(
     "--budget", type=click.IntRange(1), default=12, show_default=True, help="Trials per method."
 )
+@common.recompute_option
 @common.method_options
 @common.scheduler_option
 @click.option("--out", type=common.PATH, default="qlr-tuning", show_default=True, metavar="DIR")
@@ -21,6 +22,7 @@ def tune(
     config: str,
     budget: int,
     settings: tuple[str, ...],
+    recompute: tuple[str, ...],
     jobs: int | None,
     scheduler: str | None,
     out: Path,
@@ -32,19 +34,24 @@ def tune(
     import tomli_w
 
     from qlr_cli._files import write_whole
-    from qlr_cli.bench.config import parse_setting, read_config
+    from qlr_cli.bench.config import read_config
     from qlr_cli.bench.runner import own_folder
-    from qlr_cli.bench.tuning import tune_methods
+    from qlr_cli.bench.tuning import prepare, tune_methods
+    from qlr_cli.cli.running import methods_named
+    from qlr_cli.plugins.settings import parse_setting
     from qlr_cli.report.tables import write_csv
 
     experiment = read_config(config).updated({k: v for k, v in overrides.items() if v})
-    parsed = [parse_setting(text) for text in settings]
+    plan, grids = prepare(experiment, [parse_setting(text) for text in settings], common.say)
+    stale = methods_named(plan, recompute)
     with (
         own_folder(out, common.say) as store,
-        common.open_site(jobs, scheduler) as site,
+        common.open_site(plan, jobs, scheduler) as site,
         common.announcing_compilation(),
     ):
-        best, trials = tune_methods(experiment, parsed, budget, store, site, common.say)
+        for method in stale:
+            store.forget_method(method)
+        best, trials = tune_methods(plan, grids, budget, store, site, common.say)
     rows = [[t.method, json.dumps(t.values), round(t.psnr, 3), t.unfinished] for t in trials]
     write_csv(out / "trials.csv", [["method", "params", "psnr", "unfinished_cells"], *rows])
     chosen = tomli_w.dumps({"params": best})

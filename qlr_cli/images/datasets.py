@@ -5,17 +5,18 @@ import os
 import tomllib
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
-from importlib.resources import files
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from PIL import Image
 
-from qlr_cli._arrays import Array
+from qlr_cli._arrays import Array, Samples
 from qlr_cli._errors import InputError, unknown
 from qlr_cli._files import bundled, prepare_folder, printable
+from qlr_cli.images.arrays import split_variable
+from qlr_cli.images.picture import Picture, no_data_mask
 from qlr_cli.images.reading import list_pictures, read_picture
 from qlr_cli.images.writing import as_rgb
 
@@ -26,15 +27,33 @@ class Sample:
     name: str
     path: Path
     resize: tuple[int, ...] = ()  # square sides to pass through, in order
+    function: str = ""  # of skimage.data, which gives the picture in place of a file
+    rows: tuple[int, int] | None = None  # the part to keep
+    bands: tuple[int, int] | None = None
+    white: float | None = None  # if its manifest states one
 
-    def load(self) -> Array:
-        """Grey or RGB pixels in the file's own depth. Alpha is left out."""
-        pixels = as_rgb(read_picture(self.path)).colour
-        if not np.isfinite(pixels).all():
-            raise InputError(f"{self.path}: it holds NaN, so it cannot be the truth; leave it out")
+    def picture(self) -> Picture:
+        """In the file's own depth, with CMYK as RGB. Alpha is not used."""
+        picture = _from_skimage(self.function) if self.function else as_rgb(read_picture(self.path))
+        samples = picture.colour[slice(*self.rows or [None]), :, slice(*self.bands or [None])]
+        if not np.isfinite(samples).all() or no_data_mask(picture).any():
+            raise InputError(
+                f"{self.path}: it holds NaN or no-data values, so it cannot be the truth; "
+                "leave it out"
+            )
         for side in self.resize:
-            pixels = _resized(pixels, side)
-        return pixels
+            samples = _resized(samples, side)
+        return replace(picture, colour=np.ascontiguousarray(samples))
+
+    def load(self) -> Samples:
+        return self.picture().colour
+
+
+def _from_skimage(function: str) -> Picture:
+    from skimage import data
+
+    found = getattr(data, function)()
+    return Picture(np.asarray(found[0] if isinstance(found, tuple) else found))  # a stereo pair
 
 
 def _resized(pixels: Array, side: int) -> Array:
@@ -52,41 +71,40 @@ class Manifest:
     name: str
     description: str
     credit: str
-    images: list[dict[str, Any]]  # file, resize, and for downloads url and sha256
-    package: str = ""  # the package that ships the files, if one does
+    images: list[dict[str, Any]]  # a file with its url and sha256, or a function; and preparation
+    files_of: str = ""  # the data set whose folder it shares
 
     @property
     def folder(self) -> Path:
-        return Path(str(files(self.package))) if self.package else data_root() / self.name
+        return data_root() / (self.files_of or self.name)
 
     def absent(self) -> list[dict[str, Any]]:
-        return [image for image in self.images if not (self.folder / image["file"]).is_file()]
+        return [i for i in self.images if "file" in i and not (self.folder / i["file"]).is_file()]
 
-    def fetch(self, announce: Callable[[str], None]) -> list[Sample]:
+    def fetch(self, announce: Callable[[str], object]) -> list[Sample]:
         """Download what is absent, and check every file against its checksum."""
         if absent := self.absent():
             self._download(absent, announce)
-        samples = []
-        for image in self.images:
-            path = self.folder / image["file"]
-            if (
-                not self.package
-                and hashlib.sha256(path.read_bytes()).hexdigest() != image["sha256"]
-            ):
-                raise InputError(
-                    f"{path}: not the file that {self.name} expects (wrong checksum); "
-                    f"remove it and run `qlr datasets fetch {self.name}`"
-                )
-            samples.append(Sample(self.name, path.stem, path, tuple(image.get("resize", ()))))
-        return samples
+        return [self._sample(image) for image in self.images]
 
-    def _download(self, absent: list[dict[str, Any]], announce: Callable[[str], None]) -> None:
+    def _sample(self, image: dict[str, Any]) -> Sample:
+        preparation: Any = {k: tuple(image[k]) for k in ("resize", "rows", "bands") if k in image}
+        if function := image.get("function"):
+            path = Path(f"skimage.data.{function}")
+            return Sample(self.name, image["name"], path, function=function, **preparation)
+        path = self.folder / image["file"]
+        if hashlib.sha256(path.read_bytes()).hexdigest() != image["sha256"]:
+            raise InputError(
+                f"{path}: not the file that {self.name} expects (wrong checksum); "
+                f"remove it and run `qlr datasets fetch {self.name}`"
+            )
+        return Sample(self.name, path.stem, path, white=image.get("white"), **preparation)
+
+    def _download(self, absent: list[dict[str, Any]], announce: Callable[[str], object]) -> None:
         import pooch
 
         names = ", ".join(image["file"] for image in absent[:8])
         names += f" and {len(absent) - 8} more" if len(absent) > 8 else ""
-        if self.package:
-            raise InputError(f"{self.folder}: {names} not found; reinstall scikit-image")
         by_hand = (
             f"put {names} in {self.folder} (`qlr datasets list {self.name}` gives the URLs), "
             "or set QLR_DATA_DIR"
@@ -133,12 +151,12 @@ def manifest(name: str) -> Manifest:
     return known[name.lower()]
 
 
-def find_samples(source: str, announce: Callable[[str], None]) -> list[Sample]:
+def find_samples(source: str, announce: Callable[[str], object]) -> list[Sample]:
     """`source` is a data set's name, a folder or a file. A name wins; write ./name for a folder."""
     path, known = Path(source), manifests()
     if source.lower() in known:
         return known[source.lower()].fetch(announce)
-    if not path.exists():
+    if not split_variable(path)[0].exists():
         raise InputError(f"no such file or folder, and {unknown('data set', source, known)}")
     paths = list_pictures(path) if path.is_dir() else [path]
     if not paths:

@@ -1,35 +1,90 @@
-"""Turn mask files, as people save them, into arrays in which True marks a missing pixel."""
+"""Turn mask files, as people save them, into masks in which True marks a missing sample."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from PIL import ImageColor
 
-from qlr_cli._arrays import Array
-from qlr_cli._errors import InputError, one_line
-from qlr_cli.images.picture import Picture, opaque_level, size_text, white_level
-from qlr_cli.images.reading import SUFFIXES, check_header, read_picture
-from qlr_cli.images.writing import as_rgb
-
-MASK_SUFFIXES = SUFFIXES | {".npy"}
-_PHOTO_COLOURS = 256  # a layer with more colours than this is no set of strokes
+from qlr_cli._arrays import Mask, Samples
+from qlr_cli._errors import InputError
+from qlr_cli._problem import as_mask, selector
+from qlr_cli.images import marks
+from qlr_cli.images.picture import Picture, opaque_level, scale_for, size_text
+from qlr_cli.images.reading import read_picture
+from qlr_cli.images.writing import as_rgb, losses
 
 
-def read_mask(path: Path, marks: str = "missing") -> Array:
-    """`marks` says what white, or a stroke on a transparent layer, stands for."""
-    marked = _read_array(path) if path.suffix.lower() == ".npy" else _marked(read_picture(path))
-    return marked if marks == "missing" else ~marked
+@dataclass(frozen=True)
+class MaskReader:
+    marks: str = "missing"  # what white, or a stroke, stands for
+    per_channel: bool = False
+    notify: Callable[[str], object] = lambda message: None
+
+    def read(self, path: Path, picture: Picture | None = None) -> Mask:
+        """`picture` is the one that the mask is for, of which the mask may be a painted copy."""
+        mask = as_rgb(read_picture(path, boolean=True))
+        is_array = mask.storage.form != "picture" or mask.bands not in ("grey", "rgb")
+        if is_array or self.per_channel:
+            marked = self._by_band(mask, is_array)
+        else:
+            marked = self._by_pixel(path, mask, picture)[..., None]
+        return marked if self.marks == "missing" else ~marked
+
+    def _by_band(self, mask: Picture, is_array: bool) -> Mask:
+        values = mask.colour
+        # In an array of one value, 1 means True; in a picture it is a black that is slightly off.
+        if is_array and (values == 1).all():
+            return np.ones((*values.shape[:2], 1), bool)
+        stacked = values.reshape(len(values), -1, 1)  # one range for all bands
+        marked = marks.labels(stacked) if is_array else None
+        marked = marks.bright(stacked) if marked is None else marked
+        return as_mask(marked.reshape(values.shape))
+
+    def _by_pixel(self, path: Path, mask: Picture, picture: Picture | None) -> Mask:
+        colour, alpha = mask.colour, mask.alpha
+        if alpha is not None and alpha.min() <= opaque_level(alpha) / 2:
+            return marks.on_layer(colour, alpha)
+        strokes = marks.differences(mask, as_rgb(picture)) if picture else None
+        if strokes is not None and strokes.any():
+            self.notify(f"{path}: it is a copy of the picture, so what differs is taken as marked")
+            return strokes
+        if marks.is_scattered_by_channel(colour):
+            raise InputError(
+                f"{path}: its channels mark different samples; pass --mask-per-channel, "
+                "or save it in black and white"
+            )
+        if not mask.storage.lossy and (regions := marks.labels(colour)) is not None:
+            hint = " (--mask-per-channel reads each channel apart)" * (colour.shape[2] > 1)
+            self.notify(f"{path}: its regions have several values, and all are marked{hint}")
+            return regions
+        if marks.is_photograph(colour / np.float32(scale_for(colour).white)):
+            raise InputError(
+                f"{path}: this is a photograph, and no painted copy of the picture to fill; "
+                "paint white on black where samples are missing"
+            )
+        return marks.bright(colour)
 
 
-def mask_picture(missing: Array) -> Picture:
-    return Picture(missing[..., None] * np.uint8(255))
+def mask_picture(missing: Mask) -> Picture:
+    return Picture(missing * np.uint8(255))
 
 
-def check_fits(missing: Array, mask_name: object, pixels: Array, picture_name: object) -> None:
-    if missing.shape != pixels.shape[:2]:
+def check_mask_output(mask: Picture, path: Path) -> None:
+    if losses(mask, path):
+        raise InputError(f"{path}: JPEG would blur the mask; end the name in .png")
+
+
+def check_fits(missing: Mask, mask_name: object, samples: Samples, picture_name: object) -> None:
+    if missing.shape[:2] != samples.shape[:2]:
         raise InputError(
             f"{mask_name}: the mask is {size_text(missing)} but {picture_name} is "
-            f"{size_text(pixels)}; make the mask the same size as the picture"
+            f"{size_text(samples)}; make the mask the same size as the picture"
+        )
+    if missing.shape[2] not in (1, samples.shape[2]):
+        raise InputError(
+            f"{mask_name}: the mask has {missing.shape[2]} bands but {picture_name} has "
+            f"{samples.shape[2]}; give a mask of one band, or of as many"
         )
     if missing.all():
         raise InputError(
@@ -38,79 +93,13 @@ def check_fits(missing: Array, mask_name: object, pixels: Array, picture_name: o
         )
 
 
-def looks_inverted(colour: Array, missing: Array) -> bool:
+def looks_inverted(samples: Samples, missing: Mask) -> bool:
     """All that is called observed is one flat colour, while the rest is not."""
 
-    def flat(region: Array) -> bool:
-        first = colour[np.unravel_index(region.argmax(), region.shape)]
-        same = (colour == first) | ((colour != colour) & (first != first))  # NaN matches NaN
-        return bool(same[region].all())
+    def flat(region: Mask, step: int = 1) -> bool:
+        values = samples[::step, ::step][selector(region[::step, ::step])]
+        same = (values == values[:1]) | ((values != values) & (values[:1] != values[:1]))  # or NaN
+        return bool(same.all())
 
-    return bool(missing.any()) and flat(~missing) and not flat(missing)
-
-
-def where_colour(picture: Picture, text: str) -> Array:
-    """The pixels of a colour given by name, as #rrggbb, or as R,G,B or a grey level in 0..255."""
-    spelled = text.strip()
-    if spelled.isdigit() and len(spelled) <= 3:
-        spelled = ",".join([spelled] * 3)
-    try:
-        rgb = ImageColor.getrgb(f"rgb({spelled})" if spelled[:1].isdigit() else spelled)[:3]
-    except ValueError:
-        rgb = (256, 0, 0)
-    if max(rgb) > 255:
-        raise InputError(
-            f"--missing-color '{text}' is not a colour; give a name such as magenta, '#ff00ff', "
-            "or 255,0,255"
-        )
-    colour = as_rgb(picture).colour
-    levels = colour if colour.dtype == np.uint8 else np.rint(colour * (255 / white_level(colour)))
-    return (levels == np.array(rgb, np.uint8)).all(axis=-1)
-
-
-def _read_array(path: Path) -> Array:
-    try:
-        values = np.load(path, mmap_mode="r", allow_pickle=False)
-        usable = values.dtype.kind in "buif" and values.ndim in (2, 3) and values.size
-    except (OSError, ValueError, EOFError, AttributeError) as error:
-        raise InputError(
-            f"{path}: cannot read it as an array ({one_line(error)[:60]}); write it with numpy.save"
-        ) from None
-    if not usable or np.atleast_3d(values).shape[2] > 4:
-        raise InputError(
-            f"{path}: a mask needs numbers of shape (rows, columns), not {values.dtype} of shape "
-            f"{values.shape}"
-        )
-    check_header(path, values.shape[1], values.shape[0])
-    values = np.atleast_3d(np.array(values))[..., :3]
-    # In an array of one value, 1 means True; in a picture it is a black that is slightly off.
-    return np.ones(values.shape[:2], bool) if (values == 1).all() else _bright(values)
-
-
-def _marked(picture: Picture) -> Array:
-    colour, alpha = as_rgb(picture).colour, picture.alpha
-    if alpha is None or alpha.min() > opaque_level(alpha) / 2:
-        return _bright(colour)
-    painted = _bright(alpha[..., None])
-    if painted.mean() > 0.5:  # mostly opaque, so perhaps not strokes at all
-        shades = colour[painted]
-        if len(np.unique(shades[:: 1 + len(shades) // 50_000], axis=0)) > _PHOTO_COLOURS:
-            return ~painted  # a copy of the photograph with the damage erased
-        if np.ptp(shades, axis=0).min() > white_level(colour) / 2:
-            return _bright(colour) & painted  # black and white, with some of it left clear
-    return painted
-
-
-def _bright(values: Array) -> Array:
-    """Above the middle of the mask's own range, in the channel that varies most."""
-    if values.dtype == bool:
-        return values.max(axis=-1)
-    white = white_level(values)
-    values = np.nan_to_num(values, nan=white) if values.dtype.kind == "f" else values
-    ranges = [(float(plane.min()), float(plane.max())) for plane in np.moveaxis(values, -1, 0)]
-    channel = int(np.argmax([high - low for low, high in ranges]))
-    low, high = ranges[channel]
-    nearly_flat = high == low or (low > 0 and high - low < min(white, 255) / 16)
-    if nearly_flat:
-        return np.full(values.shape[:2], max(top for _, top in ranges) > white / 2)
-    return values[..., channel] > (low + high) / 2
+    # A glance at a few pixels settles most pictures.
+    return flat(~missing, 16) and flat(~missing) and not flat(missing)

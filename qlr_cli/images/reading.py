@@ -1,28 +1,28 @@
 """Read a picture whatever its format, and find the pictures in a folder."""
 
+import re
 import warnings
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
-from PIL import ExifTags, Image, UnidentifiedImageError
+from PIL import UnidentifiedImageError
 
 from qlr_cli._arrays import Array
 from qlr_cli._errors import InputError, one_line
-from qlr_cli.images import png, tiff
+from qlr_cli.images import arrays, decoders, tiff
+from qlr_cli.images.metadata import refreshed
 from qlr_cli.images.picture import Picture
 
-MAX_PIXELS = 250_000_000
-SUFFIXES = frozenset(
-    [".png", ".jpg", ".jpeg", ".jpe", ".jfif", ".tif", ".tiff", ".bmp", ".webp", ".gif", ".avif"]
-)
-_PILLOW_FORMATS = ("PNG", "JPEG", "BMP", "WEBP", "GIF", "AVIF")
+_READ = ".png .jpg .jpeg .jpe .jfif .tif .tiff .bmp .webp .gif .avif .heic .heif .hif .npy .mat"
+_NETPBM = ".ppm .pgm .pbm .pnm .pam"
+# Pictures too, which are listed so that they are refused by name rather than passed over.
+_RAW = ".dng .cr2 .cr3 .nef .arw .orf .rw2 .raf"
+_UNREAD = ".jp2 .j2k .jxl .exr .hdr .pfm .psd .xcf .npz .h5 .hdf5 .fits .dcm .nii"
+SUFFIXES = frozenset([*f"{_READ} {_NETPBM} {_RAW} {_UNREAD}".split(), *decoders.IMAGEIO_SUFFIXES])
 
-Image.MAX_IMAGE_PIXELS = None  # Pillow's own limit is below what cameras make; ours replaces it
 
-
-def list_pictures(folder: Path, suffixes: frozenset[str] = SUFFIXES) -> list[Path]:
+def list_pictures(folder: Path) -> list[Path]:
     """The pictures directly in a folder, by name. Hidden files and other kinds are passed over."""
     try:
         entries = sorted(folder.iterdir())
@@ -31,75 +31,58 @@ def list_pictures(folder: Path, suffixes: frozenset[str] = SUFFIXES) -> list[Pat
     return [
         path
         for path in entries
-        if path.suffix.lower() in suffixes and not path.name.startswith(".") and not path.is_dir()
+        if path.suffix.lower() in SUFFIXES and not path.name.startswith(".") and not path.is_dir()
     ]
 
 
-def read_picture(path: Path) -> Picture:
+def read_picture(path: Path, boolean: bool = False) -> Picture:
+    """`boolean` lets an array of True and False through, as for a mask."""
+    file, _ = arrays.split_variable(path)
     try:
-        with path.open("rb") as file:
-            signature = file.read(4)
+        with file.open("rb") as stream:
+            start = stream.read(32)
     except OSError as error:
-        raise InputError(f"{path}: cannot read it ({one_line(error)}); check the path") from None
-    if not signature:
-        raise InputError(f"{path}: the file is empty; copy or export it again")
+        raise InputError(f"{file}: cannot read it ({one_line(error)}); check the path") from None
+    if not start:
+        raise InputError(f"{file}: the file is empty; copy or export it again")
     try:
         with warnings.catch_warnings(action="ignore"):  # of odd metadata, which does no harm
-            if signature in tiff.SIGNATURES:
-                return _upright(*tiff.decode(path, partial(check_header, path)))
-            return _upright(*_decode_with_pillow(path))
+            picture = _upright(*_decode(path, start))
     except (InputError, MemoryError):
         raise
     except UnidentifiedImageError:
         raise InputError(
-            f"{path}: not a picture that qlr can read; save it as PNG, JPEG, TIFF, BMP or WebP"
+            f"{path}: not a picture that qlr can read; save it as PNG, JPEG, TIFF, .npy or .mat"
         ) from None
     except Exception as error:  # each decoder has its own kinds
         raise InputError(
             f"{path}: the file is damaged or truncated ({one_line(error)}); copy or export it again"
         ) from None
+    if picture.colour.dtype == bool and not boolean:
+        raise InputError(f"{path}: it holds True and False, as a mask does; give it as the mask")
+    return picture
 
 
-def check_header(path: Path, width: int, height: int, frames: int = 1) -> None:
-    if width * height > MAX_PIXELS:
-        raise InputError(
-            f"{path}: {width}x{height} is over the limit of {MAX_PIXELS // 10**6} megapixels; "
-            "crop it or scale it down"
-        )
-    if frames > 1:
-        raise InputError(f"{path}: it holds {frames} frames; save the one you want as its own file")
-
-
-def _decode_with_pillow(path: Path) -> tuple[Picture, int]:
-    Image.init()
-    with Image.open(path, formats=[name for name in _PILLOW_FORMATS if name in Image.OPEN]) as file:
-        # The further frames of a camera's JPEG are previews and gain maps, not pictures.
-        check_header(path, *file.size, 1 if file.format == "MPO" else getattr(file, "n_frames", 1))
-        chunks: dict[bytes, bytes] = {}
-        if file.format == "PNG":
-            samples, chunks = png.decode(path.read_bytes())
-        else:
-            mode = {"1": "L", "L": "L", "CMYK": "CMYK"}.get(file.mode, "RGB")
-            if (
-                file.mode == "P"
-                and not np.ptp(np.reshape(file.getpalette() or [], (-1, 3)), axis=1).any()
-            ):
-                mode = "L"
-            samples = np.array(file.convert(mode + "A" if file.has_transparency_data else mode))
-        samples = np.atleast_3d(samples)
-        has_alpha = samples.shape[2] in (2, 4) and file.mode != "CMYK"
-        dpi = file.info.get("dpi")
-        picture = Picture(
-            colour=samples[..., :-1] if has_alpha else samples,
-            alpha=samples[..., -1] if has_alpha else None,
-            icc=file.info.get("icc_profile"),
-            dpi=(float(dpi[0]), float(dpi[1])) if dpi else None,
-            png_colour_chunks=chunks,
-        )
-        try:
-            return picture, int(file.getexif().get(ExifTags.Base.Orientation, 1))
-        except Exception:  # a viewer shows a picture with broken EXIF as it is stored
-            return picture, 1
+def _decode(path: Path, start: bytes) -> tuple[Picture, int]:
+    suffix = path.suffix.lower()
+    if suffix in _RAW.split():  # most are TIFFs whose first picture is only a preview
+        raise InputError(f"{path}: this is a camera's raw file; develop it, and save it as TIFF")
+    if start.startswith(tiff.SIGNATURES):
+        return tiff.decode(path)
+    if start.startswith(arrays.NPY_SIGNATURE):
+        return arrays.decode_npy(path), 1
+    if start.startswith(arrays.MAT_SIGNATURES):
+        return arrays.decode_mat(path), 1
+    if re.match(rb"P[1-7]\s", start):
+        return decoders.netpbm(path)
+    if start[4:8] == b"ftyp" and any(brand in start[8:] for brand in decoders.HEIC_BRANDS):
+        return decoders.heic(path)
+    try:
+        return decoders.with_pillow(path)
+    except UnidentifiedImageError:
+        if suffix not in decoders.IMAGEIO_SUFFIXES:
+            raise
+    return decoders.with_imageio(path)
 
 
 def _upright(picture: Picture, orientation: int) -> Picture:
@@ -116,4 +99,5 @@ def _upright(picture: Picture, orientation: int) -> Picture:
         colour=shown(picture.colour),
         alpha=None if picture.alpha is None else shown(picture.alpha),
         dpi=(dpi[1], dpi[0]) if dpi and turned else dpi,
+        metadata=refreshed(picture.metadata, turned),
     )

@@ -1,13 +1,13 @@
-"""Masks drawn for benchmarks. True marks a missing pixel."""
+"""Masks drawn for benchmarks. True marks what is missing."""
 
 import hashlib
 
 import numpy as np
 
-from qlr_cli._arrays import Array
+from qlr_cli._arrays import Array, Mask, Samples
 from qlr_cli._errors import InputError
 
-PATTERNS = ("random", "blocks", "lines")
+PATTERNS = ("random", "blocks", "lines", "samples")
 _BLOCK = 16
 
 
@@ -18,37 +18,30 @@ def digest(pixels: Array) -> str:
     return content.hexdigest()
 
 
-def observed_count(shape: tuple[int, ...], rate: float) -> int:
-    count = round(rate * shape[0] * shape[1])
-    if count == 0:
-        raise InputError(
-            f"a rate of {rate:g} leaves no pixel of {shape[1]}x{shape[0]} observed; raise --sr"
-        )
-    return count
-
-
-def draw_mask(pixels: Array, rate: float, seed: int, pattern: str = "random") -> Array:
+def draw_mask(samples: Samples, rate: float, seed: int, pattern: str = "random") -> Mask:
     """A mask with exactly the asked share observed, which depends on these arguments alone.
 
-    Pixels are ranked and the first are kept, so at most one block or line is cut short. The ranks
+    Places are ranked and the first are kept, so at most one block or line is cut short. The ranks
     come straight from the bit generator, whose stream NumPy never changes.
     """
-    rows, columns = pixels.shape[:2]
-    name = f"{digest(pixels)} {rate:.12g} {seed} {pattern}"
+    rows, columns, bands = np.atleast_3d(samples).shape
+    name = f"{digest(samples)} {rate:.12g} {seed} {pattern}"
     bits = np.random.PCG64(int(hashlib.sha256(name.encode()).hexdigest(), 16))
 
     def ranks(height: int, width: int) -> Array:
         return np.reshape(bits.random_raw(height * width), (height, width))
 
-    if pattern == "random":
-        rank = ranks(rows, columns)
+    if pattern in ("random", "samples"):
+        rank = ranks(rows, columns * (bands if pattern == "samples" else 1))
     elif pattern == "lines":
         rank = np.maximum(ranks(rows, 1), ranks(1, columns))
     else:
         blocks = ranks(rows // _BLOCK + 1, columns // _BLOCK + 1)
         rank = blocks[np.arange(rows)[:, None] // _BLOCK, np.arange(columns) // _BLOCK]
-    missing = np.ones(rows * columns, bool)
-    missing[np.argsort(rank, axis=None, kind="stable")[: observed_count(pixels.shape, rate)]] = (
-        False
-    )
-    return missing.reshape(rows, columns)
+    if not (observed := round(rate * rows * rank.shape[1])):
+        raise InputError(
+            f"a rate of {rate:g} leaves no pixel of {columns}x{rows} observed; raise --sr"
+        )
+    missing = np.ones(rank.size, bool)
+    missing[np.argsort(rank, axis=None, kind="stable")[:observed]] = False
+    return missing.reshape(rows, columns, -1)

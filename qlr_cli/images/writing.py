@@ -9,31 +9,39 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageCms
 
+from qlr_cli._arrays import Array
 from qlr_cli._errors import InputError
 from qlr_cli._files import write_whole
-from qlr_cli.images import png, tiff
-from qlr_cli.images.picture import Picture, from_unit, opaque_level, size_text, to_unit
+from qlr_cli.images import arrays, png, tiff
+from qlr_cli.images.metadata import EXIF_PREFIX
+from qlr_cli.images.picture import Picture, opaque_level, quantised, size_text
+
+_JPEG_SEGMENT = 65_500  # bytes
 
 
 @dataclass(frozen=True)
 class _Format:
     name: str
-    depths: tuple[type, ...] = (np.uint8,)  # empty for any
-    alpha: bool = False
-    cmyk: bool = False
+    holds: str = ""  # the names of what it keeps, beside the samples
+    depths: tuple[type, ...] = (np.uint8,)  # empty for any, with any number of bands
     max_side: int = 2**31 - 1
 
+    def keeps(self, what: str) -> bool:
+        return what in self.holds.split()
 
-_JPEG = _Format("JPEG", cmyk=True, max_side=65500)
-_TIFF = _Format("TIFF", depths=(), alpha=True, cmyk=True)
+
+_JPEG = _Format("JPEG", "cmyk icc dpi exif", max_side=65500)
+_TIFF = _Format("TIFF", "alpha premultiplied cmyk icc dpi exif geo", depths=())
 _FORMATS = {
-    ".png": _Format("PNG", (np.uint8, np.uint16), alpha=True, max_side=1_000_000),
+    ".png": _Format("PNG", "alpha icc dpi exif text", (np.uint8, np.uint16), max_side=1_000_000),
     ".tif": _TIFF,
     ".tiff": _TIFF,
     ".jpg": _JPEG,
     ".jpeg": _JPEG,
-    ".webp": _Format("WEBP", alpha=True, max_side=16383),
-    ".bmp": _Format("BMP"),
+    ".webp": _Format("WEBP", "alpha icc exif", max_side=16383),
+    ".bmp": _Format("BMP", "dpi"),
+    ".npy": _Format("NPY", "cmyk", depths=()),
+    ".mat": _Format("MAT", "cmyk", depths=()),
 }
 
 
@@ -47,59 +55,81 @@ def _format_of(path: Path) -> _Format:
     return _FORMATS[path.suffix.lower()]
 
 
-def lossless_suffix(picture: Picture) -> str:
-    fits_png = picture.colour.dtype in (np.uint8, np.uint16)
-    return ".png" if fits_png and not (picture.is_cmyk or picture.premultiplied) else ".tif"
+def best_suffix(picture: Picture) -> str:
+    """Of the format that keeps the most: an array's own, PNG if that will do, or else TIFF."""
+    if picture.storage.form in _FORMATS:
+        return picture.storage.form
+    fits_png = picture.colour.dtype in (np.uint8, np.uint16) and picture.bands in ("grey", "rgb")
+    return ".png" if fits_png and not (picture.premultiplied or picture.metadata.geo) else ".tif"
 
 
 def losses(picture: Picture, path: Path) -> list[str]:
     """What writing the picture to `path` would lose. Raises if it cannot be written at all."""
-    form = _format_of(path)
+    form, depth, metadata = _format_of(path), picture.colour.dtype, picture.metadata
     if max(picture.colour.shape[:2]) > form.max_side:
         raise InputError(f"{path}: {form.name} cannot hold {size_text(picture.colour)}; use .tif")
-    depth = picture.colour.dtype
+    if form.depths and picture.colour.shape[2] not in (1, 3) and picture.bands != "cmyk":
+        raise InputError(
+            f"{path}: {form.name} cannot hold {picture.colour.shape[2]} bands; "
+            "use .tif, .npy or .mat"
+        )
     checks = {
         f"depth ({depth.itemsize * 8}-bit{' float' * (depth.kind == 'f')} samples)": form.depths
         and depth not in form.depths,
-        "alpha": picture.alpha is not None and not form.alpha,
-        "premultiplied alpha": picture.premultiplied and form is not _TIFF,
-        "CMYK (converted to RGB)": picture.is_cmyk and not form.cmyk,
+        "alpha": picture.alpha is not None and not form.keeps("alpha"),
+        "premultiplied alpha": picture.premultiplied and not form.keeps("premultiplied"),
+        "CMYK (converted to RGB)": picture.bands == "cmyk" and not form.keeps("cmyk"),
         "exact pixels (JPEG is lossy)": form is _JPEG,
-        "the ICC profile": picture.icc and form.name == "BMP",
-        "the resolution": picture.dpi and form.name == "WEBP",
+        "the ICC profile": picture.icc and not form.keeps("icc"),
+        "PNG's colour chunks": picture.png_colour_chunks and not form.keeps("text"),
+        "the resolution": picture.dpi and not form.keeps("dpi"),
+        "EXIF": metadata.exif and not _fits(metadata.exif, form),
+        "XMP": metadata.xmp and not _fits(metadata.xmp, form),
+        "text and comments": metadata.png_text and not form.keeps("text"),
+        "the georeferencing": metadata.geo and not form.keeps("geo"),
     }
-    return [what for what, lost in checks.items() if lost]
+    return [*(what for what, lost in checks.items() if lost), *metadata.unkept]
+
+
+def _fits(block: bytes, form: _Format) -> bool:
+    return form.keeps("exif") and (form is not _JPEG or len(block) <= _JPEG_SEGMENT)
 
 
 def as_rgb(picture: Picture) -> Picture:
     """CMYK as sRGB, through its profile if it has a usable one. Other pictures pass unchanged."""
-    if not picture.is_cmyk:
+    if picture.bands != "cmyk":
         return picture
     inks = Image.frombytes(
-        "CMYK", picture.colour.shape[1::-1], from_unit(to_unit(picture.colour), np.uint8).tobytes()
+        "CMYK", picture.colour.shape[1::-1], quantised(picture.unit(), np.uint8).tobytes()
     )
-    rgb = None
+    rgb, alpha = None, picture.alpha
     if picture.icc:
         with suppress(ImageCms.PyCMSError):
             target = ImageCms.createProfile("sRGB")
             rgb = ImageCms.profileToProfile(inks, io.BytesIO(picture.icc), target, outputMode="RGB")
-    alpha = None if picture.alpha is None else from_unit(to_unit(picture.alpha), np.uint8)
-    return replace(picture, colour=np.array(rgb or inks.convert("RGB")), alpha=alpha, icc=None)
+    return replace(
+        picture,
+        colour=np.array(rgb or inks.convert("RGB")),
+        alpha=None if alpha is None else quantised(alpha / opaque_level(alpha), np.uint8),
+        stated_bands=None,
+        icc=None,
+        scale=None,
+    )
 
 
 def _fitted(picture: Picture, form: _Format) -> Picture:
-    picture = picture if form.cmyk else as_rgb(picture)
+    picture = picture if form.keeps("cmyk") else as_rgb(picture)
     colour, alpha = picture.colour, picture.alpha
     if form.depths and (colour.dtype not in form.depths or picture.premultiplied):
         depth = form.depths[0 if colour.dtype == np.uint8 else -1]
-        colour = to_unit(colour)
+        colour = picture.unit()
         if alpha is not None:
             alpha = alpha / opaque_level(alpha)
             if picture.premultiplied:
                 colour /= np.maximum(alpha, 1e-9)[..., None]
-            alpha = from_unit(alpha, depth)
-        colour = from_unit(colour, depth)
-    return replace(picture, colour=colour, alpha=alpha if form.alpha else None)
+            alpha = quantised(alpha, depth)
+        colour = quantised(colour, depth)
+    return replace(picture, colour=colour, alpha=alpha if form.keeps("alpha") else None)
 
 
 def encode_picture(picture: Picture, path: Path) -> bytes:
@@ -114,11 +144,23 @@ def encode_picture(picture: Picture, path: Path) -> bytes:
         return png.encode(samples, picture)
     if form.name == "TIFF":
         return tiff.encode(samples, picture)
-    if picture.is_cmyk:
+    if form.name == "NPY":
+        return arrays.encode_npy(samples, picture.storage)
+    if form.name == "MAT":
+        return arrays.encode_mat({picture.storage.variable: samples}, picture.storage.hdf5)
+    return _encode_with_pillow(samples, picture, form)
+
+
+def _encode_with_pillow(samples: Array, picture: Picture, form: _Format) -> bytes:
+    if picture.bands == "cmyk":
         image = Image.frombytes("CMYK", samples.shape[1::-1], samples.tobytes())
     else:
         image = Image.fromarray(samples)
     options: dict[str, Any] = {"icc_profile": picture.icc, "dpi": picture.dpi}
+    if (exif := picture.metadata.exif) and _fits(exif, form):
+        options["exif"] = EXIF_PREFIX + exif
+    if (xmp := picture.metadata.xmp) and _fits(xmp, form):
+        options["xmp"] = xmp
     if form is _JPEG:
         options |= {"quality": 95, "subsampling": 0}
     elif form.name == "WEBP":

@@ -7,9 +7,11 @@ and a solver needs a `Backend` only for what mixes the parts.
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from functools import cache
 from typing import Any, NamedTuple, Protocol, cast
 
 from qlr_cli._arrays import Array, Matrix
+from qlr_cli._errors import one_line
 
 SpectralMap = Callable[[Array], Array]
 """Takes all singular values, largest first, to their replacements. Zero must stay zero."""
@@ -37,6 +39,8 @@ class Backend(Protocol):
     def misfit_gradient(self, u: Matrix, v: Matrix, observed: Matrix, known: Array) -> Matrix: ...
     def singular_values(self, a: Matrix) -> Array: ...
     def map_singular_values(self, a: Matrix, spectral_map: SpectralMap) -> Matrix: ...
+    def map_complex_singular_values(self, a: Array, spectral_map: SpectralMap) -> Array: ...
+    def qsvd(self, a: Matrix, left: int, right: int) -> tuple[Matrix, Array, Matrix]: ...
     def ridge_inverse(self, a: Matrix, ridge: float) -> Matrix: ...
     def split_step(
         self,
@@ -60,3 +64,25 @@ def load_backend(name: str) -> Backend:
     from qlr_cli.linalg import fast
 
     return cast(Backend, fast)
+
+
+def usable_backend(name: str, notify: Callable[[str], object]) -> str:
+    """The backend asked for, or with a notice the reference, if the kernels do not work here."""
+    if name == "reference" or not (fault := _fault_of_fast()):
+        return name
+    notify(
+        f"the fast kernels do not work with the installed Numba ({fault}), so the slow reference "
+        "backend is used; upgrade qlr, or install an earlier Numba"
+    )
+    return "reference"
+
+
+@cache
+def _fault_of_fast() -> str:
+    try:
+        from qlr_cli.linalg.fast import probe
+
+        probe.check()
+    except Exception as error:  # a change inside Numba can surface as any kind
+        return f"{type(error).__name__}: {one_line(error)[:80]}"
+    return ""

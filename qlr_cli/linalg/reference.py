@@ -6,6 +6,7 @@ import numpy as np
 
 from qlr_cli._arrays import Array, Matrix
 from qlr_cli.linalg import SpectralMap, Split
+from qlr_cli.linalg.qsvd import qsvd as _full_qsvd
 from qlr_cli.linalg.quaternion import (
     conjugate_transpose,
     frobenius,
@@ -37,11 +38,23 @@ def singular_values(a: Matrix) -> Array:
     return np.linalg.svd(to_adjoint(a), compute_uv=False)[:: _copies(a)]
 
 
+def qsvd(a: Matrix, left: int, right: int) -> tuple[Matrix, Array, Matrix]:
+    """All singular values, and so many leading columns of U and of V."""
+    u, sigma, v = _full_qsvd(a)
+    return u[..., :left], sigma, v[..., :right]
+
+
 def map_singular_values(a: Matrix, spectral_map: SpectralMap) -> Matrix:
     """U f(sigma) V^H. The product is the same whether or not the adjoint's vectors pair up."""
     u, sigma, vh = np.linalg.svd(to_adjoint(a), full_matrices=False)
     mapped = np.repeat(spectral_map(sigma[:: _copies(a)]), _copies(a))
     return from_adjoint((u * mapped) @ vh)
+
+
+def map_complex_singular_values(a: Array, spectral_map: SpectralMap) -> Array:
+    """The same for a complex array (rows, columns)."""
+    u, sigma, vh = np.linalg.svd(a, full_matrices=False)
+    return (u * spectral_map(sigma)) @ vh
 
 
 def misfit_gradient(u: Matrix, v: Matrix, observed: Matrix, known: Array) -> Matrix:

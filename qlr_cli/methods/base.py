@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from qlr_cli._arrays import Array
+from qlr_cli._arrays import Samples
 from qlr_cli._errors import InputError
+from qlr_cli._problem import Problem
 from qlr_cli.methods.parameters import Parameters
 
 PRESETS = ("default", "tuned", "printed")
@@ -19,15 +20,17 @@ class Context:
     seed: int = 0
     threads: int = 1
     progress: Callable[[float], object] = lambda share_done: None
+    notify: Callable[[str], object] = lambda message: None
 
 
 @dataclass
 class Result:
-    """`estimate` is the method's own output: it need not keep the observed pixels."""
+    """`estimate` is the method's own output, with white at 1. It need not keep what is observed."""
 
-    estimate: Array
+    estimate: Samples
     history: list[float] = field(default_factory=list)  # the stopping measure at each iteration
     converged: bool = True
+    seconds: float | None = None  # from a method that runs elsewhere, and times itself there
 
 
 @dataclass(frozen=True)
@@ -35,12 +38,16 @@ class Method:
     name: str
     label: str  # as printed in tables
     summary: str
-    solve: Callable[[Array, Array, Any, Context], Result]
+    solve: Callable[[Problem, Any, Context], Result]
     parameters: type[Parameters] = Parameters
     tuned: Mapping[str, Any] = field(default_factory=dict)
     printed: Mapping[str, Any] = field(default_factory=dict)  # the values that the paper prints
     version: int = 1  # raise it whenever the output changes, so that stored cells are recomputed
-    check: Callable[[Array], None] = lambda missing: None  # refuses a problem it cannot take
+    libraries: tuple[str, ...] = ()  # distributions whose versions count as its own
+    absence: Callable[[], str] = lambda: ""  # what is to be installed before it can run
+    refusal: Callable[[Problem], str] = lambda problem: ""  # why it cannot take a problem
+    caution: Callable[[Problem], str] = lambda problem: ""  # what it will get wrong there
+    sees_strays: bool = False  # a user's method gets the data as they are
 
     def configure(self, values: Mapping[str, Any], preset: str = "default") -> Parameters:
         start = {"tuned": self.tuned, "printed": self.printed}.get(preset, {})
@@ -49,7 +56,10 @@ class Method:
         except InputError as error:
             raise InputError(f"{self.name}: {error}") from None
 
-    def run(self, image: Array, missing: Array, parameters: Parameters, context: Context) -> Result:
-        """Fill a float image (rows, columns, channels). The method sees zeros under the mask."""
-        self.check(missing)
-        return self.solve(np.where(missing[..., None], 0, image), missing, parameters, context)
+    def run(self, problem: Problem, parameters: Parameters, context: Context) -> Result:
+        if problem.strays is None or self.sees_strays:
+            return self.solve(problem, parameters, context)
+        tamed = problem.without_strays()
+        result = self.solve(tamed, parameters, context)
+        result.estimate = np.where(tamed.missing > problem.missing, problem.unit(), result.estimate)
+        return result

@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from threading import Lock
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+from qlr_cli._machine import blas_threads
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 """`map`, or a thread pool's. Work is split the same way for both, so results are identical."""
@@ -42,7 +42,7 @@ def thread_maps(progress: SharedProgress, *threads: int) -> Iterator[list[Mapper
     if max(threads) == 1:
         yield [map] * len(threads)
         return
-    with threadpool_limits(1), ExitStack() as pools:
+    with blas_threads(1), ExitStack() as pools:
         try:
             yield [pools.enter_context(ThreadPoolExecutor(count)).map for count in threads]
         finally:

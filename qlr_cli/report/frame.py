@@ -7,11 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from qlr_cli._arrays import Array
+from qlr_cli._arrays import Samples
 from qlr_cli._errors import InputError
 from qlr_cli.bench.saved import saved_path
 from qlr_cli.bench.store import SCORES, open_store
-from qlr_cli.images.picture import to_unit
 from qlr_cli.images.reading import read_picture
 
 GROUP = ["dataset", "mask", "sr"]
@@ -27,10 +26,9 @@ class Run:
     def has_saved(self, kind: str, cell: Any) -> bool:
         return (self.folder / saved_path(kind, cell)).is_file()
 
-    def saved(self, kind: str, cell: Any) -> Array:
-        """A saved picture as RGB in 0..1."""
-        pixels = to_unit(read_picture(self.folder / saved_path(kind, cell)).colour)
-        return pixels.repeat(3 // pixels.shape[2], axis=2)
+    def saved(self, kind: str, cell: Any) -> Samples:
+        """A saved picture in 0..1, with all of its bands."""
+        return read_picture(self.folder / saved_path(kind, cell)).unit()
 
 
 def read_run(folder: Path) -> Run:

@@ -10,7 +10,8 @@ from PIL import Image
 
 from qlr_cli._arrays import Array
 from qlr_cli.bench.saved import KINDS
-from qlr_cli.images.picture import from_unit
+from qlr_cli.images.picture import quantised
+from qlr_cli.report.colours import Rendering
 from qlr_cli.report.frame import Run, by_image
 
 MOST_CELLS = 240
@@ -23,7 +24,7 @@ def data_uri(content: bytes, kind: str) -> str:
 
 
 def _preview(pixels: Array, lossless: bool = False) -> str:
-    image, out = Image.fromarray(from_unit(pixels, np.uint8)), io.BytesIO()
+    image, out = Image.fromarray(quantised(pixels, np.uint8)), io.BytesIO()
     image.thumbnail((_LARGEST_SIDE, _LARGEST_SIDE))
     image.save(out, "WEBP", quality=25 if lossless else 90, lossless=lossless, method=1)
     return data_uri(out.getvalue(), "webp")
@@ -43,7 +44,7 @@ def gallery(run: Run) -> tuple[list[dict[str, Any]], int]:
     for cells in shown:
         first = cells.iloc[0]
         truth = run.saved("original", first)
-        results = []
+        shown_as, results = Rendering(truth), []
         for _, cell in cells.iterrows():
             if run.has_saved("recovered", cell):
                 recovered = run.saved("recovered", cell)
@@ -51,16 +52,19 @@ def gallery(run: Run) -> tuple[list[dict[str, Any]], int]:
                 results.append(
                     {
                         "name": f"{cell['label']} ({cell['psnr']:.2f} dB)",
-                        "after": _preview(recovered),
+                        "after": _preview(shown_as(recovered)),
                         "error": _preview(mpl.colormaps["magma"](error)[..., :3]),
                     }
                 )
+        observed = truth * (1 - run.saved("mask", first))
         entries.append(
             {
                 "name": f"{first['image']}, mask {first['mask']}, {100 * first['sr']:.4g}% "
-                f"observed, seed {first['seed']}",
-                "before": _preview(truth * (1 - run.saved("mask", first)), lossless=True),
-                "truth": _preview(truth),
+                f"observed, seed {first['seed']}"
+                + f", {shown_as.caption}"
+                * bool(shown_as.caption),
+                "before": _preview(shown_as(observed), lossless=True),
+                "truth": _preview(shown_as(truth)),
                 "results": results,
             }
         )

@@ -11,6 +11,7 @@ from qlr_cli.report import plots
 from qlr_cli.report.frame import GROUP, Run, by_image
 from qlr_cli.report.gallery import ERROR_RANGE, data_uri, gallery
 from qlr_cli.report.statistics import FEWEST_IMAGES, estimate
+from qlr_cli.report.tables import CUBE_SCORES
 
 TEMPLATES = Environment(
     loader=PackageLoader("qlr_cli.report"),
@@ -27,6 +28,8 @@ def leaderboard(cells: pd.DataFrame) -> list[dict[str, Any]]:
     """Best first. A method with a failed or pending cell gets no mean and comes last."""
     psnr, ssim, seconds = (by_image(cells, name) for name in ("psnr", "ssim", "seconds"))
     order = psnr.mean(skipna=False).sort_values(ascending=False, kind="stable").index
+    cubes = CUBE_SCORES if cells["psnr_bands"].notna().any() else {}
+    spectral = {title: by_image(cells, name).mean(skipna=False) for title, name in cubes.items()}
     rows = []
     for label in order:
         own = cells[cells["label"] == label]
@@ -42,6 +45,7 @@ def leaderboard(cells: pd.DataFrame) -> list[dict[str, Any]]:
                 "behind": behind if label != order[0] and np.isfinite(behind.mean) else None,
                 "ssim": estimate(ssim[label]),
                 "seconds": seconds[label].mean(),
+                "spectral": {title: scores[label] for title, scores in spectral.items()},
             }
         )
     return rows

@@ -16,7 +16,7 @@ from qlr_cli.report.text import latex_safe, spreadsheet_safe
 COLUMNS = (
     *("dataset", "image", "method", "params", "sr", "seed", "psnr", "ssim", "seconds"),
     *("iterations", "status", "stop", "ssim_channels", "psnr_missing", "psnr_observed_kept"),
-    *("mask", "backend", "label", "ssim_observed_kept"),
+    *("mask", "backend", "label", "ssim_observed_kept", "white", "psnr_bands", "sam", "ergas"),
 )
 TABLES = {
     "psnr": ("psnr",),
@@ -24,7 +24,10 @@ TABLES = {
     "seconds": ("seconds",),
     "psnr_ssim": ("psnr", "ssim"),
 }
-EXPORTS = ("results.csv", *(f"{name}.{kind}" for name in TABLES for kind in ("csv", "tex")))
+CUBE_SCORES = {"MPSNR": "psnr_bands", "MSSIM": "ssim_channels", "SAM": "sam", "ERGAS": "ergas"}
+CUBE_TABLES = {title.lower(): (score,) for title, score in CUBE_SCORES.items()}
+EXPORTS = ("results.csv", *(f"{n}.{kind}" for n in TABLES | CUBE_TABLES for kind in ("csv", "tex")))
+_LESS_IS_BETTER = ("seconds", "sam", "ergas")
 MEAN = "(mean)"
 _DIGITS = 3
 
@@ -46,9 +49,13 @@ def labels(store: Store) -> list[str]:
     ]
 
 
-_AGGREGATES = """avg(psnr) AS psnr, avg(ssim) AS ssim, avg(psnr_missing) AS psnr_missing,
-    avg(seconds) AS seconds, count(*) AS cells, sum(status = 'ok') AS done,
-    sum(stop IS 'iteration limit') AS limited"""
+def _mean_of_all(score: str) -> str:
+    return f"CASE count({score}) WHEN count(*) THEN avg({score}) END AS {score}"
+
+
+_AGGREGATES = f"""avg(psnr) AS psnr, avg(ssim) AS ssim, avg(psnr_missing) AS psnr_missing,
+    {", ".join(map(_mean_of_all, ["seconds", *CUBE_SCORES.values()]))},
+    count(*) AS cells, sum(status = 'ok') AS done, sum(stop IS 'iteration limit') AS limited"""
 
 
 def means(store: Store) -> Iterator[Row]:
@@ -121,7 +128,8 @@ def _latex_entry(row: Row, label: str, metrics: tuple[str, ...]) -> str:
     texts = []
     for metric in metrics:
         complete = [e[metric] for e in row.entries.values() if e["done"] == e["cells"]]
-        best = (min if metric == "seconds" else max)(complete)
+        choose = min if metric in _LESS_IS_BETTER else max
+        best = choose((value for value in complete if value is not None), default=0)
         text = shown(entry, metric)
         is_best = text == f"{best:.{_DIGITS}f}"
         text = text.replace("inf", r"$\infty$")
@@ -151,7 +159,8 @@ def _latex_table(store: Store, metrics: tuple[str, ...]) -> Iterator[str]:
 
 def export(store: Store, folder: Path, with_files: bool = False) -> None:
     write_csv(folder / "results.csv", _results(store, with_files))
-    for name, metrics in TABLES.items():
+    has_cubes = store.count("psnr_bands IS NOT NULL")
+    for name, metrics in (TABLES | CUBE_TABLES if has_cubes else TABLES).items():
         write_csv(folder / f"{name}.csv", _csv_table(store, metrics))
         with replacing(folder / f"{name}.tex") as out:
             out.writelines(line + "\n" for line in _latex_table(store, metrics))
@@ -162,11 +171,14 @@ def summary(store: Store) -> Iterator[str]:
     width = max(len(label) for label in ["method", *labels(store)])
     for row in means(store):
         yield f"{row.dataset}, mask {row.mask}, {100 * row.sr:.4g}% observed"
-        yield f"  {'method':<{width}}     PSNR     SSIM  missing  seconds"
+        columns = {"PSNR": "psnr", "SSIM": "ssim", "missing": "psnr_missing", "seconds": "seconds"}
+        if any(entry["psnr_bands"] is not None for entry in row.entries.values()):
+            columns |= CUBE_SCORES
+        yield f"  {'method':<{width}}" + "".join(f"{title:>9}" for title in columns)
         for label, entry in row.entries.items():
             if entry["done"] < entry["cells"]:
                 yield f"  {label:<{width}}  no mean: {shown(entry, 'psnr')}"
                 continue
-            scores = (shown(entry, name) for name in ("psnr", "ssim", "psnr_missing", "seconds"))
+            scores = (shown(entry, name) for name in columns.values())
             note = f"  ({entry['limited']} at the iteration limit)" if entry["limited"] else ""
             yield f"  {label:<{width}}" + "".join(f"{text:>9}" for text in scores) + note

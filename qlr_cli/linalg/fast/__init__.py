@@ -9,6 +9,7 @@ import numpy as np
 from qlr_cli._arrays import Array, Matrix
 from qlr_cli.linalg import SpectralMap
 from qlr_cli.linalg.fast import sampled
+from qlr_cli.linalg.fast.bidiagonal import qsvd
 from qlr_cli.linalg.fast.inverse import invert
 from qlr_cli.linalg.fast.products import gram, matmul
 from qlr_cli.linalg.fast.singular import RightSingular
@@ -20,6 +21,7 @@ __all__ = [
     "map_singular_values",
     "matmul",
     "misfit_gradient",
+    "qsvd",
     "ridge_inverse",
     "singular_values",
     "split_step",
@@ -54,6 +56,13 @@ def map_singular_values(a: Matrix, spectral_map: SpectralMap) -> Matrix:
     if columns * (count + rows) < 2 * rows * count:  # the cheaper order of the two products
         return matmul(a, matmul(v, back))
     return matmul(matmul(a, v), back)
+
+
+def map_complex_singular_values(a: Array, spectral_map: SpectralMap) -> Array:
+    """A complex matrix is a quaternion one without j and k."""
+    zero = np.zeros_like(a.real)
+    real, imaginary, *_ = map_singular_values(np.stack([a.real, a.imag, zero, zero]), spectral_map)
+    return real + 1j * imaginary
 
 
 def misfit_gradient(u: Matrix, v: Matrix, observed: Matrix, known: Array) -> Matrix:

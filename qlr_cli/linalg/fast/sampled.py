@@ -23,11 +23,15 @@ def misfit_gradient(u: Array, v: Array, observed: Array, known: Array) -> Array:
     right = aligned_zeros(columns, length, dtype=u.dtype)
     right[:, : 4 * rank] = v.transpose(1, 0, 2).reshape(columns, -1)
     gradient = np.array(u, order="C")
+    each_part = known if known.ndim == 3 else None
+    known = known.max(axis=0) if known.ndim == 3 else known
 
     def weigh(start: int, stop: int) -> None:
         left = aligned_zeros(4, length, dtype=u.dtype)
         places, misfit = np.zeros(columns + 1, np.uint64), np.zeros((columns + 1, 4), u.dtype)
-        _weigh_rows(gradient, right, observed, known, start, stop, (left, places, misfit))
+        _weigh_rows(
+            gradient, right, observed, known, each_part, start, stop, (left, places, misfit)
+        )
 
     share(weigh, len(known), 2 * known.size * length)
     return gradient
@@ -71,6 +75,7 @@ def _weigh_rows(
     right: Array,
     observed: Array,
     known: Array,
+    each_part: Array | None,
     start: int,
     stop: int,
     work: tuple[Array, Array, Array],
@@ -91,6 +96,8 @@ def _weigh_rows(
         for n in range(count):
             for c in range(4):
                 misfit[n, c] -= observed[c, i, places[n]]
+                if each_part is not None:
+                    misfit[n, c] *= each_part[c, i, places[n]]
         _combine(misfit, right, places, count, left)
         for c in range(4):
             for r in range(rank):

@@ -12,19 +12,30 @@ import operator
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import extending, types
-from numba.core import cgutils
-from numba.core.registry import cpu_target
+from llvmlite import binding, ir
+from numba import config, extending, types
 from numba.extending import lower_builtin, models, register_model, type_callable
+
+from qlr_cli._arrays import LANES
 
 intrinsic: Any = extending.intrinsic  # its stubs do not drop the first, typing argument
 
-LANES = 16
 _CACHE_LINE = 64
-# Numba keys its cache on these same features. Two of ARM's 32 narrow registers act as one.
-_REGISTER_BYTES = 64 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 32
 _INDEX = ir.IntType(32)
+
+
+def _processor_features() -> str:
+    """Those that Numba compiles for, and keys its cache on."""
+    if (chosen := getattr(config, "CPU_FEATURES", None)) is not None:
+        return str(chosen)
+    try:
+        return str(binding.get_host_cpu_features().flatten())
+    except RuntimeError:  # LLVM cannot tell on this system
+        return ""
+
+
+# Two of ARM's 32 narrow registers act as one.
+_REGISTER_BYTES = 64 if "+avx512f" in _processor_features() else 32
 
 
 class _LanesType(types.Type):
@@ -152,7 +163,7 @@ def store(typing: Any, array: Any, offset: Any, value: Any) -> Any:
 def _call(builder: Any, name: str, lanes: _LanesType, result: Any, args: Any, **flags: Any) -> Any:
     prototype = ir.FunctionType(result, [argument.type for argument in args])
     name = f"llvm.{name}.v{lanes.count}f{lanes.number.bitwidth}"
-    function = cgutils.get_or_insert_function(builder.module, prototype, name)
+    function = builder.module.globals.get(name) or ir.Function(builder.module, prototype, name)
     return builder.call(function, args, **flags)
 
 

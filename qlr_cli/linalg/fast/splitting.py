@@ -20,6 +20,7 @@ def split_step(
     pull: Matrix | None = None,
 ) -> Split:
     scalars = np.array([beta, next_beta, trust], x.dtype)
+    known = known.reshape(-1, *x.shape[1:])
     h, y, target, gap, change = _sweep(last.x, last.y, x, observed, known, scalars, pull)
     return Split(x, h, y, target, max(gap, change) ** 0.5)
 
@@ -41,13 +42,14 @@ def _sweep(
     gap = change = 0.0
     parts, rows, columns = x.shape
     for part in range(parts):
+        seen = known[part % len(known)]
         for i in range(rows):
             row_gap = row_change = one - one
             for j in range(columns):
                 entry, multiplier = x[part, i, j], last_y[part, i, j]
                 force = multiplier if pull is None else multiplier + pull[part, i, j]
                 free = entry + step * force
-                copy = free * (one - trust * known[i, j]) + trust * observed[part, i, j]
+                copy = free * (one - trust * seen[i, j]) + trust * observed[part, i, j]
                 multiplier += beta * (entry - copy)
                 row_gap += (entry - copy) ** 2
                 row_change += (entry - last_x[part, i, j]) ** 2

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from threadpoolctl import threadpool_limits
+from qlr_cli._machine import blas_threads
 
 _WORTH_A_THREAD = 4e6  # multiplications; fewer take about as long as waking it
 
@@ -20,7 +20,7 @@ def using_cores(threads: int) -> Iterator[None]:
     if threads == 1:
         yield
         return
-    with threadpool_limits(1), ThreadPoolExecutor(threads - 1) as pool:
+    with blas_threads(1), ThreadPoolExecutor(threads - 1) as pool:
         token = _helpers.set((pool, threads))
         try:
             yield

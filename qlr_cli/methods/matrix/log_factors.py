@@ -76,7 +76,10 @@ def _alternate(
         for side in sides
     ]
     # The step for V is the step for U on the conjugate transposed problem.
-    flipped = conjugate_transpose(problem.observed), np.ascontiguousarray(problem.known.T)
+    flipped = (
+        conjugate_transpose(problem.observed),
+        np.ascontiguousarray(problem.known.swapaxes(-1, -2)),
+    )
     views = problem, MatrixProblem(*flipped, problem.backend, problem.random)
     earlier, last_mu = list(factors), [1.0, 1.0]
     history: list[float] = []

@@ -46,5 +46,6 @@ TQLNA = quaternion_method(
     solve,
     parameters=TqlnaParameters,
     version=2,
+    tuned={"r": 5},
     printed={"r": 1, "beta0": 3e-3, "rho": 1.5, "beta_max": 1e7, "tol": 1e-3, "warm": 0},
 )

@@ -1,39 +1,40 @@
-"""`nonlocal`: the log penalty on groups of similar patches. docs/nonlocal.md tells the method.
+"""Methods on groups of similar patches. docs/nonlocal.md and docs/textured.md tell how they work.
 
 A photograph is not of low rank, but a stack of its similar patches is.
 """
 
-import numpy as np
-
-from qlr_cli._arrays import Array
+from qlr_cli._problem import Problem
 from qlr_cli.methods.base import Context, Method, Result
-from qlr_cli.methods.patches.settings import NonlocalParameters
+from qlr_cli.methods.patches.settings import NonlocalParameters, TexturedParameters
 
 
-def solve(image: Array, missing: Array, p: NonlocalParameters, context: Context) -> Result:
-    from qlr_cli.methods.patches.pyramid import fill
+def _solve(problem: Problem, p: NonlocalParameters, context: Context) -> Result:
+    from qlr_cli.methods.patches.places import fill_places
 
-    known = ~missing[..., None]
-    low = float(image.min(where=known, initial=np.inf))
-    span = float(image.max(where=known, initial=-np.inf)) - low
-    if not span:
-        return Result(np.full_like(image, low))
-    levels = image - low
-    levels *= 255 / span
-    estimate = fill(levels.astype(np.float32, copy=False), missing, p, context)
-    np.clip(estimate, 0, 255, out=estimate)
-    estimate = estimate.astype(image.dtype, copy=False)
-    estimate *= span / 255
-    estimate += low
-    np.copyto(estimate, image, where=known)
-    return Result(estimate)
+    return Result(fill_places(problem, p, context))
+
+
+def _numba_absence() -> str:
+    try:
+        import numba  # noqa: F401
+    except Exception:  # it refuses a NumPy that is too new, and may fail in other ways
+        return "textured needs Numba, which cannot be imported; reinstall it, or use nonlocal"
+    return ""
 
 
 NONLOCAL = Method(
     "nonlocal",
     "Nonlocal",
-    "log penalty on groups of similar patches (the default of `qlr complete`)",
-    solve,
+    "log penalty on groups of similar patches: the fill of least error",
+    _solve,
     NonlocalParameters,
     version=2,
+)
+TEXTURED = Method(
+    "textured",
+    "Textured",
+    "nonlocal, with the picture's own texture in wide holes (the default for photographs)",
+    _solve,
+    TexturedParameters,
+    absence=_numba_absence,
 )

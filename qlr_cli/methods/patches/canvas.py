@@ -1,4 +1,4 @@
-"""The layout that the patch kernels work on, and moving a patch in and out of it.
+"""The layout that the patch kernels work on, and the grid of patches on it.
 
 A canvas is float32 (rows, channels, columns + LANES): a band of rows is contiguous, and a whole
 vector can be read at any pixel. A patch is named by the (row, column) of its top left corner.
@@ -6,9 +6,7 @@ vector can be read at any pixel. A patch is named by the (row, column) of its to
 
 import numpy as np
 
-from qlr_cli._arrays import Array, Canvas
-from qlr_cli._jit import helper
-from qlr_cli.linalg.fast.simd import LANES, load, splat, store
+from qlr_cli._arrays import LANES, Array, Canvas, PixelMask
 
 
 def to_canvas(image: Array) -> Canvas:
@@ -22,34 +20,17 @@ def from_canvas(canvas: Canvas) -> Array:
     return canvas[..., :-LANES].transpose(0, 2, 1)
 
 
-@helper
-def locate(canvas: Canvas, corner: Array, channel: int) -> tuple[int, int]:
-    """The flat offset of one channel of a patch, and the step between its rows."""
-    _, channels, width = canvas.shape
-    return (corner[0] * channels + channel) * width + corner[1], channels * width
+def count_in_patches(marked: PixelMask, side: int) -> Array:
+    """How many marked pixels the patch at each corner holds."""
+    sums = np.pad(marked, ((1, 0), (1, 0))).cumsum(0, dtype=np.int32).cumsum(1, dtype=np.int32)
+    return sums[side:, side:] - sums[:-side, side:] - sums[side:, :-side] + sums[:-side, :-side]
 
 
-@helper
-def read_patch(canvas: Canvas, corner: Array, channel: int, side: int, out: Array, at: int) -> None:
-    """Row after row into `out`, from the flat offset `at`. It spoils LANES further values."""
-    start, step = locate(canvas, corner, channel)
-    for i in range(side):
-        store(out, at + i * side, load(canvas, start + i * step))
-
-
-@helper
-def add_patch(
-    canvas: Canvas,
-    corner: Array,
-    channel: int,
-    window: Array,
-    weight: float,
-    values: Array,
-    at: int,
-) -> None:
-    """canvas += weight x window x the patch that starts at the flat offset `at` of `values`."""
-    start, step = locate(canvas, corner, channel)
-    side = len(window)
-    for i in range(side):
-        share = splat(weight) * load(window, i * LANES) * load(values, at + i * side)
-        store(canvas, start + i * step, load(canvas, start + i * step) + share)
+def grid_corners(wanted: PixelMask, side: int, stride: int, shift: int) -> Array:
+    """The grid's patches that hold a wanted pixel. Each `shift` lays the grid elsewhere."""
+    lines = [
+        np.unique(np.r_[0, int(shift * step * stride) % stride : size - side : stride, size - side])
+        for size, step in zip(wanted.shape, (0.618, 0.755), strict=True)
+    ]
+    rows, columns = np.nonzero(count_in_patches(wanted, side)[np.ix_(*lines)])
+    return np.column_stack([lines[0][rows], lines[1][columns]])

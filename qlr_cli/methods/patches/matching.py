@@ -7,22 +7,6 @@ from qlr_cli._jit import kernel
 from qlr_cli.linalg.fast.simd import LANES, load, splat, store
 
 
-def count_in_patches(marked: Array, side: int) -> Array:
-    """How many marked pixels the patch at each corner holds."""
-    sums = np.pad(marked, ((1, 0), (1, 0))).cumsum(0, dtype=np.int32).cumsum(1, dtype=np.int32)
-    return sums[side:, side:] - sums[:-side, side:] - sums[side:, :-side] + sums[:-side, :-side]
-
-
-def grid_corners(wanted: Array, side: int, stride: int, shift: int) -> Array:
-    """The grid's patches that hold a wanted pixel. Each `shift` lays the grid elsewhere."""
-    lines = [
-        np.unique(np.r_[0, int(shift * step * stride) % stride : size - side : stride, size - side])
-        for size, step in zip(wanted.shape, (0.618, 0.755), strict=True)
-    ]
-    rows, columns = np.nonzero(count_in_patches(wanted, side)[np.ix_(*lines)])
-    return np.column_stack([lines[0][rows], lines[1][columns]])
-
-
 @kernel
 def find_groups(
     canvas: Canvas, corners: Array, side: int, radius: int, size: int

@@ -1,12 +1,20 @@
-"""The two steps on groups, written plainly: the oracle for the kernels, and quaternion groups."""
+"""The steps on patches, written plainly: the oracle for the kernels, and quaternion groups."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import laplace
 
-from qlr_cli._arrays import Array, Canvas
+from qlr_cli._arrays import LANES, Array, Canvas
 from qlr_cli.linalg import Backend
 from qlr_cli.linalg.penalties import qlsvt
-from qlr_cli.methods.patches.regression import RELATIVE_RIDGE
-from qlr_cli.methods.patches.settings import LOG_EPSILON, REGRESSED, THRESHOLDED, Round
+from qlr_cli.methods.patches.descent import descend
+from qlr_cli.methods.patches.settings import (
+    LOG_EPSILON,
+    REGRESSED,
+    RELATIVE_RIDGE,
+    THRESHOLDED,
+    Round,
+)
 
 
 def _patches(canvas: Canvas, corners: Array, side: int) -> Array:
@@ -22,6 +30,33 @@ def _add(
     window = say * step.window[:, None, :side]
     sums[y : y + side, :, x : x + side] += window * patch.reshape(-1, side, side).swapaxes(0, 1)
     weights[y : y + side, :, x : x + side] += window
+
+
+def find_groups(
+    canvas: Canvas, corners: Array, side: int, radius: int, size: int
+) -> tuple[Array, Array]:
+    patches = sliding_window_view(canvas[..., :-LANES], (side, side), axis=(0, 2))
+    members = np.repeat(corners[:, None], size, axis=1)
+    distances = np.zeros((len(corners), size), np.float32)
+    for group, (y, x) in enumerate(corners):
+        top, left = max(0, y - radius), max(0, x - radius)
+        near = patches[top : y + radius + 1, :, left : x + radius + 1]
+        squares = ((near - patches[y, :, x, None]) ** 2).sum(axis=(1, 3, 4))
+        squares[y - top, x - left] = -1  # a patch leads its own group
+        order = np.argsort(squares, axis=None, kind="stable")[:size]
+        members[group, : len(order)] = np.column_stack(np.divmod(order, near.shape[2])) + np.array(
+            [top, left]
+        )
+        distances[group, 1 : len(order)] = squares.flat[order[1:]]
+    return members, distances
+
+
+def conjugate_gradients(plane: Array, free: Array, tension: float, steps: int) -> None:
+    def gradient(u: Array) -> Array:
+        bent = laplace(u, mode="nearest")
+        return (laplace(bent, mode="nearest") - tension * bent) * free
+
+    descend(gradient, plane, steps)
 
 
 def threshold(
@@ -57,13 +92,14 @@ def regress(
     weights: Canvas,
 ) -> None:
     for corners, share in zip(members, shares, strict=True):
-        group = _patches(canvas, corners, step.side)
+        group = _patches(canvas, corners, step.side).reshape(-1, len(step.taper), len(corners))
         mean = group @ share
         centred = group - mean[..., None]
         s = np.mean((centred * share) @ centred.swapaxes(1, 2), axis=0)
         variance = np.diag(s).mean()
-        s = s * step.taper + (step.ridge + RELATIVE_RIDGE * variance) * np.eye(len(s))
-        for k, seen in enumerate(_patches(known, corners[:REGRESSED], step.side)[0].T > 0):
+        s = s * step.taper + (step.ridge + RELATIVE_RIDGE * variance) * step.floor
+        masks = _patches(known, corners[:REGRESSED], step.side).reshape(len(s), -1)
+        for k, seen in enumerate(masks.T > 0):
             if not seen.all():
                 solved = np.linalg.solve(s[np.ix_(seen, seen)], centred[:, seen, k].T)
                 patch = mean + (s[:, seen] @ solved).T

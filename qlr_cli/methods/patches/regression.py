@@ -2,8 +2,10 @@
 
 With S the covariance, x_missing = mean + S_mo S_oo^-1 (x_observed - mean). That minimises
 x^T S^-1 x, the tangent of the log penalty log det S: a reweighted least-squares step on the penalty
-that the threshold uses. The channels share one S and one mask, so one factorisation serves them
-all, and each lane factorises for one patch.
+that the threshold uses. Each lane factorises for one patch.
+
+Where whole pixels are missing, the bands share one S and one mask, and one factorisation serves them
+all. Otherwise a patch's bands are stacked into one vector, so that each is predicted from the others.
 """
 
 import numpy as np
@@ -11,10 +13,8 @@ import numpy as np
 from qlr_cli._arrays import Array, Canvas
 from qlr_cli._jit import helper, kernel
 from qlr_cli.linalg.fast.simd import LANES, aligned_zeros, load, padded, splat, store
-from qlr_cli.methods.patches.canvas import add_patch, read_patch
-from qlr_cli.methods.patches.settings import REGRESSED, Round
-
-RELATIVE_RIDGE = 0.02  # of the group's mean variance
+from qlr_cli.methods.patches.access import add_patch, read_patch
+from qlr_cli.methods.patches.settings import REGRESSED, RELATIVE_RIDGE, Round
 
 
 def regress(
@@ -30,15 +30,22 @@ def regress(
 
     `shares` weighs the members of each group, and sums to 1.
     """
-    channels, area = canvas.shape[1], step.side**2
+    channels, area = canvas.shape[1] // known.shape[1], known.shape[1] * step.side**2
     length = padded(area)
     patches = aligned_zeros(members.shape[1] * channels + 1, length)
     means, covariance = aligned_zeros(channels, length), aligned_zeros(length, length)
     system = aligned_zeros(area + channels, area | 1, LANES)  # odd, to spread over the cache sets
     work = patches, means, covariance, system
-    _regress(
-        canvas, known, members, shares, step.ridge, step.taper, step.window, sums, weights, work
-    )
+    prior = step.ridge, RELATIVE_RIDGE, step.taper, step.floor
+    _regress(canvas, known, members, shares, prior, step.window, sums, weights, work)
+
+
+@helper
+def _read_stack(
+    canvas: Canvas, corner: Array, first: int, count: int, side: int, out: Array, at: int
+) -> None:
+    for band in range(count):
+        read_patch(canvas, corner, first + band, side, out, at + band * side * side)
 
 
 @helper
@@ -47,11 +54,12 @@ def _model(
 ) -> None:
     """The weighted means and covariance of one group."""
     channels, length = means.shape
+    stacked = canvas.shape[1] // channels
     for k in range(len(members)):
         for c in range(channels):
             at = (k * channels + c) * length
-            read_patch(canvas, members[k], c, side, patches, at)
-            store(patches, at + side * side, splat(0.0))
+            _read_stack(canvas, members[k], c, stacked, side, patches, at)
+            store(patches, at + stacked * side * side, splat(0.0))
     for c in range(channels):
         for i in range(0, length, LANES):
             mean = splat(0.0)
@@ -102,8 +110,7 @@ def _regress(
     known: Canvas,
     members: Array,
     shares: Array,
-    ridge: float,
-    taper: Array,
+    prior: tuple[float, float, Array, Array],
     window: Array,
     sums: Canvas,
     weights: Canvas,
@@ -111,7 +118,8 @@ def _regress(
 ) -> None:
     patches, means, s, system = work
     channels, length = means.shape
-    side, area = len(window), len(taper)
+    ridge, relative_ridge, taper, floor = prior
+    side, area, stacked = len(window), len(taper), known.shape[1]
     observed, counts = np.zeros((REGRESSED, area + 1), np.uint32), np.zeros(REGRESSED, np.int64)
     values, ones = np.zeros(length + LANES, np.float32), np.ones(length + LANES, np.float32)
     for group in range(len(members)):
@@ -119,13 +127,13 @@ def _regress(
         variance = 0.0
         for i in range(area):
             variance += s[i, i] / area
+        added = np.float32(ridge + relative_ridge * variance)
         for i in range(area):
             for j in range(area):
-                s[i, j] *= taper[i, j]
-            s[i, i] += ridge + RELATIVE_RIDGE * variance
+                s[i, j] = s[i, j] * taper[i, j] + added * floor[i, j]
         size = 0
         for lane in range(REGRESSED):
-            read_patch(known, members[group, lane], 0, side, values, 0)
+            _read_stack(known, members[group, lane], 0, stacked, side, values, 0)
             count = 0
             for i in range(area):
                 observed[lane, np.uint64(count)] = i
@@ -141,7 +149,7 @@ def _regress(
                 for j in range(i + 1):
                     system[i, j, lane] = s[index[i], index[j]]
             for c in range(channels):
-                read_patch(canvas, members[group, lane], c, side, values, 0)
+                _read_stack(canvas, members[group, lane], c, stacked, side, values, 0)
                 for i in range(count):
                     system[size + c, i, lane] = values[index[i]] - means[c, index[i]]
         _solve(system, size, channels)
@@ -156,5 +164,7 @@ def _regress(
                         column = load(s, observed[lane, i] * length + j)
                         value = value + column * splat(system[size + c, i, lane])
                     store(values, j, value)
-                add_patch(sums, members[group, lane], c, window, say, values, 0)
+                for band in range(stacked):
+                    at = band * side * side
+                    add_patch(sums, members[group, lane], c + band, window, say, values, at)
             add_patch(weights, members[group, lane], 0, window, say, ones, 0)

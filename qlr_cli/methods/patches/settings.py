@@ -1,16 +1,17 @@
-"""The parameters of `nonlocal`, and what they come to in one round. Levels are of 255."""
+"""The parameters of the patch methods, and what they come to in one round. Levels are of 255."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from qlr_cli._arrays import Array
-from qlr_cli.linalg.fast.simd import LANES
+from qlr_cli._arrays import LANES, Array
 from qlr_cli.methods.parameters import Parameters, parameter
 
 THRESHOLDED = 32  # the nearest patches of a group that the log threshold acts on
 REGRESSED = LANES  # and those whose missing pixels are then predicted
 LOG_EPSILON = 1.0
+RELATIVE_RIDGE = 0.02  # of a group's mean variance
 _SPARSE_DEPTH = 1.7  # mean distance to an observed pixel when one in ten is observed
 
 
@@ -35,16 +36,47 @@ class NonlocalParameters(Parameters):
 
 
 @dataclass(frozen=True)
+class TexturedParameters(NonlocalParameters):
+    patch: int = parameter(7, "side of the patches that bring in texture", least=3, most=31)
+    likeness: float = parameter(3.0, "weight of local contrast in a match", least=0)
+    guidance: float = parameter(0.7, "pull of nonlocal's broad shapes", least=0, most=1)
+    sharpness: float = parameter(8.0, "how much the best patch outweighs others", least=0, most=50)
+
+
+@dataclass(frozen=True)
 class Round:
     side: int
     stride: int
+    radius: int
+    neighbours: int
     weight: float  # of the log penalty
     ridge: float
     window: Array  # (side, LANES): a pixel's say in the average of patches, zero past the side
-    taper: Array  # (side^2, side^2)
+    taper: Array  # multiplies a group's covariance, which has a row for each sample of a vector
+    floor: Array  # is added to it, times the ridge
 
 
-def plan_round(p: NonlocalParameters, index: int, depth: float, shape: tuple[int, ...]) -> Round:
+def bell_window(side: int, width: float) -> Array:
+    bell = np.exp(-0.5 * ((np.arange(side) - (side - 1) / 2) / (width * side)) ** 2)
+    window = np.zeros((side, LANES), np.float32)
+    window[:, :side] = np.outer(bell, bell)
+    return window
+
+
+def falloff(count: int, reach: float) -> Array:
+    """(count, count): how much of the covariance of two places on a line is believed."""
+    return np.exp(-0.5 * ((np.arange(count)[:, None] - np.arange(count)) / reach) ** 2)
+
+
+@lru_cache(64)
+def pixel_taper(side: int, taper: float) -> Array:
+    along = falloff(side, taper * side)
+    return np.kron(along, along).astype(np.float32)
+
+
+def plan_round(
+    p: NonlocalParameters, index: int, depth: float, shape: tuple[int, ...], radius: int
+) -> Round:
     """Patches shrink from round to round, and grow with the `depth` of the gaps."""
     done = index / (p.rounds - 1)
     growth = min(depth / _SPARSE_DEPTH, 1.2) ** 0.7
@@ -54,16 +86,14 @@ def plan_round(p: NonlocalParameters, index: int, depth: float, shape: tuple[int
     # White noise of this level gives a group singular values up to level x (sqrt m + sqrt n), and
     # the log threshold cuts at about 3 sqrt(weight).
     edge = level * (side * shape[2] ** 0.5 + THRESHOLDED**0.5)
-    offsets = np.arange(side) - (side - 1) / 2
-    bell = np.exp(-0.5 * (offsets / (0.35 * side)) ** 2)
-    window = np.zeros((side, LANES), np.float32)
-    window[:, :side] = np.outer(bell, bell)
-    falloff = np.exp(-0.5 * ((offsets[:, None] - offsets) / (p.taper * side)) ** 2)
     return Round(
         side=side,
         stride=max(1, round(p.stride * side)),
+        radius=radius,
+        neighbours=p.neighbours,
         weight=0.15 * edge**2,
         ridge=p.ridge0 * (p.ridge1 / p.ridge0) ** done,
-        window=window,
-        taper=np.kron(falloff, falloff).astype(np.float32),
+        window=bell_window(side, 0.35),
+        taper=pixel_taper(side, p.taper),
+        floor=np.eye(side * side, dtype=np.float32),
     )

@@ -22,7 +22,7 @@ from qlr_cli.linalg.fast.simd import (
     store,
 )
 from qlr_cli.linalg.penalties import log_threshold
-from qlr_cli.methods.patches.canvas import add_patch, read_patch
+from qlr_cli.methods.patches.access import add_patch, read_patch
 from qlr_cli.methods.patches.settings import LOG_EPSILON, THRESHOLDED, Round
 
 _SWEEPS = 3  # more change the result by under 0.01 dB

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from qlr_cli._arrays import Array
+from qlr_cli.report.colours import Rendering
 from qlr_cli.report.frame import Run, by_image
 from qlr_cli.report.plots import add_legend, look
 
@@ -67,10 +68,11 @@ def per_image(cells: pd.DataFrame) -> Figure:
 
 def _panels(run: Run, cells: pd.DataFrame) -> Iterator[tuple[str, Array]]:
     truth = run.saved("original", cells.iloc[0])
-    yield "Original", truth
-    yield "Observed", truth * (1 - run.saved("mask", cells.iloc[0]))
+    shown_as = Rendering(truth)
+    yield "Original", shown_as(truth)
+    yield "Observed", shown_as(truth * (1 - run.saved("mask", cells.iloc[0])))
     for _, cell in cells.iterrows():
-        yield cell["label"], run.saved("recovered", cell)
+        yield cell["label"], shown_as(run.saved("recovered", cell))
 
 
 def _show(axes: Any, pixels: Array, title: str = "") -> None:

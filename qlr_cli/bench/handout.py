@@ -1,0 +1,29 @@
+"""Write the problems of a plan, without their truth, for a method that runs elsewhere."""
+
+import io
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qlr_cli._files import write_whole
+from qlr_cli.bench.plan import Plan, ProblemMaker
+from qlr_cli.bench.saved import problem_name
+from qlr_cli.images.arrays import encode_mat
+from qlr_cli.plugins.contract import arguments
+
+
+def write_problems(plan: Plan, folder: Path, form: str) -> Iterator[dict[str, Any]]:
+    """Each file holds `image` and `missing`, as a plug-in gets them. Yields a row about each."""
+    make_problem = ProblemMaker()
+    for case in plan.cases():
+        image, missing = arguments(make_problem(case)[0])
+        row, out = case.row(), io.BytesIO()
+        if form == "npz":
+            np.savez_compressed(out, image=image, missing=missing, seed=case.seed)
+        else:
+            out.write(encode_mat({"image": image, "missing": missing, "seed": np.array(case.seed)}))
+        file = f"{problem_name(row)}.{form}"
+        write_whole(folder / file, out.getvalue())
+        yield {"file": file, **{key: value for key, value in row.items() if key != "problem"}}

@@ -1,0 +1,183 @@
+"""Expand an experiment into cells, checking all that can be checked before the first one runs."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from qlr_cli import plugins
+from qlr_cli._arrays import Samples
+from qlr_cli._errors import InputError, unknown
+from qlr_cli._files import printable
+from qlr_cli._problem import Problem, scale_of, selector
+from qlr_cli._scale import has_own_white, usual_range
+from qlr_cli.bench.cells import Case, Cell, Damage, Subject, Variant
+from qlr_cli.bench.config import Experiment
+from qlr_cli.bench.environment import versions_of
+from qlr_cli.images.arrays import split_variable
+from qlr_cli.images.datasets import Sample, find_samples
+from qlr_cli.images.masks import MaskReader, check_fits
+from qlr_cli.images.picture import scale_for
+from qlr_cli.images.reading import list_pictures
+from qlr_cli.images.sampling import PATTERNS, digest
+from qlr_cli.linalg import usable_backend
+from qlr_cli.methods import registry
+from qlr_cli.plugins.settings import Setting, names_of, parameter_grids
+from qlr_cli.plugins.source import MethodSource
+
+Notify = Callable[[str], object]
+
+
+@dataclass
+class Plan:
+    experiment: Experiment  # with every method and parameter written out
+    variants: list[Variant]
+    damages: list[Damage]
+    subjects: list[Subject] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)  # why each unusable picture was left out
+    needed_score: str = "psnr"  # a stored cell from before this score was taken is recomputed
+
+    def cases(self) -> Iterator[Case]:
+        """Made on demand, so that a grid of any size takes no memory."""
+        e = self.experiment
+        for damage, (index, subject) in product(self.damages, enumerate(self.subjects)):
+            its_turn = damage.given is not None or damage.observed == e.sr[index % len(e.sr)]
+            if its_turn or not e.rotate_rates:
+                yield from (Case(subject, damage, e.seed + n) for n in range(e.repeats))
+
+    def cells(self) -> Iterator[Cell]:
+        for case in self.cases():
+            yield from (Cell(case, variant, self.experiment.backend) for variant in self.variants)
+
+
+class ProblemMaker:
+    """Reads an image again only when the cases move on to another."""
+
+    def __init__(self) -> None:
+        self._case: Case | None = None
+
+    def __call__(self, case: Case) -> tuple[Problem, Samples]:
+        """The problem, and its truth."""
+        if not self._case or case.subject is not self._case.subject:
+            self._truth = case.subject.sample.load()
+            if digest(self._truth) != case.subject.content:
+                raise InputError(
+                    f"{case.subject.sample.path}: it changed during the run; run again"
+                )
+        if case is not self._case:
+            self._case, self._problem = case, case.problem(self._truth)
+        return self._problem, self._truth
+
+
+def make_plan(experiment: Experiment, settings: list[Setting], notify: Notify) -> Plan:
+    sources = plugins.locate_all(experiment.methods)
+    for source in sources:  # a missing extra is no picture's fault, so say it before reading any
+        registry.check_installed(plugins.load(source).method)
+    grids, names = parameter_grids(sources, experiment.params, settings), names_of(sources)
+    variants = [v for s in sources for v in expand(s, grids[s], experiment.preset, names[s])]
+    for label, count in Counter(variant.label for variant in variants).items():
+        if count > 1:
+            raise InputError(f"two methods are both called {label}; rename one of the files")
+    written_out: dict[str, dict[str, list[Any]]] = {}
+    for variant in variants:
+        for name, value in variant.params.items():
+            values = written_out.setdefault(variant.name, {}).setdefault(name, [])
+            values += [] if value in values else [value]
+    resolved = replace(experiment, methods=tuple(s.spec for s in sources), params=written_out)
+    notices: dict[str, None] = {}  # each once, and only if the run goes ahead
+    plan = Plan(resolved, variants, _damages(experiment, notices.setdefault))
+    for sample in _samples(experiment, notify):
+        try:
+            plan.subjects.append(_subject(sample, plan, sources, notices.setdefault))
+        except InputError as error:
+            plan.skipped.append(str(error))
+    if not plan.subjects:
+        raise InputError(plan.skipped[0])
+    for notice in notices:
+        notify(notice)
+    if any(source.kind == "built in" for source in sources):
+        plan.experiment = replace(resolved, backend=usable_backend(resolved.backend, notify))
+    return plan
+
+
+def expand(
+    source: MethodSource, grid: Mapping[str, list[Any]], preset: str, name: str = ""
+) -> list[Variant]:
+    method, fingerprint, *_ = plugins.load(source)
+    name, title = name or method.name, method.label if source.kind == "built in" else name
+    combinations = (dict(zip(grid, values, strict=True)) for values in product(*grid.values()))
+    settled = [method.configure(values, preset).by_name() for values in combinations]
+    varying = [key for key in settled[0] if len({repr(p[key]) for p in settled}) > 1]
+    libraries, variants = versions_of(method.libraries), {}
+    for params in settled:
+        shown = ", ".join(f"{key}={_short(params[key])}" for key in varying)
+        label = (title or name) + f" ({shown})" * bool(shown)
+        variants[label] = Variant(source, name, label, params, fingerprint, libraries)
+    return list(variants.values())
+
+
+def _short(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) and float(f"{value:g}") == value else str(value)
+
+
+def _damages(experiment: Experiment, notify: Notify) -> list[Damage]:
+    damages, reader = [], MaskReader(experiment.mask_marks, experiment.mask_per_channel, notify)
+    for spec in experiment.masks:
+        if spec in PATTERNS:
+            damages += [Damage(spec, rate) for rate in experiment.sr]
+            continue
+        path = Path(spec)
+        files = list_pictures(path) if path.is_dir() else [path]
+        if not (files and split_variable(path)[0].exists()):
+            raise InputError(f"no mask file there, and {unknown('mask', spec, PATTERNS)}")
+        for file in files:
+            missing = reader.read(file)
+            taken = any(damage.name == file.name for damage in damages)
+            name, share = printable(str(file) if taken else file.name), 1 - float(missing.mean())
+            damages.append(Damage(name, round(share, 6), missing, digest(selector(missing))))
+    return damages
+
+
+def _samples(experiment: Experiment, notify: Notify) -> list[Sample]:
+    samples: list[Sample] = []
+    for source in experiment.dataset:
+        found = find_samples(source, notify)[: experiment.limit or None]
+        if any(sample.dataset == found[0].dataset for sample in samples):
+            found = [replace(sample, dataset=printable(source)) for sample in found]
+        samples += found
+    if experiment.images:
+        wanted = {name.lower() for name in experiment.images}
+        for name in wanted - {sample.name.lower() for sample in samples}:
+            raise unknown("image", name, [sample.name for sample in samples])
+        samples = [sample for sample in samples if sample.name.lower() in wanted]
+    if experiment.size:
+        samples = [replace(s, resize=(*s.resize, experiment.size)) for s in samples]
+    return samples
+
+
+def _subject(sample: Sample, plan: Plan, sources: list[MethodSource], notify: Notify) -> Subject:
+    picture = sample.picture()
+    truth = picture.colour
+    scale = scale_of(truth, white=plan.experiment.white or sample.white)
+    plain = has_own_white(truth.dtype) and scale == scale_for(truth)
+    plain = plain and usual_range(truth.ravel()) == (truth.min(), truth.max())
+    subject = Subject(sample, digest(truth), truth.shape, picture.bands, scale, plain)
+    notices = [f"{sample.path}: {said}" for said in picture.assumed]
+    notices += [f"{sample.path}: {scale.notice()}"] * bool(scale.doubt)
+    hardest = {d.name: d for d in sorted(plan.damages, key=lambda damage: -damage.observed)}
+    for damage in hardest.values():
+        if damage.given is not None:
+            check_fits(damage.given, damage.name, truth, sample.path)
+        try:
+            problem = Case(subject, damage, plan.experiment.seed).problem(truth)
+            for method in (plugins.load(source).method for source in sources):
+                registry.admit(method, problem)
+                if caution := method.caution(problem):
+                    notices.append(f"warning: under the mask {damage.name}, {caution}")
+        except InputError as error:
+            raise InputError(f"{sample.path}: {error}") from None
+    for notice in notices:
+        notify(notice)
+    return subject

@@ -1,0 +1,106 @@
+"""Worker processes, each of which can be killed alone.
+
+loky and concurrent.futures end a whole pool when one worker dies, and have no timeout for a task.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from typing import Any
+
+from qlr_cli._processes import end, start_apart
+from qlr_cli.bench.worker import READY, Answer, Failure, Request, send
+
+THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMBA_NUM_THREADS",
+)
+
+
+class _Worker:
+    def __init__(self) -> None:
+        self.process: Any = start_apart(
+            [sys.executable, "-P", "-m", "qlr_cli.bench.worker", str(os.getpid())],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env={**os.environ, **dict.fromkeys(THREAD_VARIABLES, "1")},
+        )
+
+    def ask(self, request: Request, timeout: float) -> Answer | Failure:
+        expired = threading.Event()
+
+        def expire() -> None:
+            expired.set()
+            end(self.process)
+
+        timer = threading.Timer(min(timeout, threading.TIMEOUT_MAX), expire)
+        try:
+            send(self.process.stdin, request)
+            answer = pickle.load(self.process.stdout)
+            if answer == READY:
+                if timeout:
+                    timer.start()
+                answer = pickle.load(self.process.stdout)
+        except (EOFError, OSError, pickle.UnpicklingError):
+            answer = Failure("crashed", f"the worker exited with code {self.close()}")
+        finally:
+            timer.cancel()
+        if expired.is_set():
+            self.close()
+            return Failure("timeout", f"over {timeout:g} s")
+        return answer
+
+    def close(self) -> int:
+        end(self.process)
+        with suppress(OSError):
+            self.process.stdin.close()
+        self.process.stdout.close()
+        return int(self.process.wait())
+
+
+class _Pool:
+    """Workers outlive their cells, because starting one takes a second."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._idle: list[_Worker] = []
+        self._busy: set[_Worker] = set()
+        self.aborted = False
+
+    def ask(self, request: Request, timeout: float) -> Answer | Failure:
+        with self._lock:
+            if self.aborted:
+                return Failure("interrupted", "the run was stopped")
+            worker = self._idle.pop() if self._idle else _Worker()
+            self._busy.add(worker)
+        answer = worker.ask(request, timeout)
+        with self._lock:
+            self._busy.remove(worker)
+            if worker.process.returncode is None:
+                self._idle.append(worker)
+        return answer
+
+    def abort(self) -> None:
+        with self._lock:
+            self.aborted = True
+            for worker in self._busy:
+                end(worker.process)
+
+    def close_idle(self) -> None:
+        with self._lock:
+            while self._idle:
+                self._idle.pop().close()
+            self.aborted = False
+
+
+POOL = _Pool()
+
+
+def close_idle_workers() -> None:
+    POOL.close_idle()

@@ -1,0 +1,45 @@
+"""What the methods that decompose a whole picture share: their limits, and their stopping rule."""
+
+from collections.abc import Callable
+from math import log
+
+import numpy as np
+
+from qlr_cli._problem import Problem
+from qlr_cli.linalg import Backend
+
+MAX_SHORTER_SIDE = 2048
+MAX_PIXELS = 8_000_000
+MAX_SAMPLES = 100_000_000
+
+
+def size_refusal(name: str, problem: Problem) -> str:
+    rows, columns, bands = problem.samples.shape
+    sizes = min(rows, columns) / MAX_SHORTER_SIDE, rows * columns / MAX_PIXELS
+    if max(*sizes, problem.samples.size / MAX_SAMPLES) <= 1:
+        return ""
+    return (
+        f"{columns}x{rows}x{bands} is too large for {name}, which decomposes the whole picture "
+        f"(at most {MAX_SHORTER_SIDE} pixels on the shorter side, {MAX_PIXELS // 10**6} megapixels "
+        f"and {MAX_SAMPLES // 10**6} million samples)"
+    )
+
+
+def empty_lines_caution(name: str, problem: Problem, in_any_band: bool = True) -> str:
+    """Low rank says nothing of a row or a column of which nothing is observed."""
+    combine = np.any if in_any_band else np.all
+    if not any(combine(problem.missing.all(axis=axis), axis=1).any() for axis in (0, 1)):
+        return ""
+    return (
+        f"whole rows or columns are missing, which {name} cannot fill and leaves dark; "
+        "the method nonlocal fills them"
+    )
+
+
+def is_settled(
+    measure: float, tolerance: float, backend: Backend, progress: Callable[[float], object]
+) -> bool:
+    """Also reports progress, as the share of the tolerance's digits that have been won."""
+    goal = max(tolerance, backend.RESOLUTION)
+    progress(log(measure) / log(goal) if goal < measure < 1 else 0.0)
+    return measure <= goal

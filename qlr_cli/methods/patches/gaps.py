@@ -1,0 +1,41 @@
+"""A piece of a picture with its gaps, as the patch methods pass it around."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import distance_transform_edt, maximum_filter, minimum_filter
+
+from qlr_cli._arrays import Array, Mask, PixelMask, Samples
+from qlr_cli._problem import as_mask
+from qlr_cli._regions import Window
+
+WIDE = 13  # a hole that holds a square of this side is more than a patch can span
+
+
+@dataclass(frozen=True)
+class Gaps:
+    image: Samples  # float32 in 0..255; what lies under the mask means nothing
+    missing: Mask
+    wanted: PixelMask  # the pixels with missing samples that are worth the work
+
+    def part(self, window: Window) -> "Gaps":
+        return Gaps(self.image[window], as_mask(self.missing[window]), self.wanted[window])
+
+    @property
+    def whole_pixels(self) -> bool:
+        return self.missing.shape[2] == 1
+
+    @cached_property
+    def empty(self) -> PixelMask:
+        """The pixels of which no band is observed."""
+        return self.missing[..., 0] if self.whole_pixels else self.missing.all(axis=2)
+
+    @cached_property
+    def wide(self) -> PixelMask:
+        return maximum_filter(minimum_filter(self.empty, WIDE), WIDE) & self.wanted
+
+    @cached_property
+    def depth(self) -> Array:
+        """How far each pixel is from one with an observed sample."""
+        return distance_transform_edt(self.empty).astype(np.float32)

@@ -1,0 +1,69 @@
+"""Fill each damaged place of a picture in a window of its own, so that time follows the damage."""
+
+from functools import partial
+
+import numpy as np
+
+from qlr_cli._arrays import PixelMask, Samples
+from qlr_cli._problem import Problem, selector
+from qlr_cli._regions import Window, clusters, widened_window, within
+from qlr_cli.methods.base import Context
+from qlr_cli.methods.patches.gaps import Gaps
+from qlr_cli.methods.patches.pyramid import Filler
+from qlr_cli.methods.patches.settings import NonlocalParameters, TexturedParameters
+from qlr_cli.methods.threads import SharedProgress, thread_maps
+
+_NEAREST, _FURTHEST = 40, 384  # pixels of context around a place, which grows with its size
+_MOST_AT_ONCE = 8  # bounds the memory; further cores share the work inside a tile
+
+Place = tuple[Window, PixelMask]  # and the pixels in it that are its own to fill
+
+
+def _places(damaged: PixelMask, tile: int) -> list[Place]:
+    whole = [((slice(0, damaged.shape[0]), slice(0, damaged.shape[1])), damaged)]
+    if max(damaged.shape) <= tile:
+        return whole
+    places = []
+    for box, own in clusters(damaged, _NEAREST):
+        extent = min(int(own.any(axis=axis).sum()) for axis in (0, 1))
+        window = widened_window(box, min(max(2 * extent, _NEAREST), _FURTHEST), damaged.shape)
+        wanted = np.zeros_like(damaged[window])
+        wanted[within(box, window)] = own
+        places.append((window, wanted))
+    return places if sum(wanted.size for _, wanted in places) < damaged.size else whole
+
+
+def fill_places(problem: Problem, p: NonlocalParameters, context: Context) -> Samples:
+    """The estimate, with white at 1. The work is done on the observed range, as 0..255."""
+    estimate = problem.unit(np.float32 if problem.samples.itemsize <= 4 else np.float64)
+    low, high = problem.unit_limits()
+    if low == high:
+        return np.full_like(estimate, low)
+    places = _places(problem.missing.any(axis=2), p.tile)
+    progress, at_once = SharedProgress(context.progress), min(context.threads, _MOST_AT_ONCE)
+    total = sum(wanted.size for _, wanted in places)
+
+    def fill(filler: Filler, place: Place) -> tuple[Samples, int]:
+        window, wanted = place
+        levels = estimate[window] - low
+        levels *= 255 / (high - low)
+        gaps = Gaps(levels.astype(np.float32, copy=False), problem.missing[window], wanted)
+        filled, invented = filler.fill(gaps, wanted.size / total), 0
+        np.clip(filled, 0, 255, out=filled)
+        if isinstance(p, TexturedParameters) and gaps.wide.any():
+            from qlr_cli.methods.patches.texture import add_texture
+
+            invented = add_texture(filled, gaps, p, context.seed)
+        return filled[selector(gaps.missing & wanted[..., None])], invented
+
+    with thread_maps(progress, context.threads, at_once, at_once) as (groups, tiles, each):
+        filler = Filler(p, context.backend, progress, tiles, groups)
+        results = list(each(partial(fill, filler), places))
+    for (window, wanted), (values, _) in zip(places, results, strict=True):
+        own = selector(problem.missing[window] & wanted[..., None])
+        estimate[window][own] = values.astype(estimate.dtype) * ((high - low) / 255) + low
+    if invented := sum(count for _, count in results):
+        context.notify(
+            f"invented texture for {invented} pixels in wide holes; --method nonlocal invents none"
+        )
+    return estimate

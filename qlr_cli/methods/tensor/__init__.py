@@ -1,0 +1,1 @@
+"""Tensor completion: HaLRTC, TNN and t-CTV. docs/tensor.md gives their sources."""
