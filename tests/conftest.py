@@ -1,10 +1,12 @@
 import os
+from pathlib import Path
 
 import pytest
-from helpers import DATA
+from helpers import DATA, MEAN_FILL, photo, save
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
+from qlr_cli import plugins
 from qlr_cli.cli import main
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
@@ -49,5 +51,19 @@ def qlr(monkeypatch, capsys, tmp_path):
         with pytest.raises(SystemExit) as stop:
             main()
         return Outcome(stop.value.code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def bench(qlr):
+    """`qlr bench` on a colour and a grey picture, by default with a plug-in."""
+    save("in/a.png", photo(24, 28))
+    save("in/b.png", photo(20, 20)[..., 0])
+    Path("mine.py").write_text(MEAN_FILL)
+
+    def run(*arguments, methods="mine.py:fill"):
+        plugins.load.cache_clear()
+        return qlr("bench", "--dataset", "in", "--out", "out", "--methods", methods, *arguments)
 
     return run

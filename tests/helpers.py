@@ -1,18 +1,27 @@
 import csv
 import os
+import re
+import shutil
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
+import pytest
 from PIL import Image
 from skimage import data as skimage_data
 
+from qlr_cli._problem import Problem
 from qlr_cli.linalg.quaternion import conjugate_transpose, matmul
+from qlr_cli.methods.base import Context
+from qlr_cli.methods.registry import METHODS
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("QLR_TEST_DATA", ROOT.parent / "shared" / "data"))
 COMMAND = [sys.executable, "-m", "qlr_cli"]
+needs_octave = pytest.mark.skipif(not shutil.which("octave"), reason="Octave is not installed")
 MEAN_FILL = """
 def fill(image, missing, gain=1.0):
     image[missing] = gain * image[~missing].mean(axis=0)
@@ -26,6 +35,21 @@ def photo(rows=40, columns=48):
 
 def scattered(shape, share=0.5, seed=0):
     return np.random.default_rng(seed).random(shape[:2]) < share
+
+
+def singly(shape, share=0.5, seed=0):
+    return np.random.default_rng(seed).random(shape) < share
+
+
+def cube(rows=24, columns=28, bands=8):
+    """Spectra that are mixtures of three, with white at 1."""
+    return photo(rows, columns) / 255 @ np.random.default_rng(0).dirichlet([1] * 3, bands).T
+
+
+def run(name, image, missing, backend="fast", context=None, **values):
+    """A method's own result, on an image with white at 1."""
+    method, problem = METHODS[name], Problem.of(image, missing, 1.0)
+    return method.run(problem, method.configure(values), context or Context(backend))
 
 
 def block(shape):
@@ -70,3 +94,13 @@ def wait_until(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.02)
+
+
+def computed(outcome):
+    return int(re.search(r"computed (\d+) cells", outcome.err)[1])
+
+
+def is_gone(pid):
+    with suppress(psutil.NoSuchProcess):
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    return True

@@ -1,7 +1,6 @@
 """`qlr bench`: what it computes, stores and refuses."""
 
 import json
-import re
 import shutil
 import sqlite3
 from contextlib import closing
@@ -9,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import MEAN_FILL, ROOT, block, decibels, load, photo, rows_of, save, scores
+from helpers import MEAN_FILL, ROOT, block, computed, decibels, load, photo, rows_of, save, scores
 
 from qlr_cli import plugins
 from qlr_cli.bench.config import parse_rates, read_config
@@ -18,23 +17,6 @@ from qlr_cli.bench.tuning import search
 from qlr_cli.report.tables import export
 
 CONFIG = 'dataset = "in"\nmethods = ["TQLNA"]  # größe\nsr = [0.3, "50%"]\n'
-
-
-@pytest.fixture
-def bench(qlr):
-    save("in/a.png", photo(24, 28))
-    save("in/b.png", photo(20, 20)[..., 0])
-    Path("mine.py").write_text(MEAN_FILL)
-
-    def run(*arguments, methods="mine.py:fill"):
-        plugins.load.cache_clear()
-        return qlr("bench", "--dataset", "in", "--out", "out", "--methods", methods, *arguments)
-
-    return run
-
-
-def computed(outcome):
-    return int(re.search(r"computed (\d+) cells", outcome.err)[1])
 
 
 def test_scores_can_be_recomputed_from_the_saved_pictures(bench, qlr):
@@ -127,13 +109,6 @@ def test_a_plugin_sees_zeros_under_the_mask_and_one_blas_thread(bench):
     )
     bench().ok()
     assert [row["status"] for row in rows_of()] == ["ok", "ok"]
-
-
-def test_the_documented_method_runs(bench):
-    page = (ROOT / "docs/adding-a-method.md").read_text()
-    Path("mine.py").write_text(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
-    bench("--sr", 0.5, "--set", "fill.rank=2,3").ok()
-    assert [float(row["psnr"]) > 18 for row in rows_of()] == [True] * 4
 
 
 def test_an_entry_point_is_a_method(bench, monkeypatch, tmp_path, qlr):
@@ -245,7 +220,22 @@ def test_released_stores_and_configs_still_open_whole(qlr, stored):
         export(store, Path())
     for old, new in zip(rows_of("old/results.csv"), rows_of("results.csv"), strict=True):
         assert old.items() <= new.items()
+    assert Path("old/results.sqlite").read_bytes() == (stored / "results.sqlite").read_bytes()
     qlr("bench", "--config", "old/resolved.toml", "--out", "old").ok()
+    with closing(sqlite3.connect("old/results.sqlite")) as db:
+        assert db.execute("SELECT count(*) FROM cells WHERE run = 1").fetchone()[0] >= 4
+    assert [row["status"] for row in rows_of("old/results.csv")] == ["ok"] * 6
+
+
+def test_cells_keep_their_released_keys(qlr):
+    """Or an upgrade would compute every stored run again."""
+    shutil.copytree(ROOT / "tests/stored/format-1", "old")
+    with open_store(Path("old")) as store:
+        sql = "SELECT key FROM grid WHERE method = 'biharmonic'"
+        released = [row["key"] for row in store.query(sql)]
+    qlr("bench", "--config", "old/resolved.toml", "--methods", "biharmonic", "--out", "new").ok()
+    with open_store(Path("new")) as store:
+        assert [row["key"] for row in store.query(sql)] == released
 
 
 def test_a_newer_or_foreign_store_is_left_alone(bench):

@@ -4,10 +4,13 @@ from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
+import numpy as np
 import pytest
 from helpers import photo, save
+from numpy.testing import assert_array_equal
 
 from qlr_cli.images import datasets
+from qlr_cli.images.reading import read_picture
 
 
 class Quiet(SimpleHTTPRequestHandler):
@@ -63,7 +66,23 @@ def test_demo_is_eight_colour_photographs():
     assert all((image[..., 0] != image[..., 2]).mean() > 0.5 for image in images)
 
 
-@pytest.mark.parametrize(("name", "count"), [("classic8", 8), ("bsd60", 60), ("tuning", 8)])
+@pytest.mark.parametrize(
+    ("name", "count"),
+    [("classic8", 8), ("bsd60", 60), ("tuning", 8), ("kodak24", 24), ("cubes", 2)],
+)
 def test_manifests_match_the_real_files(data, name, count):
     assert not datasets.manifest(name).absent()
     assert len(datasets.find_samples(name, print)) == count
+
+
+def test_the_cubes_are_cut_into_a_part_to_tune_on_and_a_part_to_report(data):
+    parts = [datasets.find_samples(name, print) for name in ("cubes", "cubes-tuning")]
+    for axis, pair in zip((0, 2), zip(*parts, strict=True), strict=True):
+        joined = np.concatenate([part.load() for part in pair], axis)
+        assert_array_equal(joined, read_picture(pair[0].path).colour)
+        assert pair[1].load().shape[axis] == (40 if axis else 64)
+
+
+def test_demo_needs_no_network(monkeypatch):
+    monkeypatch.setattr("socket.socket.connect", lambda *_: pytest.fail("it went to the network"))
+    assert len([sample.load() for sample in datasets.find_samples("demo", print)]) == 8

@@ -10,10 +10,14 @@ from numpy.testing import assert_array_equal
 from PIL import Image
 from scipy.ndimage import uniform_filter1d
 
-from qlr_cli.images.masks import read_mask
+from qlr_cli.images.masks import MaskReader
 
 PHOTO, MISSING = photo(), block((40, 48))
 WHITE = MISSING * np.uint8(255)
+
+
+def read_mask(path, marks="missing"):
+    return MaskReader(marks).read(path)[..., 0]
 
 
 def painted(inside, outside):

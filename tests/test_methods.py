@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import decibels, low_rank, photo, scattered
+from helpers import decibels, low_rank, photo, run, scattered, singly
 from numpy.testing import assert_array_equal
 
 from qlr_cli.images.sampling import draw_mask
@@ -11,7 +11,7 @@ from qlr_cli.linalg.quaternion import frobenius
 from qlr_cli.methods.base import Context
 from qlr_cli.methods.matrix import bilinear, log_factors, lrqa, tnnr, tqlna, wnnm
 from qlr_cli.methods.matrix.whole_image import MatrixProblem
-from qlr_cli.methods.registry import METHODS, OPTIONAL, PAPER
+from qlr_cli.methods.registry import METHODS, OPTIONAL, PAPER, TENSOR
 
 OURS = [name for name, method in METHODS.items() if method not in OPTIONAL]
 TIGHT = {"tol": 1e-5, "max_iter": 3000}
@@ -29,11 +29,6 @@ SYNTHETIC = {
 }
 
 
-def run(name, image, missing, backend="fast", **values):
-    method = METHODS[name]
-    return method.run(image, missing, method.configure(values), Context(backend))
-
-
 @pytest.mark.parametrize("backend", BACKENDS)
 @pytest.mark.parametrize("name", [method.name for method in PAPER])
 def test_a_low_rank_matrix_is_recovered(name, backend):
@@ -45,11 +40,12 @@ def test_a_low_rank_matrix_is_recovered(name, backend):
 
 
 @pytest.mark.parametrize("name", METHODS)
-def test_hidden_pixels_change_nothing(name):
+@pytest.mark.parametrize("bands", [1, 3])
+def test_hidden_samples_change_nothing(name, bands):
     if METHODS[name] in OPTIONAL:
         pytest.importorskip("cv2")
-    image, missing = photo(20, 24) / 255, scattered((20, 24))
-    other = np.where(missing[..., None], [np.nan, 7.0, -3.0], image)
+    image, missing = photo(20, 24) / 255, singly((20, 24, bands))
+    other = np.where(missing, [np.nan, 7.0, -3.0], image)
     assert_array_equal(run(name, image, missing).estimate, run(name, other, missing).estimate)
 
 
@@ -61,22 +57,28 @@ def test_hard_cases_stay_finite_and_bounded(name):
     cases = [(image, draw_mask(image, rate, 0)) for rate in (0.02, 0.1, 0.9, 1.0)]
     cases += [(np.full_like(image, level), scattered(image.shape)) for level in (0, 0.5)]
     cases += [(image[:1], scattered((1, 30))), (image[:, :1], scattered((30, 1)))]
-    cases += [(image, row), (image, ~row), (image[..., :1], row)]
+    cases += [
+        (image, row),
+        (image, ~row),
+        (image[..., :1], row),
+        (image, singly(image.shape, 0.95)),
+    ]
     for pixels, missing in cases:
         estimate = run(name, pixels, missing).estimate
         assert estimate.shape == pixels.shape
         assert np.abs(estimate).max() < 3
 
 
-@pytest.mark.parametrize("name", [*(method.name for method in PAPER), "nonlocal"])
-def test_the_backends_agree_on_a_photograph(name):
-    image, missing = photo(), scattered((40, 48))
+@pytest.mark.parametrize("name", [*(method.name for method in PAPER + TENSOR), "nonlocal"])
+@pytest.mark.parametrize("missing", [scattered((40, 48)), singly((40, 48, 3))], ids=["2d", "3d"])
+def test_the_backends_agree_on_a_photograph(name, missing):
+    image = photo()
     fast, reference = (
         decibels(image, 255 * run(name, image / 255, missing, backend).estimate)
         for backend in BACKENDS
     )
     assert fast == pytest.approx(reference, abs=0.05)
-    assert fast > decibels(image, image[~missing].mean(axis=0)) + 2
+    assert fast > decibels(image, image.mean(axis=(0, 1))) + 2
 
 
 @pytest.mark.parametrize("name", ["wnnm", "d-n", "f-n", "q-dnn", "q-fnn"])
@@ -87,12 +89,12 @@ def test_solvers_that_amplify_rounding_follow_the_reference_pixel_by_pixel(name)
     assert 255 * np.abs(fast - reference).max() < (0.001 if name == "wnnm" else 0.25)
 
 
-@pytest.mark.parametrize("name", ["tnnr", "tqlna"])
+@pytest.mark.parametrize("name", ["tnnr", "tqlna", "t-ctv"])
 def test_cores_change_nothing_and_progress_stays_in_range(name):
-    method, image, missing = METHODS[name], photo(130, 130) / 255, scattered((130, 130))
+    image, missing = photo(130, 130) / 255, scattered((130, 130))
     reports = []
     context = Context(threads=3, progress=reports.append)
-    shared = method.run(image, missing, method.configure({}), context)
+    shared = run(name, image, missing, context=context)
     assert_array_equal(shared.estimate, run(name, image, missing).estimate)
     assert 0 <= min(reports) < 0.2 < 0.8 < max(reports) <= 1
 
@@ -105,15 +107,14 @@ def test_an_interruption_stops_every_channel():
         if len(reports) == 30:
             raise KeyboardInterrupt
 
-    method = METHODS["tnnr"]
-    endless = method.configure({"rho": 1, "max_iter": 20_000, "max_outer": 1})
+    endless = {"rho": 1, "max_iter": 20_000, "max_outer": 1}
     context = Context(threads=3, progress=interrupt)
     with pytest.raises(KeyboardInterrupt):
-        method.run(photo() / 255, scattered((40, 48)), endless, context)
+        run("tnnr", photo() / 255, scattered((40, 48)), context=context, **endless)
     assert len(reports) < 5000
 
 
-@pytest.mark.parametrize("method", PAPER, ids=lambda method: method.name)
+@pytest.mark.parametrize("method", PAPER + TENSOR, ids=lambda method: method.name)
 def test_the_iteration_limit_is_reported(method):
     image, missing = photo() / 255, scattered((40, 48))
     assert not run(method.name, image, missing, max_iter=3).converged
@@ -206,3 +207,16 @@ def test_the_printed_preset_has_the_papers_values():
     assert qlnf.rank in (6, 8, 10, 20)
     assert (ours.r, ours.rho, ours.beta_max, ours.beta0, ours.tol) == (1, 1.5, 1e7, 0.003, 0.001)
     assert METHODS["tnnr"].configure({}, "printed") == METHODS["tnnr"].configure({})
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize("name", ["lrqa-2", "q-dnn", "q-fnn", "qlnf", "tqlna"])
+def test_a_quaternion_solver_uses_the_parts_that_are_observed(name, backend):
+    """So few whole entries are observed that they alone would not fix the matrix."""
+    _, solve, values = SYNTHETIC[name]
+    truth, missing = 30 * low_rank(4, 50, 40, 3), singly((4, 50, 40), 0.5)
+    assert (~missing).all(axis=0).sum() < 3 * (50 + 40 - 3)
+    result = solve(
+        MatrixProblem.of(truth, missing, backend), METHODS[name].configure(TIGHT | values)
+    )
+    assert frobenius(result.estimate - truth) / frobenius(truth) < 1e-2

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
-from helpers import photo
+from helpers import cube, photo, singly
 from hypothesis import given
 from hypothesis import strategies as st
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
+from qlr_cli._problem import Problem
 from qlr_cli.images import metrics
 from qlr_cli.images.sampling import PATTERNS, draw_mask
 
@@ -41,7 +42,8 @@ def test_the_papers_ssim_by_its_definition(pair):
 
 def test_scores_are_taken_after_clipping_and_on_the_right_pixels():
     truth, missing = np.ones((4, 4, 3)), np.eye(4, dtype=bool)
-    scores = metrics.score(truth, np.where(missing[..., None], 0.9, truth + 5), missing)
+    estimate = np.where(missing[..., None], 0.9, truth + 5)
+    scores = metrics.score(Problem.of(truth, missing), truth, estimate)
     assert scores["psnr_missing"] == pytest.approx(20)
     assert scores["psnr"] == pytest.approx(20 + 10 * np.log10(4))
 
@@ -49,7 +51,9 @@ def test_scores_are_taken_after_clipping_and_on_the_right_pixels():
 @given(st.integers(5, 40), st.integers(5, 40), st.floats(0.05, 1), st.sampled_from(PATTERNS))
 def test_a_mask_has_exactly_the_asked_share(rows, columns, rate, pattern):
     missing = draw_mask(np.zeros((rows, columns, 3)), rate, 0, pattern)
-    assert (~missing).sum() == round(rate * rows * columns)
+    assert (~missing).sum() == round(
+        rate * rows * (columns * 3 if pattern == "samples" else columns)
+    )
 
 
 def test_a_mask_depends_on_image_rate_and_seed():
@@ -61,6 +65,25 @@ def test_a_mask_depends_on_image_rate_and_seed():
 
 
 def test_lines_are_whole_rows_and_columns():
-    missing = draw_mask(photo(), 0.7, 0, "lines")
+    missing = draw_mask(photo(), 0.7, 0, "lines")[..., 0]
     whole = missing.all(axis=0) | missing.all(axis=1, keepdims=True)
     assert (missing & ~whole).sum() < 48
+
+
+def test_the_spectral_scores_are_those_of_other_libraries():
+    sewar = pytest.importorskip("sewar")
+    truth = cube()
+    estimate = np.clip(
+        truth + np.random.default_rng(0).normal(0, 0.01, truth.shape) * range(1, 9), 0, 1
+    )
+    ours = metrics.score(Problem.of(truth, singly(truth.shape)), truth, estimate)
+    bands = [(truth[..., b], estimate[..., b]) for b in range(8)]
+    usual = {"data_range": 1, "gaussian_weights": True, "use_sample_covariance": False}
+    expected = {
+        "psnr_bands": np.mean([peak_signal_noise_ratio(*band, data_range=1) for band in bands]),
+        "ssim_channels": np.mean([structural_similarity(*band, **usual) for band in bands]),
+        "sam": np.degrees(sewar.sam(truth, estimate)),
+        "ergas": sewar.ergas(truth, estimate, r=1),
+    }
+    assert {key: ours[key] for key in expected} == pytest.approx(expected)
+    assert ours["psnr_bands"] > ours["psnr"] + 1

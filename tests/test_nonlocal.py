@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import decibels, photo, scattered
+from helpers import cube, decibels, photo, run, scattered, singly
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -8,19 +8,21 @@ from skimage import data as skimage_data
 
 from qlr_cli import complete
 from qlr_cli.images.sampling import draw_mask
-from qlr_cli.linalg import reference
+from qlr_cli.linalg import BACKENDS, reference
 from qlr_cli.methods.base import Context
-from qlr_cli.methods.patches import NONLOCAL, plain, regression, thresholding
-from qlr_cli.methods.patches.canvas import to_canvas
-from qlr_cli.methods.patches.matching import find_groups, grid_corners
+from qlr_cli.methods.patches import plain, regression, thresholding
+from qlr_cli.methods.patches.canvas import grid_corners, to_canvas
+from qlr_cli.methods.patches.matching import find_groups
 from qlr_cli.methods.patches.settings import NonlocalParameters, plan_round
 from qlr_cli.methods.patches.smooth import smooth_fill
+from qlr_cli.methods.patches.steps import load_steps
 from qlr_cli.methods.patches.tiles import split
 
 FACE = skimage_data.astronaut()[60:190, 160:290]
 
 
-def test_groups_are_the_nearest_patches():
+@pytest.mark.parametrize("find_groups", [find_groups, plain.find_groups], ids=["fast", "plain"])
+def test_groups_are_the_nearest_patches(find_groups):
     image = np.random.default_rng(0).random((30, 40, 3)).astype(np.float32)
     corners = np.array([[0, 0], [12, 20], [25, 35]])
     members, _ = find_groups(to_canvas(image), corners, 5, 9, 20)
@@ -38,7 +40,7 @@ def test_groups_are_the_nearest_patches():
 def test_the_kernels_match_the_plain_steps(channels, depth):
     image, missing = FACE[:40, :44, :channels], scattered((40, 44), 0.7)
     canvas, known = to_canvas(image), to_canvas(~missing[..., None])
-    step = plan_round(NonlocalParameters(), 4, depth, image.shape)
+    step = plan_round(NonlocalParameters(), 4, depth, image.shape, 10)
     members, _ = find_groups(canvas, grid_corners(missing, step.side, 5, 0), step.side, 10, 48)
     shares = np.random.default_rng(0).dirichlet(np.ones(48), len(members)).astype(np.float32)
 
@@ -55,10 +57,11 @@ def test_the_kernels_match_the_plain_steps(channels, depth):
     )
 
 
-def test_the_smooth_fill_continues_a_slope():
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_the_smooth_fill_continues_a_slope(backend):
     slope = np.add.outer(np.arange(30.0), 2 * np.arange(30.0))[..., None].astype(np.float32)
-    missing = np.pad(scattered((22, 22), 0.7), 4)
-    assert_allclose(smooth_fill(slope * ~missing[..., None], missing), slope, atol=0.05)
+    missing = np.pad(scattered((22, 22), 0.7), 4)[..., None]
+    assert_allclose(smooth_fill(slope * ~missing, missing, load_steps(backend)), slope, atol=0.05)
 
 
 @given(st.integers(1, 400), st.integers(1, 400), st.integers(64, 200))
@@ -76,12 +79,13 @@ def test_it_beats_the_biharmonic_fill(pattern, rate):
     assert ours > smooth + 0.5
 
 
-@pytest.mark.parametrize(("pattern", "rate"), [("random", 0.2), ("blocks", 0.9)])
+@pytest.mark.parametrize(("pattern", "rate"), [("random", 0.2), ("samples", 0.2), ("blocks", 0.9)])
 def test_low_rank_does_not_beat_it_on_a_regular_picture(pattern, rate):
     cloth = (0.8 * np.tile(FACE[40:66, 30:56], (5, 5, 1)) + 0.2 * FACE).astype(np.uint8)
     missing = draw_mask(cloth, rate, 0, pattern)
-    ours, whole = (decibels(cloth, complete(cloth, missing, m)) for m in ("nonlocal", "tqlna"))
-    assert ours > whole - 0.2
+    ours, whole = (decibels(cloth, complete(cloth, missing, m)) for m in ("nonlocal", "t-ctv"))
+    assert ours > whole - 0.3
+    assert ours > decibels(cloth, complete(cloth, missing, "tqlna")) - 0.2
 
 
 def test_tiles_leave_no_seam_and_threads_change_nothing():
@@ -116,7 +120,7 @@ def test_work_is_done_only_near_missing_pixels():
 def test_progress_runs_from_nothing_to_all():
     seen, missing = [], np.pad(np.ones((20, 20), bool), 15)
     context = Context(progress=seen.append)
-    NONLOCAL.run(photo(50, 50) / 255, missing, NonlocalParameters(), context)
+    run("nonlocal", photo(50, 50) / 255, missing, context=context)
     assert seen == sorted(seen)
     assert seen[0] < 0.2
     assert seen[-1] == pytest.approx(1)
@@ -136,3 +140,44 @@ def test_any_small_picture_gets_values_within_the_observed_range(rows, columns, 
     missing[0, 0] = False
     filled = complete(image, missing)
     assert image[~missing].min() - 1e-6 <= filled.min() <= filled.max() <= image[~missing].max()
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_blend_works_whatever_seed_the_mask_was_drawn_from(seed):
+    weave = np.add.outer(*np.random.default_rng(5).uniform(0, 120, (2, 90))).astype(np.uint8)
+    assert decibels(weave, complete(weave, scattered(weave.shape, 0.7, seed))) > 35
+
+
+def test_single_samples_are_filled_from_all_bands_together():
+    missing = singly(FACE.shape, 0.8)
+    together = decibels(FACE, complete(FACE, missing))
+    apart = np.dstack([complete(FACE[..., band], missing[..., band]) for band in range(3)])
+    assert together > decibels(FACE, apart) + 2
+    assert together > decibels(FACE, complete(FACE, missing, "t-ctv")) + 2
+
+
+@pytest.mark.parametrize("kind", ["spectra", "frames"])
+def test_it_beats_t_ctv_on_a_cube_and_on_a_moving_picture(kind):
+    pan = np.dstack([FACE[20:68, 20 + t : 68 + t, 1] for t in range(12)]) / 255
+    truth = cube(48, 48, 12) if kind == "spectra" else pan
+    missing = singly(truth.shape, 0.85)
+    ours, theirs = (decibels(truth, complete(truth, missing, m), 1) for m in ("nonlocal", "t-ctv"))
+    assert ours > theirs + 1
+
+
+def test_a_few_single_samples_do_not_spoil_the_fill_of_a_hole():
+    hole = np.zeros(FACE.shape, bool)
+    hole[40:60, 50:75] = True
+    mixed = hole | singly(FACE.shape, 0.002)
+    alone, beside = (decibels(FACE[hole], complete(FACE, m)[hole]) for m in (hole, mixed))
+    assert beside > alone - 0.5
+
+
+def test_far_places_of_a_large_picture_are_filled_apart_and_as_well():
+    image, missing = skimage_data.coffee(), np.zeros((400, 600), bool)
+    missing[50:58, 60:68] = missing[300:306, 500:510] = missing[200:204, 0:9] = True
+    apart, whole = (complete(image, missing, params={"tile": tile}) for tile in (512, 600))
+    assert decibels(image[missing], apart[missing]) > decibels(image[missing], whole[missing]) - 1
+    far = image.copy()
+    far[100:150, 250:350] = far[100:150, 250:350][::-1]
+    assert_array_equal(complete(far, missing)[missing], apart[missing])

@@ -9,14 +9,24 @@ import tomllib
 
 import numpy as np
 import pytest
-from helpers import ROOT, photo, save, scattered
+from helpers import ROOT, photo, save, scattered, singly
 
 from qlr_cli import plugins
-from qlr_cli.bench.cells import expand, parameter_grids
 from qlr_cli.bench.config import read_config
-from qlr_cli.methods.registry import PAPER
+from qlr_cli.bench.plan import expand
+from qlr_cli.methods.registry import PAPER, TENSOR
+from qlr_cli.plugins.settings import parameter_grids
 
-LAYERS = {"linalg": 0, "methods": 1, "images": 1, "bench": 2, "report": 2, "cli": 3}
+MAY_IMPORT = {
+    "linalg": [],
+    "quaternion.py": ["linalg"],
+    "methods": ["linalg"],
+    "images": [],
+    "plugins": ["methods", "images"],
+    "repair": ["plugins", "methods", "images"],
+    "bench": ["plugins", "methods", "images", "linalg"],
+    "report": ["bench", "images"],
+}
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["bench", "--help"], ["complete", "-h"]])
@@ -27,12 +37,14 @@ def test_help_needs_no_numerical_stack(arguments):
     assert "numpy" not in imports
 
 
-def test_imports_run_one_way():
-    for layer, height in LAYERS.items():
-        for path in (ROOT / "qlr_cli" / layer).rglob("*.py"):
-            for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-                if isinstance(node, ast.ImportFrom) and node.module.startswith("qlr_cli."):
-                    assert LAYERS.get(node.module.split(".")[1], 0) <= height, (path, node.module)
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_imports_run_one_way(layer):
+    top, layers = ROOT / "qlr_cli" / layer, {*MAY_IMPORT, "cli"}
+    for path in top.rglob("*.py") if top.is_dir() else [top]:
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("qlr_cli"):
+                used = node.module.split(".")[1:2] or [alias.name for alias in node.names]
+                assert not layers.intersection(used) - {layer, *MAY_IMPORT[layer]}, (path, used)
 
 
 def test_the_first_run_announces_its_compile_and_caches_outside_a_read_only_install(tmp_path):
@@ -65,23 +77,26 @@ LOADS_AFTER_WARM_UP = """
 import sys
 import numpy as np
 from numba.core import event
-from qlr_cli.plugins import MethodSource
-from qlr_cli.bench.worker import warm_up
+from qlr_cli._problem import Problem
+from qlr_cli.bench.warming import warm_up
 from qlr_cli.methods.base import PRESETS, Context
 from qlr_cli.methods.registry import METHODS
 
-method, (image, missing) = METHODS[sys.argv[1]], np.load(sys.argv[2]).values()
-warm_up(MethodSource(method.name), "fast")
+method, problem = METHODS[sys.argv[1]], Problem.of(*np.load(sys.argv[2]).values())
+warm_up(method, method.configure({}), "fast", problem)
 with event.install_recorder("numba:compiler_lock") as loads:
     for preset in PRESETS:
-        method.run(image, missing, method.configure({}, preset), Context())
+        method.run(problem, method.configure({}, preset), Context())
 print(len(loads.buffer))
 """
 
 
-@pytest.mark.parametrize("name", [*(method.name for method in PAPER), "nonlocal"])
-def test_no_kernel_is_compiled_or_loaded_in_a_timed_solve(name, tmp_path):
-    np.savez(tmp_path / "a.npz", photo(64, 70) / 255, scattered((64, 70)))
+@pytest.mark.parametrize(
+    ("name", "bands"),
+    [*((m.name, 1) for m in PAPER + TENSOR), ("nonlocal", 1), ("nonlocal", 3), ("qlnf", 3)],
+)
+def test_no_kernel_is_compiled_or_loaded_in_a_timed_solve(name, bands, tmp_path):
+    np.savez(tmp_path / "a.npz", photo(64, 70) / 255, singly((64, 70, bands)))
     command = [sys.executable, "-c", LOADS_AFTER_WARM_UP, name, tmp_path / "a.npz"]
     assert subprocess.check_output(command, text=True).strip() == "0"
 
@@ -89,7 +104,7 @@ def test_no_kernel_is_compiled_or_loaded_in_a_timed_solve(name, tmp_path):
 @pytest.mark.parametrize("path", sorted(ROOT.glob("configs/**/*.toml")), ids=lambda path: path.stem)
 def test_every_shipped_config_is_valid(path):
     experiment = read_config(path.relative_to(ROOT / "configs").with_suffix("").as_posix())
-    grids = parameter_grids(plugins.locate_all(experiment.methods), experiment, [])
+    grids = parameter_grids(plugins.locate_all(experiment.methods), experiment.params, [])
     assert all(expand(source, grid, experiment.preset) for source, grid in grids.items())
 
 

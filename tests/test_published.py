@@ -1,13 +1,12 @@
 """Against other people's figures: the paper's tables, and its baselines' public programs."""
 
 import pytest
-from helpers import ROOT, load, rows_of
+from helpers import ROOT, load, rows_of, run
 
+from qlr_cli._problem import Problem
 from qlr_cli.images.datasets import find_samples
 from qlr_cli.images.metrics import score
 from qlr_cli.images.sampling import draw_mask
-from qlr_cli.methods.base import Context
-from qlr_cli.methods.registry import METHODS
 
 
 def classic(name):
@@ -15,9 +14,8 @@ def classic(name):
 
 
 def scored(name, pixels, missing, **values):
-    method = METHODS[name]
-    result = method.run(pixels / 255, missing, method.configure(values), Context())
-    return score(pixels / 255, result.estimate, missing)
+    estimate = run(name, pixels / 255, missing, **values).estimate
+    return score(Problem.of(pixels, missing), pixels, estimate)
 
 
 @pytest.mark.parametrize("rate", [0.25, 0.35, 0.45, 0.5])
@@ -49,3 +47,16 @@ def test_baselines_match_their_public_programs(data, name):
             assert ours == pytest.approx(float(row["psnr"]), abs=0.15), row
         else:  # its start is random
             assert ours > float(row["psnr"]) - 0.5, row
+
+
+def test_the_tensor_methods_match_their_public_programs(data):
+    missing = load(data / "reference/missing_sr25.png")[:128, :128] > 0
+    rows = rows_of(data / "reference/authors_code_tensor.csv")
+    assert len(rows) == 18
+    for row in rows:
+        name, _, variant = row["method"].partition("-d")
+        values = {"transform": "d" + variant[:2]} if variant else {}
+        values |= {"along": "columns"} if "lateral" in variant else {}
+        pixels = load(data / f"classic8/{row['image']}.jpg")[:128, :128]
+        ours = scored(name, pixels, missing, **values)["psnr"]
+        assert ours == pytest.approx(float(row["psnr"]), abs=0.15), row

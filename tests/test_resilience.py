@@ -6,12 +6,12 @@ import signal
 import sqlite3
 import subprocess
 import sys
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 
 import psutil
 import pytest
-from helpers import COMMAND, photo, save, scores, wait_until
+from helpers import COMMAND, is_gone, photo, save, scores, wait_until
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals and limits")
 
@@ -68,12 +68,6 @@ def finish(process, code=0):
     assert process.returncode == code, errors
     assert "Traceback" not in errors
     return errors
-
-
-def is_gone(pid):
-    with suppress(psutil.NoSuchProcess):
-        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
-    return True
 
 
 def test_killed_at_several_points_and_resumed(start, unbroken):

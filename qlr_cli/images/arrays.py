@@ -30,13 +30,14 @@ def split_variable(path: Path) -> tuple[Path, str]:
 
 
 def decode_npy(path: Path) -> Picture:
-    try:
-        values = np.load(path, mmap_mode="r", allow_pickle=False)
-    except ValueError as error:
-        if "object" not in str(error):
-            raise
-        raise InputError(f"{path}: it holds Python objects; save an array of numbers") from None
-    _check_shape(path, values.shape)
+    with path.open("rb") as file:
+        is_first_version = np.lib.format.read_magic(file) == (1, 0)
+        reader = "read_array_header_1_0" if is_first_version else "read_array_header_2_0"
+        shape, _, dtype = getattr(np.lib.format, reader)(file)
+    if dtype.hasobject:
+        raise InputError(f"{path}: it holds Python objects; save an array of numbers")
+    _check_shape(path, shape)
+    values = np.load(path, mmap_mode="r", allow_pickle=False)
     return Picture(_as_samples(path, values), storage=Storage(".npy", flat=values.ndim == 2))
 
 

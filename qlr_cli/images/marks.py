@@ -62,7 +62,7 @@ def is_scattered_by_channel(values: Samples) -> bool:
     levels = rows / (float(rows.max()) or 1.0)
     on = levels > 0.5
     mixed = on.any(axis=-1) & ~on.all(axis=-1)
-    if np.abs(levels - on).mean() > 0.1 or len(np.unique(on[mixed], axis=0)) < 2:
+    if len(np.unique(on[mixed], axis=0)) < 2 or np.abs(levels - on)[mixed].mean() > 0.05:
         return False
     return bool((on[:, 1:] != on[:, :-1]).any(axis=-1)[mixed[:, 1:]].mean() > 0.6)
 

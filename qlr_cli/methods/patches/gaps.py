@@ -11,6 +11,15 @@ from qlr_cli._problem import as_mask
 from qlr_cli._regions import Window
 
 WIDE = 13  # a hole that holds a square of this side is more than a patch can span
+_HELD_OUT = 0.1
+# Users draw their masks from seeds such as 0, and the same draw would hold out only what is missing.
+_SEED = 0x716C72_68656C64
+
+
+def held_out(missing: Mask, singly: bool = False) -> Mask:
+    """A tenth of the observed pixels, or of the samples, on which to judge a fill."""
+    shape = missing.shape if singly else (*missing.shape[:2], 1)
+    return (np.random.default_rng(_SEED).random(shape) < _HELD_OUT) & ~missing
 
 
 @dataclass(frozen=True)

@@ -44,8 +44,8 @@ def improve(
     rows = picture.reshape(len(picture), -1)
     costs, state = np.zeros(active.shape, np.float32), seed % 2**31
     for step in (1, -1):
-        for i in range(len(ys))[::step]:
-            for j in range(len(xs))[::step]:
+        for i in np.arange(len(ys))[::step]:
+            for j in np.arange(len(xs))[::step]:
                 if not active[i, j]:
                     continue
                 y, x, best_v, best_u = ys[i], xs[j], field[i, j, 0], field[i, j, 1]

@@ -33,6 +33,16 @@ def _places(damaged: PixelMask, tile: int) -> list[Place]:
     return places if sum(wanted.size for _, wanted in places) < damaged.size else whole
 
 
+def _levels(problem: Problem, window: Window) -> Samples:
+    """Rounded once, at the end, so that a picture gives the same levels in any type."""
+    samples, (low, high) = problem.samples[window], problem.limits
+    levels = np.empty(samples.shape, np.float32)
+    for row, source in zip(levels, samples, strict=True):
+        row[:] = (source.astype(np.float64) - low) * (255 / (high - low))
+    levels[selector(problem.missing[window])] = 0
+    return levels
+
+
 def fill_places(problem: Problem, p: NonlocalParameters, context: Context) -> Samples:
     """The estimate, with white at 1. The work is done on the observed range, as 0..255."""
     estimate = problem.unit(np.float32 if problem.samples.itemsize <= 4 else np.float64)
@@ -45,9 +55,7 @@ def fill_places(problem: Problem, p: NonlocalParameters, context: Context) -> Sa
 
     def fill(filler: Filler, place: Place) -> tuple[Samples, int]:
         window, wanted = place
-        levels = estimate[window] - low
-        levels *= 255 / (high - low)
-        gaps = Gaps(levels.astype(np.float32, copy=False), problem.missing[window], wanted)
+        gaps = Gaps(_levels(problem, window), problem.missing[window], wanted)
         filled, invented = filler.fill(gaps, wanted.size / total), 0
         np.clip(filled, 0, 255, out=filled)
         if isinstance(p, TexturedParameters) and gaps.wide.any():

@@ -15,18 +15,20 @@ from qlr_cli._scale import Scale
 from qlr_cli.methods.base import Context
 from qlr_cli.methods.matrix import tqlna
 from qlr_cli.methods.matrix.whole_image import PAPER_SIDE, MatrixProblem
-from qlr_cli.methods.patches.gaps import Gaps
+from qlr_cli.methods.patches.gaps import Gaps, held_out
 from qlr_cli.methods.patches.rounds import Refiner
 from qlr_cli.methods.patches.smooth import smooth_fill
 from qlr_cli.methods.tensor.tctv import TCTV, TctvParameters
 
-_HELD_OUT = 0.1  # of the observed samples, where the loss is scattered
 _FEWEST_HELD_OUT = 50
 _FEWEST_IN_LINE = 0.02
 _NEIGHBOURHOOD = 65  # pixels
 _REGULAR = 0.4  # mean weight against a smooth fill from which a tile counts as regular
+_CLEARLY_BETTER = 0.75  # the same for scattered loss, as a ratio of squared errors
+_HANDICAP = 1.15  # the trial that is judged is worse than the fill that is used
+_WORTH_A_SOLVE = 0.2
 _QUICK = replace(tqlna.TqlnaParameters(), lambda_=1e6, epsilon=3e3, rho=1.2, tol=5e-3, r=0)
-_TRIAL, _THOROUGH = TctvParameters(rho=1.2, tol=3e-3), TctvParameters(rho=1.15, tol=1e-3)
+_GLIMPSE, _TRIAL = TctvParameters(mu0=0.03, rho=1.2, tol=1e-2), TctvParameters(rho=1.2, tol=3e-3)
 
 
 def _quick_low_rank(image: Samples, missing: Mask, backend: str) -> Samples:
@@ -44,12 +46,26 @@ def _low_rank(image: Samples, missing: Mask, p: TctvParameters, backend: str) ->
     return np.clip(TCTV.solve(problem, p, Context(backend)).estimate, 0, 255).astype(np.float32)
 
 
-def _held_out(missing: Mask) -> Mask:
-    """Gaps like the real ones: scattered samples, or else the mask itself, moved."""
+def _glimpse(smooth: Samples, missing: Mask, backend: str) -> Samples:
+    """The smooth fill with t-CTV's brightness, or else its middle band, for one band's time."""
+    if missing.shape[2] == 1:
+        grey = smooth.mean(axis=2, keepdims=True)
+        return smooth + _low_rank(grey, missing, _GLIMPSE, backend) - grey
+    band, result = np.s_[..., smooth.shape[2] // 2, None], smooth.copy()
+    result[band] = _low_rank(smooth[band], missing[band], _GLIMPSE, backend)
+    return result
+
+
+def _is_scattered(missing: Mask) -> bool:
     share = missing.mean()
     edges = min((missing != np.roll(missing, 1, axis)).mean() for axis in (0, 1))
-    if edges > share * (1 - share):  # half of what independent pixels would have
-        return (np.random.default_rng(0).random(missing.shape) < _HELD_OUT) & ~missing
+    return bool(edges > share * (1 - share))  # half of what independent pixels would have
+
+
+def _like_the_gaps(missing: Mask) -> Mask:
+    """Gaps like the real ones: scattered pixels, or else the mask itself, moved."""
+    if _is_scattered(missing):
+        return held_out(missing)
     return np.roll(missing, (len(missing) // 3, missing.shape[1] // 7), (0, 1)) & ~missing
 
 
@@ -77,26 +93,34 @@ def with_low_rank(
 ) -> Samples:
     """The refinement of the smooth fill, with low rank blended in before and after."""
     image, missing = gaps.image, gaps.missing
-    start, held = refiner.prepare(smooth, missing), _held_out(missing)
+    start, held = refiner.prepare(smooth, missing), _like_the_gaps(missing)
     hidden = missing | held
     if held.sum() < _FEWEST_HELD_OUT or held.sum() > (~hidden).sum():
         return refiner.refine(start, missing, wanted)
-    base, low_rank = (
-        smooth_fill(image, hidden, refiner.steps),
-        _quick_low_rank(image, hidden, backend),
-    )
-    before = _is_determined(missing) * _blend_weight(image, held, base, low_rank)
+    base = smooth_fill(image, hidden, refiner.steps)
+    if _is_scattered(missing):
+        low_rank = _glimpse(base, hidden, backend)
+        before = _blend_weight(image, held, base, low_rank)
+        judged = held & (low_rank != base)
+        errors = [((fill - image) ** 2 * judged).sum() for fill in (base, low_rank)]
+        is_regular = errors[1] < _CLEARLY_BETTER * errors[0]
+    else:
+        low_rank = _quick_low_rank(image, hidden, backend)
+        before = _is_determined(missing) * _blend_weight(image, held, base, low_rank)
+        is_regular = np.broadcast_to(before, missing.shape)[missing].mean() > _REGULAR
     # Deep in a gap, patches know no more than the smooth fill does.
     deep = np.clip((gaps.depth[..., None] - 1) / 2, 0, 1)
-    after = before * deep
-    if np.broadcast_to(before, missing.shape)[missing].mean() > _REGULAR:
-        base, trial = refiner.prepare(base, hidden), _low_rank(image, hidden, _TRIAL, backend)
-        before = _blend_weight(image, held, base, trial)
-        first = base + before * hidden * (trial - base)
+    after = before * deep * (not _is_scattered(missing))
+    if is_regular:
+        base, low_rank = refiner.prepare(base, hidden), _low_rank(image, hidden, _TRIAL, backend)
+        before = _blend_weight(image, held, base, low_rank)
+        first = base + before * hidden * (low_rank - base)
         rehearsed = refiner.brief().refine(first, hidden, held.any(axis=2))
-        after = np.maximum(before * deep, _blend_weight(image, held, rehearsed, trial))
-        low_rank = _low_rank(image, missing, _THOROUGH, backend)
-    elif not gaps.whole_pixels:  # the quick fill has nothing on one that uses all bands
+        earned = _HANDICAP * _blend_weight(image, held, rehearsed, low_rank)
+        after = np.clip(earned, before * deep, 1)
+        if after[wanted].mean() > _WORTH_A_SOLVE:
+            low_rank = _low_rank(image, missing, TctvParameters(), backend)
+    elif not gaps.whole_pixels:  # a quick fill has nothing on one that uses all bands
         return refiner.refine(start, missing, wanted)
     refined = refiner.refine(start + before * missing * (low_rank - start), missing, wanted)
     return refined + after * (low_rank - refined)

@@ -38,9 +38,9 @@ class NonlocalParameters(Parameters):
 @dataclass(frozen=True)
 class TexturedParameters(NonlocalParameters):
     patch: int = parameter(7, "side of the patches that bring in texture", least=3, most=31)
-    likeness: float = parameter(3.0, "weight of local contrast in a match", least=0)
+    likeness: float = parameter(2.0, "weight of local contrast in a match", least=0)
     guidance: float = parameter(0.7, "pull of nonlocal's broad shapes", least=0, most=1)
-    sharpness: float = parameter(8.0, "how much the best patch outweighs others", least=0, most=50)
+    sharpness: float = parameter(6.0, "how much the best patch outweighs others", least=0, most=50)
 
 
 @dataclass(frozen=True)

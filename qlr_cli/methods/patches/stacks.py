@@ -12,7 +12,7 @@ from scipy.ndimage import maximum_filter, minimum_filter, uniform_filter
 from qlr_cli._arrays import LANES, Array, Canvas, Mask, PixelMask, Samples
 from qlr_cli.methods.patches.across import across_bands, detail_covariance
 from qlr_cli.methods.patches.canvas import from_canvas, grid_corners, to_canvas
-from qlr_cli.methods.patches.gaps import WIDE
+from qlr_cli.methods.patches.gaps import WIDE, held_out
 from qlr_cli.methods.patches.groups import Groups
 from qlr_cli.methods.patches.rounds import Refiner
 from qlr_cli.methods.patches.settings import Round, bell_window, falloff, pixel_taper
@@ -24,7 +24,7 @@ _AVERAGED = 2
 _RIDGES = 30.0, 2.0
 _FLOOR_REACH, _FLOOR_NOISE = 1.5, 0.03
 _MOST_OBSERVED = 80  # samples in a patch, as the work grows with their cube
-_TRIAL_SIDE, _TRIAL_ROUNDS, _HELD_OUT = 48, 2, 0.1
+_TRIAL_SIDE, _TRIAL_ROUNDS = 48, 2
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class SampleRefiner(Refiner):
         top, left = (max(0, c - _TRIAL_SIDE // 2) for c in np.divmod(busy.argmax(), busy.shape[1]))
         part = np.s_[top : top + _TRIAL_SIDE, left : left + _TRIAL_SIDE, : SPECTRA.bands]
         image, gaps = start[part], missing[part]
-        held = (np.random.default_rng(0).random(gaps.shape) < _HELD_OUT) & ~gaps
+        held = held_out(gaps, singly=True)
         hidden, trial = gaps | held, self.brief()
         smooth = smooth_fill(image, hidden, self.steps)
 

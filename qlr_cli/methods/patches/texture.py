@@ -21,7 +21,7 @@ _NEAREST, _FURTHEST = 48, 256  # pixels around a hole from which patches are tak
 _COARSEST_DEPTH = 1.2  # of a hole, in patch sides
 _FEWEST_SOURCES = 64
 _PASSES = 8, 3  # at the coarsest size, and at the others
-_BROAD = 0.3  # shapes wider than this share of a hole's depth are the guide's
+_BROAD = 0.2  # shapes wider than this share of a hole's depth are the guide's
 _CONTRAST_SIDE = 5
 _SMALL = 10_000  # pixels of a hole, up to which every patch is matched
 
