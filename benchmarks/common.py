@@ -1,5 +1,6 @@
 """Timing, measuring a child process, and putting the figures into a docs page."""
 
+import csv
 import os
 import re
 import subprocess
@@ -10,11 +11,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from qlr_cli._arrays import Array
+from qlr_cli.bench.pool import THREAD_VARIABLES
 from qlr_cli.images.datasets import find_samples
+from qlr_cli.report.frame import read_run
 from qlr_cli.report.paper.reproduction import markdown_table
 
 ROOT = Path(__file__).resolve().parents[1]
+RESULTS = ROOT / "results" / "benchmarks"
+ONE_THREAD = dict.fromkeys(THREAD_VARIABLES, "1")
 
 # A child inherits its parent's memory peak, so a small go-between starts it and reports.
 _GO_BETWEEN = """
@@ -64,9 +71,37 @@ def demo_image(name: str = "astronaut") -> Array:
     return next(sample for sample in find_samples("demo", print) if sample.name == name).load()
 
 
+def bench(name: str, *options: object) -> pd.DataFrame:
+    """Run or resume `qlr bench` in runs/NAME, and give its cells."""
+    qlr("bench", *options, "--out", ROOT / "runs" / name)
+    return read_run(ROOT / "runs" / name).cells
+
+
+def keep(name: str, rows: Iterable[Iterable[Any]]) -> None:
+    """Into results/benchmarks, against which the README's figures are checked."""
+    RESULTS.mkdir(exist_ok=True)
+    with (RESULTS / f"{name}.csv").open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows(rows)
+
+
+def keep_cells(name: str, cells: pd.DataFrame, *scores: str) -> None:
+    columns = ["dataset", "image", "mask", "sr", "label", *scores]
+    keep(name, [columns, *cells[columns].round(4).fillna("").to_numpy()])
+
+
 def publish(page: str, name: str, header: Iterable[Any], rows: Iterable[Iterable[Any]]) -> None:
-    """Print a table, and put it between the page's two `<!-- name -->` marks."""
-    table, path, mark = markdown_table(header, rows), ROOT / "docs" / page, f"<!-- {name} -->"
+    """Print a table, keep it as CSV, and put it between the page's two `<!-- name -->` marks."""
+    lines = [list(header), *map(list, rows)]
+    keep(name, lines)
+    table, path = markdown_table(lines[0], lines[1:]), ROOT / "docs" / page
     print(table, end="\n\n", flush=True)
+    mark = f"<!-- {name} -->"
     before, _, after = re.split(mark, path.read_text("utf-8"))
     path.write_text(f"{before}{mark}\n\n{table}\n\n{mark}{after}", "utf-8")
+
+
+def run_parts(*parts: Callable[[], None]) -> None:
+    """Those that the command line names, or else all."""
+    by_name = {part.__name__: part for part in parts}
+    for name in sys.argv[1:] or by_name:
+        by_name[name]()

@@ -1,5 +1,7 @@
-"""`make speed-large`: `qlr complete` on twelve megapixels, as a user runs it, on all cores."""
+"""`make speed-large`: `qlr complete` on twelve megapixels, as a user runs it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -7,12 +9,18 @@ import numpy as np
 from PIL import Image, ImageDraw
 from skimage import data
 
-from benchmarks.common import demo_image, publish, qlr, seconds
+from benchmarks.common import ONE_THREAD, demo_image, measure, publish, qlr, run_parts, seconds
 from qlr_cli import complete
 from qlr_cli._arrays import Array
 from qlr_cli.images.sampling import draw_mask
 
 ROWS, COLUMNS = 3000, 4000
+TELEA = """
+import sys, cv2
+cv2.setNumThreads(1)
+picture, mask = cv2.imread(sys.argv[1]), cv2.imread(sys.argv[2], cv2.IMREAD_GRAYSCALE)
+cv2.imwrite(sys.argv[3], cv2.inpaint(picture, mask, 3, cv2.INPAINT_TELEA))
+"""
 
 
 def mosaic() -> Array:
@@ -31,28 +39,64 @@ def scratches(share: float) -> Array:
     return np.array(canvas)
 
 
-def main() -> None:
-    image, small = mosaic(), demo_image()
+def dust() -> Array:
+    """Sixty round specks, from 6 to 24 pixels across."""
+    rng, canvas = np.random.default_rng(0), Image.new("1", (COLUMNS, ROWS))
+    for _ in range(60):
+        ImageDraw.Draw(canvas).circle(tuple(rng.random(2) * (COLUMNS, ROWS)), rng.uniform(3, 12), 1)
+    return np.array(canvas)
+
+
+@contextmanager
+def damaged_files(missing: Array) -> Iterator[tuple[Path, Path]]:
+    with TemporaryDirectory() as folder:
+        picture, mask = Path(folder, "in.png"), Path(folder, "mask.png")
+        Image.fromarray(mosaic() * ~missing[..., None]).save(picture, compress_level=1)
+        Image.fromarray(missing * np.uint8(255)).save(mask)
+        yield picture, mask
+
+
+def specks() -> None:
+    with damaged_files(dust()) as (picture, mask):
+        commands = {
+            "A script around OpenCV's Telea": [
+                "-c",
+                TELEA,
+                picture,
+                mask,
+                picture.with_stem("out"),
+            ],
+            "`qlr complete`": ["-m", "qlr_cli", "complete", picture, "--mask", mask, "--jobs", 1],
+        }
+        # In turns, so that a drift in the machine's pace falls on both. The first may compile.
+        turns = [[measure(*c, environment=ONE_THREAD) for c in commands.values()] for _ in range(4)]
+    walls = np.median([[usage.wall for usage in turn] for turn in turns[1:]], axis=0)
+    rows = [
+        [name, f"{wall:.2f}", f"{wall / walls[0]:.1f}x", f"{usage.peak_mib:.0f}"]
+        for name, wall, usage in zip(commands, walls, turns[-1], strict=True)
+    ]
+    publish("speed.md", "dust", ["Command", "Seconds", "Against Telea", "Peak (MiB)"], rows)
+
+
+def large() -> None:
+    small = demo_image()
     small_missing = draw_mask(small, 0.2, 0)
     base = seconds(lambda: complete(small, small_missing), 3) / small_missing.size
     rows = [["300x300, 80 % missing", f"{base * small_missing.size:.1f}", "1.00", ""]]
     cases = {
-        "80 % missing": draw_mask(image, 0.2, 0),
+        "80 % missing": draw_mask(mosaic(), 0.2, 0)[..., 0],
         "1 % scratched": scratches(0.01),
         "one 1500x1500 hole": np.pad(np.ones((1500, 1500), bool), ((750, 750), (1250, 1250))),
     }
-    with TemporaryDirectory() as folder:
-        picture, mask = Path(folder, "in.png"), Path(folder, "mask.png")
-        for name, missing in cases.items():
-            Image.fromarray(image * ~missing[..., None]).save(picture, compress_level=1)
-            Image.fromarray(missing).save(mask)
+    for name, missing in cases.items():
+        with damaged_files(missing) as (picture, mask):
             usage = qlr("complete", picture, "--mask", mask)
-            ratio = usage.wall / missing.size / base
-            rows.append(
-                [f"12 MP, {name}", f"{usage.wall:.0f}", f"{ratio:.2f}", f"{usage.peak_mib:.0f}"]
-            )
+        ratio = usage.wall / missing.size / base
+        rows.append(
+            [f"12 MP, {name}", f"{usage.wall:.0f}", f"{ratio:.2f}", f"{usage.peak_mib:.0f}"]
+        )
     publish("speed.md", "large", ["Picture", "Seconds", "Time per pixel", "Peak (MiB)"], rows)
 
 
 if __name__ == "__main__":
-    main()
+    run_parts(specks, large)

@@ -69,7 +69,8 @@ def complete(
     admit(chosen, problem)
     for caution in cautions(problem, chosen):
         warnings.warn(caution, stacklevel=2)
-    context = Context(usable_backend(backend, warnings.warn), threads=jobs or available_cores())
+    backend = usable_backend(backend, warnings.warn) if chosen.uses_backend else backend
+    context = Context(backend, threads=jobs or available_cores())
     filled, _ = fill(problem, chosen, parameters, context)
     return filled.reshape(given.shape).astype(given.dtype, copy=False)
 

@@ -12,6 +12,8 @@ from PIL import Image, ImageDraw
 from scipy.ndimage import binary_dilation, gaussian_filter
 from skimage import data
 
+from qlr_cli import complete
+
 PHOTO = data.chelsea()[60:180, 250:400]
 MAGENTA, RED = (255, 0, 255), (255, 0, 0)
 
@@ -30,16 +32,29 @@ def painted(colour, cover=STROKES):
     return np.rint(cover * colour + (1 - cover) * PHOTO).astype(np.uint8)
 
 
-def tint(result):
-    """The strongest cast towards magenta anywhere, in levels."""
-    gap = result.astype(float) - PHOTO
+def tint(result, taken):
+    """The strongest cast towards magenta anywhere, against the same fill without paint."""
+    gap = result.astype(float) - complete(PHOTO, taken)
     return gaussian_filter((gap[..., 0] + gap[..., 2]) / 2 - gap[..., 1], 1.5).max()
 
 
 @pytest.fixture
 def repair(qlr):
     def run(*arguments):
-        said = qlr("complete", *arguments, "-o", "out.png", "--save-mask", "taken.png").ok().err
+        said = (
+            qlr(
+                "complete",
+                *arguments,
+                "--method",
+                "nonlocal",
+                "-o",
+                "out.png",
+                "--save-mask",
+                "taken.png",
+            )
+            .ok()
+            .err
+        )
         return load("out.png"), load("taken.png") > 0, said
 
     return run
@@ -52,7 +67,7 @@ def test_paint_in_a_lossy_file(repair, name, quality, width):
     result, taken, _ = repair(name, "--missing-color", "magenta")
     assert taken[strokes(width)].all()
     assert not taken[~binary_dilation(strokes(width), iterations=12)].any()
-    assert tint(result) < 10
+    assert tint(result, taken) < 10
 
 
 @pytest.mark.parametrize("colour", ["white", "lime"])
@@ -73,9 +88,9 @@ def test_a_soft_brush_is_noticed_and_the_advice_cures_it(repair, softness):
     command = save("a.png", painted(MAGENTA, cover)), "--missing-color", "magenta"
     _, taken, said = repair(*command)
     assert_array_equal(taken, (load("a.png") == MAGENTA).all(axis=-1))
-    result, _, said = repair(*command, "--grow", re.search(r"--grow (\d+)", said)[1])
+    result, taken, said = repair(*command, "--grow", re.search(r"--grow (\d+)", said)[1])
     assert "--grow" not in said
-    assert tint(result) < 10
+    assert tint(result, taken) < 10
 
 
 def test_a_hard_brush_gets_no_warning(repair):

@@ -97,7 +97,7 @@ def make_plan(experiment: Experiment, settings: list[Setting], notify: Notify) -
         raise InputError(plan.skipped[0])
     for notice in notices:
         notify(notice)
-    if any(source.kind == "built in" for source in sources):
+    if any(plugins.load(source).method.uses_backend for source in sources):
         plan.experiment = replace(resolved, backend=usable_backend(resolved.backend, notify))
     return plan
 

@@ -57,7 +57,9 @@ def complete(
     choices = choose(method, settings, preset or "default")
     batch = Batch(inputs, mask, truth, output, save_mask)
     marker = Marker(mask_marks, bool(mask_per_channel), missing_color, grow, common.say)
-    backend = usable_backend(backend or "fast", common.say)
+    backend = backend or "fast"
+    if choices[0][0].uses_backend:
+        backend = usable_backend(backend, common.say)
     context = Context(backend, threads=jobs or available_cores(), notify=common.say)
     job, codes = Job(*choices, marker, context, white), []
     with common.announcing_compilation():

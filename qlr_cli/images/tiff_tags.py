@@ -36,10 +36,16 @@ def read(path: Path, file: tifffile.TiffFile, page: Any) -> Metadata:
     return Metadata(
         exif=exif,
         xmp=xmp.encode() if isinstance(xmp, str) else bytes(xmp),
-        geo=tuple(page.tags[code].astuple()[:4] for code in _GEO if code in page.tags),
+        geo=tuple(_as_written(page.tags[code]) for code in _GEO if code in page.tags),
         no_data=no_data,
         unkept=tuple(unkept),
     )
+
+
+def _as_written(tag: Any) -> tuple[int, int, int, Any]:
+    """Text as its bytes, in whatever encoding; numbers by value, as their byte order may change."""
+    code, kind, count, raw = tag.astuple()[:4]
+    return code, kind, count, raw if kind == tifffile.DATATYPE.ASCII else tag.value
 
 
 def _read_exif(path: Path, description_is_layout: bool) -> bytes:

@@ -47,7 +47,11 @@ class Method:
     absence: Callable[[], str] = lambda: ""  # what is to be installed before it can run
     refusal: Callable[[Problem], str] = lambda problem: ""  # why it cannot take a problem
     caution: Callable[[Problem], str] = lambda problem: ""  # what it will get wrong there
-    sees_strays: bool = False  # a user's method gets the data as they are
+    is_users: bool = False  # such a method gets the data as they are, strays and all
+
+    @property
+    def uses_backend(self) -> bool:
+        return not (self.is_users or self.libraries)
 
     def configure(self, values: Mapping[str, Any], preset: str = "default") -> Parameters:
         start = {"tuned": self.tuned, "printed": self.printed}.get(preset, {})
@@ -57,7 +61,7 @@ class Method:
             raise InputError(f"{self.name}: {error}") from None
 
     def run(self, problem: Problem, parameters: Parameters, context: Context) -> Result:
-        if problem.strays is None or self.sees_strays:
+        if problem.strays is None or self.is_users:
             return self.solve(problem, parameters, context)
         tamed = problem.without_strays()
         result = self.solve(tamed, parameters, context)

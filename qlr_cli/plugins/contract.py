@@ -81,4 +81,4 @@ def as_method(
         answer, seconds = call(*arguments(problem), keywords.values, context)
         return Result(checked(answer, problem), seconds=seconds)
 
-    return Method(name, name, "a user's method", solve, Keywords, sees_strays=True)
+    return Method(name, name, "a user's method", solve, Keywords, is_users=True)

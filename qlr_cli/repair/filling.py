@@ -14,7 +14,7 @@ _ROWS_AT_ONCE = 256  # bounds the memory
 
 def cautions(problem: Problem, method: Method) -> list[str]:
     said = [method.caution(problem)]
-    if problem.strays is not None and not method.sees_strays:
+    if problem.strays is not None and not method.is_users:
         low, high = problem.limits
         said.append(
             f"{problem.strays.sum()} observed samples lie far outside the others' {low:g} to "
