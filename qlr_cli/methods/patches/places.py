@@ -1,5 +1,6 @@
 """Fill each damaged place of a picture in a window of its own, so that time follows the damage."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +16,7 @@ from qlr_cli.methods.threads import SharedProgress, thread_maps
 
 _NEAREST, _FURTHEST = 40, 384  # pixels of context around a place, which grows with its size
 _MOST_AT_ONCE = 8  # bounds the memory; further cores share the work inside a tile
+_SPECK, _MANY_SPECKS = 600, 16  # pixels in one, and how many make dust
 
 Place = tuple[Window, PixelMask]  # and the pixels in it that are its own to fill
 
@@ -43,6 +45,12 @@ def _levels(problem: Problem, window: Window) -> Samples:
     return levels
 
 
+def _for_dust(p: NonlocalParameters) -> NonlocalParameters:
+    """A quarter of the time, for 0.3 dB on the filled pixels of `tuning`."""
+    rounds, radius = max(2, p.rounds // 2), max(1, p.radius // 2)
+    return replace(p, rounds=rounds, radius=radius, patch0=0.77 * p.patch0, patch1=0.85 * p.patch1)
+
+
 def fill_places(problem: Problem, p: NonlocalParameters, context: Context) -> Samples:
     """The estimate, with white at 1. The work is done on the observed range, as 0..255."""
     estimate = problem.unit(np.float32 if problem.samples.itemsize <= 4 else np.float64)
@@ -52,9 +60,11 @@ def fill_places(problem: Problem, p: NonlocalParameters, context: Context) -> Sa
     places = _places(problem.missing.any(axis=2), p.tile)
     progress, at_once = SharedProgress(context.progress), min(context.threads, _MOST_AT_ONCE)
     total = sum(wanted.size for _, wanted in places)
+    is_dusty = sum(wanted.sum() <= _SPECK for _, wanted in places) >= _MANY_SPECKS
 
-    def fill(filler: Filler, place: Place) -> tuple[Samples, int]:
+    def fill(thorough: Filler, quick: Filler, place: Place) -> tuple[Samples, int]:
         window, wanted = place
+        filler = quick if is_dusty and wanted.sum() <= _SPECK else thorough
         gaps = Gaps(_levels(problem, window), problem.missing[window], wanted)
         filled, invented = filler.fill(gaps, wanted.size / total), 0
         np.clip(filled, 0, 255, out=filled)
@@ -65,8 +75,9 @@ def fill_places(problem: Problem, p: NonlocalParameters, context: Context) -> Sa
         return filled[selector(gaps.missing & wanted[..., None])], invented
 
     with thread_maps(progress, context.threads, at_once, at_once) as (groups, tiles, each):
-        filler = Filler(p, context.backend, progress, tiles, groups)
-        results = list(each(partial(fill, filler), places))
+        thorough = Filler(p, context.backend, progress, tiles, groups)
+        quick = Filler(_for_dust(p), context.backend, progress, tiles, groups, blends=False)
+        results = list(each(partial(fill, thorough, quick), places))
     for (window, wanted), (values, _) in zip(places, results, strict=True):
         own = selector(problem.missing[window] & wanted[..., None])
         estimate[window][own] = values.astype(estimate.dtype) * ((high - low) / 255) + low

@@ -32,8 +32,9 @@ class Filler:
         progress: SharedProgress,
         tiles: Mapper,
         groups: Mapper,
+        blends: bool = True,
     ) -> None:
-        self._p, self._backend, self._progress = p, backend, progress
+        self._p, self._backend, self._progress, self._blends = p, backend, progress, blends
         self._steps = load_steps(backend, p.groups == "quaternion")
         self._map_tiles, self._map_groups = tiles, groups
 
@@ -89,7 +90,7 @@ class Filler:
         kind = PixelRefiner if gaps.whole_pixels else SampleRefiner
         refiner = self._refiner(kind, gaps, wanted, report)
         specks = gaps.missing.mean() < _FEW_MISSING and gaps.depth.max() <= _SPECK
-        if specks or not refiner.blends:
+        if specks or not (self._blends and refiner.blends):
             return refiner.refine(refiner.prepare(start, gaps.missing), gaps.missing, wanted)
         return with_low_rank(gaps, wanted, start, refiner, self._backend)
 

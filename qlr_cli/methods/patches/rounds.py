@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from math import ceil
 from typing import Self
 
 import numpy as np
@@ -15,7 +16,7 @@ from qlr_cli.methods.patches.steps import Steps
 from qlr_cli.methods.threads import Mapper
 
 _WIDER_SEARCH = 3
-_AVERAGED = 4  # last rounds; each lays its grid elsewhere, so their errors partly cancel
+_AVERAGED = 0.4  # of the rounds, the last ones; each lays its grid elsewhere, so errors cancel
 _BRIEF_ROUNDS = 5
 
 
@@ -54,6 +55,7 @@ class PixelRefiner(Refiner):
         residual, total = np.zeros_like(canvas), np.zeros_like(canvas)
         # Few groups can afford a wider search, and near a hole the best matches are further off.
         radius = p.radius * (_WIDER_SEARCH if wanted.mean() < 0.25 and self.depth > 2 else 1)
+        averaged = ceil(_AVERAGED * p.rounds)
         for index in range(p.rounds):
             step = plan_round(p, index, self.depth, start.shape, radius)
             corners = grid_corners(wanted, step.side, step.stride, index)
@@ -64,7 +66,7 @@ class PixelRefiner(Refiner):
             canvas += unknown * change
             if p.relax:
                 canvas += p.relax * unknown * groups.regressed(canvas, known)
-            if index >= p.rounds - _AVERAGED:
+            if index >= p.rounds - averaged:
                 total += canvas
             self.report((index + 1) / p.rounds)
-        return from_canvas(total / min(_AVERAGED, p.rounds))
+        return from_canvas(total / averaged)

@@ -20,7 +20,7 @@ from qlr_cli.methods.patches.smooth import enlarge, halve
 _NEAREST, _FURTHEST = 48, 256  # pixels around a hole from which patches are taken
 _COARSEST_DEPTH = 1.2  # of a hole, in patch sides
 _FEWEST_SOURCES = 64
-_PASSES = 8, 3  # at the coarsest size, and at the others
+_PASSES = 8, 3  # at the coarsest size; at the others, and in a speck
 _BROAD = 0.2  # shapes wider than this share of a hole's depth are the guide's
 _CONTRAST_SIDE = 5
 _SMALL = 10_000  # pixels of a hole, up to which every patch is matched
@@ -152,7 +152,7 @@ def _synthesised(
         matches, picture = _Matches(level, p.patch, matches), level.guide.copy()
         if not is_first:
             _repaint(picture, level, matches, 0.0, p.guidance, broad)
-        for turn in range(passes := _PASSES[not is_first]):
+        for turn in range(passes := _PASSES[not is_first or depth <= WIDE]):
             radius = max(level.hole.shape) if is_first or not turn else p.patch
             matches.improve(picture, radius, int(random.integers(2**31)))
             sharpness = p.sharpness * (1 if turn == passes - 1 and not levels else 0.25)

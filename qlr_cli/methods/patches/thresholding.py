@@ -32,9 +32,10 @@ _BATCH = 4 * LANES  # groups per call; their patches stay in cache between the t
 def threshold(canvas: Canvas, members: Array, step: Round, sums: Canvas, weights: Canvas) -> None:
     """Add every thresholded patch into `sums`, and its say into `weights`."""
     length = padded(canvas.shape[1] * step.side**2 + LANES)
-    patches, means = aligned_zeros(_BATCH, THRESHOLDED, length), aligned_zeros(_BATCH, length)
-    factors = aligned_zeros(_BATCH // LANES, THRESHOLDED, THRESHOLDED, LANES)
-    squares = aligned_zeros(_BATCH // LANES, THRESHOLDED, LANES)
+    most = min(_BATCH, padded(len(members)))
+    patches, means = aligned_zeros(most, THRESHOLDED, length), aligned_zeros(most, length)
+    factors = aligned_zeros(most // LANES, THRESHOLDED, THRESHOLDED, LANES)
+    squares = aligned_zeros(most // LANES, THRESHOLDED, LANES)
     for first in range(0, len(members), _BATCH):
         batch = members[first : first + _BATCH]
         whole_vectors = np.resize(batch, (padded(len(batch)), *batch.shape[1:]))
