@@ -66,7 +66,7 @@ def test_paint_in_a_lossy_file(repair, name, quality, width):
     save(name, painted(MAGENTA, strokes(width)), quality=quality)
     result, taken, _ = repair(name, "--missing-color", "magenta")
     assert taken[strokes(width)].all()
-    assert not taken[~binary_dilation(strokes(width), iterations=12)].any()
+    assert not taken[~binary_dilation(strokes(width), np.ones((3, 3)), 17)].any()  # a block away
     assert tint(result, taken) < 10
 
 

@@ -23,7 +23,7 @@ def _each_band(values: Samples) -> list[Array]:
 
 
 def bright(values: Samples) -> PixelMask:
-    """Above the middle of the mask's own range, in the view of its channels that varies most."""
+    """Above the middle of the mask's own range, in the channel that varies most or in any."""
     if values.dtype == bool:
         return values.max(axis=-1)
     white = scale_for(values).white
@@ -35,7 +35,20 @@ def bright(values: Samples) -> PixelMask:
     low, high = ranges[chosen]
     if high == low or (low > 0 and high - low < min(white, 255) / 16):
         return np.full(values.shape[:2], ranges[0][1] > white / 2)
-    return views[chosen] > (low + high) / 2
+    marked = views[chosen] > (low + high) / 2
+    if len(bands) == 1:
+        return marked
+    band = 2 + int(np.argmax([high - low for low, high in ranges[2:]]))
+    alone = views[band] > sum(ranges[band]) / 2
+    return alone if _differ_at_edges_only(alone, marked) else marked
+
+
+def _differ_at_edges_only(first: PixelMask, second: PixelMask) -> bool:
+    """As the channels of smoothed text do, and strokes in several colours do not."""
+    if not (differing := first != second).any():
+        return True
+    edges = ndimage.maximum_filter(first, 5) & ~ndimage.minimum_filter(first, 5)
+    return bool(edges[differing].mean() > 0.9)
 
 
 def labels(values: Samples) -> PixelMask | None:

@@ -18,6 +18,7 @@ _WIDEST_FRINGE = 32  # pixels
 # file blurs colour far more than it does brightness.
 _SURE, _NEAR = (6, 25), (16, 120)
 _TINTED = 2, 5  # pixels past the paint
+_BLOCK, _FAINTEST_RIPPLE = 16, 5  # pixels that JPEG and WebP code together, and levels
 
 
 def grown(mask: Mask, reach: int) -> Mask:
@@ -98,7 +99,24 @@ def _through_loss(levels: Array, colour: Array) -> Mask:
         close = ndimage.binary_dilation(seeds, iterations=4)
         between = (here + 1) < 0.65 * ndimage.maximum_filter(here, 9)
         paint[window] |= joined(seeds | (close & between), seeds)
-    return grown(paint[..., None], round(tinted))
+    taken = grown(paint[..., None], round(tinted))
+    if saturation > 0.25 and levels.shape[2] == 3:
+        for window in windows_around(paint, 2 * _BLOCK):
+            taken[window][..., 0] |= _ripples(
+                levels[window], colour, paint[window], taken[window][..., 0]
+            )
+    return taken
+
+
+def _ripples(levels: Array, colour: Array, paint: PixelMask, taken: PixelMask) -> PixelMask:
+    """Spots of the paint's hue and of its opposite, in the blocks that a codec shared with it."""
+    hue = colour - colour.mean()
+    cast, clean = levels @ (hue / np.linalg.norm(hue)), (~taken).astype(np.float32)
+    usual, share = (ndimage.gaussian_filter(values, 4) for values in (cast * clean, clean))
+    ripple = np.abs(cast - usual / (share + 1e-6)) * clean
+    near = ndimage.maximum_filter(paint, 2 * _BLOCK - 1)
+    own = 0.0 if near.all() else float(np.quantile(ripple[~near], 0.98))  # the picture's own spots
+    return ndimage.binary_dilation(near & (ripple > max(_FAINTEST_RIPPLE, own)))
 
 
 def _fringe(levels: Array, colour: Array, exact: PixelMask) -> int:

@@ -4,7 +4,8 @@ Some observed samples are held out, two fills are made without them, and each ne
 blend that predicts its held-out samples best. The truth plays no part.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.ndimage import uniform_filter
@@ -12,9 +13,10 @@ from scipy.ndimage import uniform_filter
 from qlr_cli._arrays import Array, Mask, PixelMask, Samples
 from qlr_cli._problem import Problem
 from qlr_cli._scale import Scale
-from qlr_cli.methods.base import Context
+from qlr_cli.methods.base import Context, Method
 from qlr_cli.methods.matrix import tqlna
 from qlr_cli.methods.matrix.whole_image import PAPER_SIDE, MatrixProblem
+from qlr_cli.methods.parameters import Parameters
 from qlr_cli.methods.patches.gaps import Gaps, held_out
 from qlr_cli.methods.patches.rounds import Refiner
 from qlr_cli.methods.patches.smooth import smooth_fill
@@ -30,6 +32,8 @@ _WORTH_A_SOLVE = 0.2
 _QUICK = replace(tqlna.TqlnaParameters(), lambda_=1e6, epsilon=3e3, rho=1.2, tol=5e-3, r=0)
 _GLIMPSE, _TRIAL = TctvParameters(mu0=0.03, rho=1.2, tol=1e-2), TctvParameters(rho=1.2, tol=3e-3)
 
+_Blend = tuple[Samples, Array, Array | float]  # low rank, and its weight before and after refining
+
 
 def _quick_low_rank(image: Samples, missing: Mask, backend: str) -> Samples:
     """TQLNA's solver on the bands stacked in one real matrix, which is four times as quick."""
@@ -41,18 +45,21 @@ def _quick_low_rank(image: Samples, missing: Mask, backend: str) -> Samples:
     return np.clip(np.moveaxis(estimate.reshape(bands, rows, columns), 0, -1) / scale, 0, 255)
 
 
-def _low_rank(image: Samples, missing: Mask, p: TctvParameters, backend: str) -> Samples:
+def _solved(method: Method, image: Samples, missing: Mask, p: Parameters, backend: str) -> Samples:
     problem = Problem(image * ~missing, missing, Scale(1.0), "other", (0, 255))
-    return np.clip(TCTV.solve(problem, p, Context(backend)).estimate, 0, 255).astype(np.float32)
+    return np.clip(method.solve(problem, p, Context(backend)).estimate, 0, 255).astype(np.float32)
+
+
+_t_ctv = partial(_solved, TCTV)
 
 
 def _glimpse(smooth: Samples, missing: Mask, backend: str) -> Samples:
     """The smooth fill with t-CTV's brightness, or else its middle band, for one band's time."""
     if missing.shape[2] == 1:
         grey = smooth.mean(axis=2, keepdims=True)
-        return smooth + _low_rank(grey, missing, _GLIMPSE, backend) - grey
+        return smooth + _t_ctv(grey, missing, _GLIMPSE, backend) - grey
     band, result = np.s_[..., smooth.shape[2] // 2, None], smooth.copy()
-    result[band] = _low_rank(smooth[band], missing[band], _GLIMPSE, backend)
+    result[band] = _t_ctv(smooth[band], missing[band], _GLIMPSE, backend)
     return result
 
 
@@ -97,30 +104,73 @@ def with_low_rank(
     hidden = missing | held
     if held.sum() < _FEWEST_HELD_OUT or held.sum() > (~hidden).sum():
         return refiner.refine(start, missing, wanted)
-    base = smooth_fill(image, hidden, refiner.steps)
-    if _is_scattered(missing):
-        low_rank = _glimpse(base, hidden, backend)
-        before = _blend_weight(image, held, base, low_rank)
-        judged = held & (low_rank != base)
-        errors = [((fill - image) ** 2 * judged).sum() for fill in (base, low_rank)]
-        is_regular = errors[1] < _CLEARLY_BETTER * errors[0]
-    else:
-        low_rank = _quick_low_rank(image, hidden, backend)
-        before = _is_determined(missing) * _blend_weight(image, held, base, low_rank)
-        is_regular = np.broadcast_to(before, missing.shape)[missing].mean() > _REGULAR
-    # Deep in a gap, patches know no more than the smooth fill does.
-    deep = np.clip((gaps.depth[..., None] - 1) / 2, 0, 1)
-    after = before * deep * (not _is_scattered(missing))
-    if is_regular:
-        base, low_rank = refiner.prepare(base, hidden), _low_rank(image, hidden, _TRIAL, backend)
-        before = _blend_weight(image, held, base, low_rank)
-        first = base + before * hidden * (low_rank - base)
-        rehearsed = refiner.brief().refine(first, hidden, held.any(axis=2))
-        earned = _HANDICAP * _blend_weight(image, held, rehearsed, low_rank)
-        after = np.clip(earned, before * deep, 1)
-        if after[wanted].mean() > _WORTH_A_SOLVE:
-            low_rank = _low_rank(image, missing, TctvParameters(), backend)
-    elif not gaps.whole_pixels:  # a quick fill has nothing on one that uses all bands
+    judge = _for_scattered_loss if _is_scattered(missing) else _for_holes
+    blend = judge(_Trial(gaps, wanted, held, refiner, backend))
+    if blend is None:
         return refiner.refine(start, missing, wanted)
+    low_rank, before, after = blend
     refined = refiner.refine(start + before * missing * (low_rank - start), missing, wanted)
     return refined + after * (low_rank - refined)
+
+
+@dataclass(frozen=True)
+class _Trial:
+    gaps: Gaps
+    wanted: PixelMask
+    held: Mask
+    refiner: Refiner
+    backend: str
+
+    @property
+    def hidden(self) -> Mask:
+        return self.gaps.missing | self.held
+
+    def weight(self, base: Samples, other: Samples) -> Array:
+        return _blend_weight(self.gaps.image, self.held, base, other)
+
+    def earned(self, base: Samples, low_rank: Samples, before: Array) -> Array:
+        """The weight of low rank against a brief refinement."""
+        first = base + before * self.hidden * (low_rank - base)
+        rehearsed = self.refiner.brief().refine(first, self.hidden, self.held.any(axis=2))
+        return np.minimum(_HANDICAP * self.weight(rehearsed, low_rank), 1)
+
+
+def _for_scattered_loss(trial: _Trial) -> _Blend | None:
+    image, missing, hidden = trial.gaps.image, trial.gaps.missing, trial.hidden
+    base = smooth_fill(image, hidden, trial.refiner.steps)
+    low_rank = _glimpse(base, hidden, trial.backend)
+    judged = trial.held & (low_rank != base)
+    smooth_error, error = (((fill - image) ** 2 * judged).sum() for fill in (base, low_rank))
+    if error >= _CLEARLY_BETTER * smooth_error:
+        # A quick fill has nothing on a start that uses all bands.
+        return (low_rank, trial.weight(base, low_rank), 0) if trial.gaps.whole_pixels else None
+    base, low_rank = (
+        trial.refiner.prepare(base, hidden),
+        _t_ctv(image, hidden, _TRIAL, trial.backend),
+    )
+    before = trial.weight(base, low_rank)
+    after = trial.earned(base, low_rank, before)
+    if after[trial.wanted].mean() > _WORTH_A_SOLVE:
+        low_rank = _t_ctv(image, missing, TctvParameters(), trial.backend)
+    return low_rank, before, after
+
+
+def _for_holes(trial: _Trial) -> _Blend | None:
+    """By TQLNA, which carries a pattern further into a hole than t-CTV does."""
+    gaps, backend = trial.gaps, trial.backend
+    base = smooth_fill(gaps.image, trial.hidden, trial.refiner.steps)
+    low_rank = _quick_low_rank(gaps.image, trial.hidden, backend)
+    determined = _is_determined(gaps.missing)
+    before = determined * trial.weight(base, low_rank)
+    # Deep in a gap, patches know no more than the smooth fill does.
+    after = before * np.clip((gaps.depth[..., None] - 1) / 2, 0, 1)
+    if np.broadcast_to(before, gaps.missing.shape)[gaps.missing].mean() <= _REGULAR:
+        return (low_rank, before, after) if gaps.whole_pixels else None
+    after = np.maximum(after, determined * trial.earned(base, low_rank, before))
+    if gaps.image.shape[2] == 3:
+        return (
+            _solved(tqlna.TQLNA, gaps.image, gaps.missing, tqlna.TqlnaParameters(), backend),
+            before,
+            after,
+        )
+    return _quick_low_rank(gaps.image, gaps.missing, backend), before, after

@@ -19,7 +19,6 @@ from qlr_cli.methods.patches.settings import Round, bell_window, falloff, pixel_
 from qlr_cli.methods.patches.smooth import smooth_fill
 
 _PICTURE_BANDS = 4
-_ROUNDS = 0.6  # of the parameter `rounds`
 _AVERAGED = 2
 _RIDGES = 30.0, 2.0
 _FLOOR_REACH, _FLOOR_NOISE = 1.5, 0.03
@@ -33,15 +32,18 @@ class Model:
 
     bands: int  # in one patch
     band_reach: float  # of their covariance
-    sides: tuple[int, int]  # of a patch, in the first round and in the last
+    rounds: float  # as a share of the parameter `rounds`
+    sides: tuple[float, float]  # of a patch, in the first round and in the last
     window: float
     relax: float
     start: tuple[int, float, float]  # the rounds, last offset and tension of `across_bands`
 
 
-COLOURS = Model(_PICTURE_BANDS, 99, (9, 5), 0.25, 1.4, (6, 0.003, 0.5))
-FRAMES = Model(5, 5, (7, 5), 0.25, 1.7, (8, 0.003, 1.0))  # like their neighbours, and they move
-SPECTRA = Model(32, 40, (4, 3), 0.4, 1.7, (12, 0.001, 2.0))  # all show the same edges
+COLOURS = Model(_PICTURE_BANDS, 99, 0.6, (9, 5), 0.25, 1.4, (6, 0.003, 0.5))
+FRAMES = Model(
+    5, 5, 0.6, (7, 5), 0.25, 1.7, (8, 0.003, 1.0)
+)  # like their neighbours, and they move
+SPECTRA = Model(32, 40, 0.5, (3.6, 3), 0.4, 1.7, (12, 0.001, 2.0))  # all show the same edges
 
 
 class SampleRefiner(Refiner):
@@ -59,8 +61,9 @@ class SampleRefiner(Refiner):
         )
 
     def refine(self, start: Samples, missing: Mask, wanted: PixelMask) -> Samples:
-        rounds = max(ceil(_ROUNDS * self.p.rounds), 2)
-        return self._rounds(self._chosen(start, missing), start, missing, wanted, rounds)
+        model = self._chosen(start, missing)
+        rounds = max(ceil(model.rounds * self.p.rounds), 2)
+        return self._rounds(model, start, missing, wanted, rounds)
 
     def _chosen(self, start: Samples, missing: Mask) -> Model:
         if self._model is None:
