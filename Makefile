@@ -3,7 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint requirements.lock
 # The folder of the text and block masks that `make quality` uses.
-MASKS ?= $(QLR_DATA_DIR)/masks
+export MASKS ?= $(QLR_DATA_DIR)/masks
+# The Python that `make versions` tries the newest libraries on.
+NEWEST ?= 3.15
 
 ifdef DATASET
 NAME := $(notdir $(abspath $(DATASET)))
@@ -12,7 +14,8 @@ else
 PAPER := --page docs/reproduction.md
 endif
 
-.PHONY: demo install test lint tables figures paper tune speed speed-large speed-runner agreement quality lock
+.PHONY: demo install test lint tables figures paper tune speed speed-large speed-runner agreement \
+  quality holes tensor versions lock
 
 demo: install
 	$(BIN)/qlr bench --limit 2 --sr 0.2 --methods tnnr,qlnf,tqlna,biharmonic,nonlocal --save --out runs/demo
@@ -44,7 +47,7 @@ speed: $(VENV)/.developing
 	$(INSTALL) --group speed
 	$(BIN)/python -m benchmarks.speed
 
-speed-large: install
+speed-large: $(VENV)/.developing
 	$(BIN)/python -m benchmarks.large
 
 speed-runner: install
@@ -54,7 +57,16 @@ agreement: install
 	$(BIN)/python -m benchmarks.agreement $(IMAGES)
 
 quality: $(VENV)/.developing
-	$(BIN)/python -m benchmarks.quality "$(MASKS)"
+	$(BIN)/python -m benchmarks.quality
+
+holes: $(VENV)/.developing
+	$(BIN)/python -m benchmarks.holes
+
+tensor: install
+	$(BIN)/python -m benchmarks.tensor
+
+versions: $(BIN)/uv
+	UV="$(abspath $(BIN))/uv" .ci/versions "$(PYTHON)" "$(NEWEST)"
 
 lock: $(BIN)/uv
 	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --group dev --universal \

@@ -7,9 +7,8 @@ import sys
 
 import tomli_w
 
-from benchmarks.common import ROOT, publish, qlr
+from benchmarks.common import ROOT, SPEED_PAGE, bench, publish
 from qlr_cli.linalg import BACKENDS
-from qlr_cli.report.frame import read_run
 
 if __name__ == "__main__":
     config, psnr = ROOT / "runs" / "agreement.toml", {}
@@ -18,9 +17,8 @@ if __name__ == "__main__":
     sample = {"limit": int(sys.argv[1]), "rotate_rates": True} if sys.argv[1:] else {}
     config.write_text(tomli_w.dumps({**grid, **sample}))
     for backend in BACKENDS:
-        out = ROOT / "runs" / f"agreement-{backend}"
-        qlr("bench", "--config", config, "--backend", backend, "--out", out)
-        psnr[backend] = read_run(out).cells.set_index(["label", "sr", "image"])["psnr"]
+        cells = bench(f"agreement-{backend}", "--config", config, "--backend", backend)
+        psnr[backend] = cells.set_index(["label", "sr", "image"])["psnr"]
     rows = [
         [
             label,
@@ -31,4 +29,4 @@ if __name__ == "__main__":
         for label, gaps in (psnr["fast"] - psnr["reference"]).groupby("label", sort=False)
     ]
     header = ["Method", "Worst mean at a rate (dB)", "Worst cell (dB)", "Cells over 0.05 dB"]
-    publish("speed.md", "agreement", header, rows)
+    publish(SPEED_PAGE, "agreement", header, rows)

@@ -11,9 +11,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from PIL import Image
 
 from qlr_cli._arrays import Array
+from qlr_cli.bench.environment import describe
 from qlr_cli.bench.pool import THREAD_VARIABLES
 from qlr_cli.images.datasets import find_samples
 from qlr_cli.report.frame import read_run
@@ -21,6 +24,7 @@ from qlr_cli.report.paper.reproduction import markdown_table
 
 ROOT = Path(__file__).resolve().parents[1]
 RESULTS = ROOT / "results" / "benchmarks"
+SPEED_PAGE = "speed.md"
 ONE_THREAD = dict.fromkeys(THREAD_VARIABLES, "1")
 
 # A child inherits its parent's memory peak, so a small go-between starts it and reports.
@@ -95,9 +99,19 @@ def publish(page: str, name: str, header: Iterable[Any], rows: Iterable[Iterable
     keep(name, lines)
     table, path = markdown_table(lines[0], lines[1:]), ROOT / "docs" / page
     print(table, end="\n\n", flush=True)
+    if page == SPEED_PAGE:
+        table += f"\n\n*{describe()['machine']['processor']}*"
     mark = f"<!-- {name} -->"
     before, _, after = re.split(mark, path.read_text("utf-8"))
     path.write_text(f"{before}{mark}\n\n{table}\n\n{mark}{after}", "utf-8")
+
+
+def strip(panels: Iterable[Array]) -> Array:
+    return np.hstack([np.pad(p, ((0, 0), (3, 3), (0, 0)), constant_values=255) for p in panels])
+
+
+def save_strip(name: str, panels: Iterable[Array]) -> None:
+    Image.fromarray(strip(panels)).save(ROOT / "docs" / name, optimize=True)
 
 
 def run_parts(*parts: Callable[[], None]) -> None:

@@ -9,7 +9,16 @@ import numpy as np
 from PIL import Image, ImageDraw
 from skimage import data
 
-from benchmarks.common import ONE_THREAD, demo_image, measure, publish, qlr, run_parts, seconds
+from benchmarks.common import (
+    ONE_THREAD,
+    SPEED_PAGE,
+    demo_image,
+    measure,
+    publish,
+    qlr,
+    run_parts,
+    seconds,
+)
 from qlr_cli import complete
 from qlr_cli._arrays import Array
 from qlr_cli.images.sampling import draw_mask
@@ -75,7 +84,7 @@ def specks() -> None:
         [name, f"{wall:.2f}", f"{wall / walls[0]:.1f}x", f"{usage.peak_mib:.0f}"]
         for name, wall, usage in zip(commands, walls, turns[-1], strict=True)
     ]
-    publish("speed.md", "dust", ["Command", "Seconds", "Against Telea", "Peak (MiB)"], rows)
+    publish(SPEED_PAGE, "dust", ["Command", "Seconds", "Against Telea", "Peak (MiB)"], rows)
 
 
 def large() -> None:
@@ -95,7 +104,7 @@ def large() -> None:
         rows.append(
             [f"12 MP, {name}", f"{usage.wall:.0f}", f"{ratio:.2f}", f"{usage.peak_mib:.0f}"]
         )
-    publish("speed.md", "large", ["Picture", "Seconds", "Time per pixel", "Peak (MiB)"], rows)
+    publish(SPEED_PAGE, "large", ["Picture", "Seconds", "Time per pixel", "Peak (MiB)"], rows)
 
 
 if __name__ == "__main__":

@@ -3,14 +3,14 @@
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.common import publish, qlr
+from benchmarks.common import SPEED_PAGE, publish, qlr
 
 
 def main(folder: Path) -> None:
     grid = "bench", "--methods", "tqlna", "--sr", "0.4", "--size", 240, "--repeats", 13
     one, two = (qlr(*grid, "--jobs", jobs, "--out", folder / f"jobs{jobs}").wall for jobs in (1, 2))
     rows = [["104 of TQLNA at 240x240", f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}x"]]
-    publish("speed.md", "jobs", ["Cells", "1 job (s)", "2 jobs (s)", "Gain"], rows)
+    publish(SPEED_PAGE, "jobs", ["Cells", "1 job (s)", "2 jobs (s)", "Gain"], rows)
 
     (folder / "idle.py").write_text("def fill(image, missing):\n    return image\n")
     rows = []
@@ -19,7 +19,7 @@ def main(folder: Path) -> None:
         first, again = (qlr(*idle, "--out", folder / str(cells)) for _ in range(2))
         figures = [f"{u.wall:.1f} s, {u.peak_mib:.0f} MiB" for u in (first, again)]
         rows.append([f"{cells:,}", *figures])
-    publish("speed.md", "rerun", ["Trivial cells", "First run", "Rerun"], rows)
+    publish(SPEED_PAGE, "rerun", ["Trivial cells", "First run", "Rerun"], rows)
 
 
 if __name__ == "__main__":

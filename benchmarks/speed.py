@@ -1,43 +1,56 @@
 """`make speed`: the kernel and whole solves against their references, on one thread."""
 
-import sys
 from functools import partial
 
 import numpy as np
-from qlr_cli._cores import available_cores
 from threadpoolctl import threadpool_limits
 
-from benchmarks.common import demo_image, measure, publish, seconds
+from benchmarks.common import ONE_THREAD, demo_image, measure, publish, run_parts, seconds
+from benchmarks.common import SPEED_PAGE as PAGE
 from qlr_cli import complete
-from qlr_cli.bench.execution import THREAD_VARIABLES
-from qlr_cli.bench.worker import warm_up
+from qlr_cli._machine import available_cores
+from qlr_cli._problem import Problem
+from qlr_cli.bench.warming import warm_up
 from qlr_cli.images.sampling import draw_mask
 from qlr_cli.linalg import load_backend
 from qlr_cli.linalg.penalties import log_threshold, qlsvt
-from qlr_cli.methods.registry import PAPER
-from qlr_cli.plugins import MethodSource
+from qlr_cli.methods.base import Method
+from qlr_cli.methods.registry import METHODS, PAPER, TENSOR
+from qlr_cli.quaternion import from_rgb, qsvd
 
-PAGE = "speed.md"
 
-
-def kernel() -> None:
+def decomposition() -> None:
     import quaternion
     from quatica.decomp.qsvd import classical_qsvd_full
 
+    a = from_rgb(demo_image())
+    actions = {
+        "QuatIca 1.0.1": partial(classical_qsvd_full, quaternion.as_quat_array(a)),
+        "`qsvd(a, full=True)`": partial(qsvd, a, full=True),
+        "`qsvd(a, 20)`": partial(qsvd, a, 20),
+    }
+    timings = np.min([[seconds(action) for action in actions.values()] for _ in range(6)], axis=0)
+    rows = [
+        [name, f"{1e3 * t:.0f}", f"{timings[0] / t:.1f}x"]
+        for name, t in zip(actions, timings, strict=True)
+    ]
+    publish(PAGE, "qsvd", ["QSVD", "ms", "Against QuatIca"], rows)
+
+
+def kernel() -> None:
     a = np.pad(demo_image().transpose(2, 0, 1), ((1, 0), (0, 0), (0, 0))).astype(float)
     fast, reference = load_backend("fast"), load_backend("reference")
     sigma = reference.singular_values(a)
     weight = next(
         w for w in np.geomspace(1e2, 1e7, 5000) if (log_threshold(sigma, w, 100) > 0).sum() <= 150
     )
-    single, packed = a.astype(np.float32), quaternion.as_quat_array(a.transpose(1, 2, 0))
+    single = a.astype(np.float32)
     timings = {
-        "QuatIca 1.0.1, QSVD alone": seconds(lambda: classical_qsvd_full(packed), 3),
         "QLSVT, reference": seconds(lambda: qlsvt(a, weight, 100, reference), 5),
         "QLSVT, fast": seconds(lambda: qlsvt(single, weight, 100, fast), 30),
         "One quaternion product, fast": seconds(lambda: fast.matmul(single, single), 30),
     }
-    _, plain, _, product = timings.values()
+    plain, _, product = timings.values()
     rows = [
         [name, f"{1e3 * t:.1f}", f"{plain / t:.1f}x", f"{t / product:.1f}"]
         for name, t in timings.items()
@@ -47,17 +60,22 @@ def kernel() -> None:
 
 def _solve_seconds(method: str, backend: str, rate: float, jobs: int = 1) -> float:
     image = demo_image()
-    warm_up(MethodSource(method), backend)
-    missing = draw_mask(image, rate, 0)
+    missing, chosen = draw_mask(image, rate, 0), METHODS[method]
+    warm_up(chosen, chosen.configure({}), backend, Problem.of(image, missing))
     return seconds(partial(complete, image, missing, method, backend=backend, jobs=jobs))
 
 
-def solves() -> None:
-    timings = {
+def _on_both_backends(methods: tuple[Method, ...]) -> dict[str, list[float]]:
+    return {
         method.label: [_solve_seconds(method.name, b, 0.25) for b in ("reference", "fast")]
-        for method in PAPER
+        for method in methods
     }
+
+
+def solves() -> None:
+    timings = _on_both_backends(PAPER)
     timings["All ten"] = list(np.sum(list(timings.values()), axis=0))
+    timings |= _on_both_backends(TENSOR)
     rows = [[name, f"{a:.1f}", f"{b:.2f}", f"{a / b:.1f}x"] for name, (a, b) in timings.items()]
     publish(PAGE, "solves", ["Method", "Reference (s)", "Fast (s)", "Gain"], rows)
 
@@ -80,8 +98,7 @@ def cores() -> None:
 
 def scaling() -> None:
     def solve(rows: int, columns: int) -> tuple[float, float]:
-        environment = dict.fromkeys(THREAD_VARIABLES, "1")
-        usage = measure("-m", "benchmarks.one_solve", rows, columns, environment=environment)
+        usage = measure("-m", "benchmarks.one_solve", rows, columns, environment=ONE_THREAD)
         return float(usage.output[-1]), usage.peak_mib
 
     idle = solve(24, 24)[1]
@@ -101,7 +118,5 @@ def scaling() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (kernel, solves, rivals, cores, scaling)}
     with threadpool_limits(1):
-        for name in sys.argv[1:] or parts:
-            parts[name]()
+        run_parts(decomposition, kernel, solves, rivals, cores, scaling)

@@ -39,7 +39,7 @@ def has_own_white(dtype: np.dtype) -> bool:
 
 
 def guess_scale(values: Array, white: float | None = None) -> Scale:
-    """From a flat array of observed samples, or a fair share of them, and a white if one is stated."""
+    """From a flat array of observed samples, or a fair share of them, and any stated white."""
     low, high = usual_range(values)
     plain = Scale(white) if white else _white_of(values[(low <= values) & (values <= high)])
     span, distance = high - low, max(low, -high)

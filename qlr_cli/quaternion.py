@@ -1,8 +1,8 @@
 """Quaternion matrices on plain arrays, to build methods on. docs/quaternion.md has the formulas.
 
 A matrix is a float array of shape (rows, columns, 4), whose last axis holds the real part and the
-coefficients of i, j and k. That is numpy-quaternion's `as_float_array`. Sums, real factors and masks
-are NumPy's own. Results are new float64 arrays, and bad arguments raise `qlr_cli.InputError`.
+coefficients of i, j and k. That is numpy-quaternion's `as_float_array`. Sums, real factors and
+masks are NumPy's own. Results are new float64 arrays; bad arguments raise `qlr_cli.InputError`.
 """
 
 import warnings

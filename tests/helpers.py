@@ -22,6 +22,7 @@ ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("QLR_TEST_DATA", ROOT.parent / "shared" / "data"))
 COMMAND = [sys.executable, "-m", "qlr_cli"]
 needs_octave = pytest.mark.skipif(not shutil.which("octave"), reason="Octave is not installed")
+needs_posix = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals and limits")
 MEAN_FILL = """
 def fill(image, missing, gain=1.0):
     image[missing] = gain * image[~missing].mean(axis=0)

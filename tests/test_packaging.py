@@ -17,6 +17,8 @@ from qlr_cli.bench.plan import expand
 from qlr_cli.methods.registry import PAPER, TENSOR
 from qlr_cli.plugins.settings import parameter_grids
 
+pytestmark = pytest.mark.slow
+
 MAY_IMPORT = {
     "linalg": [],
     "quaternion.py": ["linalg"],

@@ -8,6 +8,8 @@ from qlr_cli.images.datasets import find_samples
 from qlr_cli.images.metrics import score
 from qlr_cli.images.sampling import draw_mask
 
+pytestmark = pytest.mark.slow
+
 
 def classic(name):
     return next(sample for sample in find_samples("classic8", print) if sample.name == name).load()

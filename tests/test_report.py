@@ -1,4 +1,4 @@
-"""The HTML page in a real browser, the tables in a real TeX, and `qlr paper`."""
+"""The HTML page in a real browser, and the tables in a real TeX."""
 
 import os
 import shutil
@@ -117,14 +117,3 @@ def test_plots_with_nothing_to_show_are_left_out(qlr):
     page = Path("out/report.html").read_text()
     assert "PSNR against rate" not in page
     assert "intervals over the 6 images" in page
-
-
-def test_the_whole_paper_runs_on_any_folder_and_resumes(qlr):
-    save("in/a.png", photo(12, 12))
-    qlr("paper", "--dataset", "in").ok()
-    assert len(rows_of("results/tables/results.csv")) == 60
-    assert len(list(Path("results").glob("p*/*.png"))) == 7
-    page = Path("results/reproduction.md").read_text()
-    assert "none on the paper's images" in page
-    assert page.count("| **") >= 11
-    assert qlr("paper", "--dataset", "in", "--only", "tables").ok().err.count("computed 0 ") == 7

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import psutil
 import pytest
-from helpers import COMMAND, is_gone, photo, save, scores, wait_until
+from helpers import COMMAND, is_gone, needs_posix, photo, save, scores, wait_until
 
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals and limits")
+pytestmark = [pytest.mark.slow, needs_posix]
 
 CELLS = 24
 BENCH = [*COMMAND, "bench", "--dataset", "a.png", "--methods", "slow.py:fill", "--repeats", "24"]

@@ -1,4 +1,4 @@
-"""The formats that a library decodes whole. Each gives the picture as stored, and its orientation."""
+"""The formats that a library decodes whole. Each gives the stored picture and its orientation."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""The ways in which a picture can mark pixels: light on dark, labels, a layer, or a painted copy."""
+"""How a picture can mark pixels: light on dark, labels, a layer, or a painted copy."""
 
 import numpy as np
 from scipy import ndimage
@@ -52,7 +52,7 @@ def _differ_at_edges_only(first: PixelMask, second: PixelMask) -> bool:
 
 
 def labels(values: Samples) -> PixelMask | None:
-    """All regions of a label mask, or None if `bright` loses none of them or they are soft edges."""
+    """All regions of a label mask, or None if `bright` loses none or they are soft edges."""
     if values.dtype == bool or values.min() != 0:
         return None
     marked = np.maximum.reduce(_each_band(values)) > 0
@@ -77,7 +77,7 @@ def is_scattered_by_channel(values: Samples) -> bool:
     mixed = on.any(axis=-1) & ~on.all(axis=-1)
     if len(np.unique(on[mixed], axis=0)) < 2 or np.abs(levels - on)[mixed].mean() > 0.05:
         return False
-    return bool((on[:, 1:] != on[:, :-1]).any(axis=-1)[mixed[:, 1:]].mean() > 0.6)
+    return bool(np.any(on[:, 1:] != on[:, :-1], axis=-1)[mixed[:, 1:]].mean() > 0.6)
 
 
 def is_photograph(levels: Samples) -> bool:

@@ -25,7 +25,7 @@ logging.getLogger("imagecodecs").setLevel(logging.ERROR)  # libpng warns of ever
 
 
 def decode(data: bytes) -> tuple[Array, dict[bytes, bytes], Metadata]:
-    """The samples, with any palette or colour key expanded, the colour-space chunks and the rest."""
+    """The samples, with any palette or colour key expanded, the colour chunks and the rest."""
     chunks, position = [(b"", b"")], _SIGNATURE_LENGTH
     while chunks[-1][0] != b"IEND":
         if position + 12 > len(data):

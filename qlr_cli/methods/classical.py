@@ -45,7 +45,7 @@ def _biharmonic_refusal(problem: Problem) -> str:
     start = f"biharmonic solves for all missing pixels at once, and {unknowns:,}"
     if unknowns > _MAX_BIHARMONIC_UNKNOWNS:
         return f"{start} are too many (at most {_MAX_BIHARMONIC_UNKNOWNS:,})"
-    # Measured: the factors fill in where much of a neighbourhood is missing, more so in large holes.
+    # Measured: the factors fill in where much of a neighbourhood is missing, as in large holes.
     crowded = float((uniform_filter(missing.astype(np.float32), 15)[missing] ** 2).sum())
     used = 1000 * unknowns + 400 * crowded**1.2
     for need, free in (

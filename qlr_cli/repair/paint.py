@@ -24,7 +24,7 @@ _BLOCK, _FAINTEST_RIPPLE = 16, 5  # pixels that JPEG and WebP code together, and
 def grown(mask: Mask, reach: int) -> Mask:
     """With everything within `reach` pixels of it."""
     result = mask.copy()
-    for window in windows_around(mask.any(axis=2), reach + 1):
+    for window in windows_around(np.any(mask, axis=2), reach + 1):
         for band in range(mask.shape[2]):
             if (part := mask[window][..., band]).any():
                 result[window][..., band] |= ndimage.distance_transform_edt(~part) <= reach + 0.5

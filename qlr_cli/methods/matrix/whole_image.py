@@ -94,7 +94,7 @@ def quaternion_method(
         matrix = np.zeros((4, *planes.shape[1:]), planes.dtype)
         matrix[-used:] = planes
         if len(missing) > 1:  # a part that holds no band is a zero, seen wherever any band is
-            missing = np.concatenate([*[missing.all(axis=0)[None]] * (4 - used), missing])
+            missing = np.concatenate([*[np.all(missing, axis=0)[None]] * (4 - used), missing])
         mask = missing if len(missing) > 1 else missing[0]
         problem = MatrixProblem.of(matrix, mask, context.backend, context.seed, precise)
         with problem.backend.using_cores(context.threads):

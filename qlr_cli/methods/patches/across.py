@@ -1,7 +1,7 @@
 """A first fill that uses all bands together, where samples are missing singly.
 
 The details of a picture's bands are nearly proportional, so the matrix (pixels x bands) of its
-Laplacian is of low rank. The log-determinant penalty on it is minimised by reweighted least squares.
+Laplacian is of low rank. Its log-determinant penalty is minimised by reweighted least squares.
 """
 
 from functools import partial

@@ -12,7 +12,7 @@ from qlr_cli._regions import Window
 
 WIDE = 13  # a hole that holds a square of this side is more than a patch can span
 _HELD_OUT = 0.1
-# Users draw their masks from seeds such as 0, and the same draw would hold out only what is missing.
+# Users draw their masks from seeds such as 0, and the same draw would hold out nothing.
 _SEED = 0x716C72_68656C64
 
 
@@ -38,7 +38,7 @@ class Gaps:
     @cached_property
     def empty(self) -> PixelMask:
         """The pixels of which no band is observed."""
-        return self.missing[..., 0] if self.whole_pixels else self.missing.all(axis=2)
+        return self.missing[..., 0] if self.whole_pixels else np.all(self.missing, axis=2)
 
     @cached_property
     def wide(self) -> PixelMask:

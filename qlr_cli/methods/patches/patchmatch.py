@@ -4,6 +4,8 @@ A picture is float32 (rows, columns, features). A field gives, for each node of 
 patches, the corner of its source patch. `targets` holds the grid's rows and its columns.
 """
 
+from typing import Any
+
 import numpy as np
 
 from qlr_cli._arrays import Array, PixelMask
@@ -12,8 +14,8 @@ from qlr_cli._jit import helper, kernel
 
 @helper
 def _distance(
-    rows: Array, y: int, x: int, v: int, u: int, side: int, depth: int, limit: float
-) -> float:
+    rows: Array, y: int, x: int, v: int, u: int, side: int, depth: int, limit: Any
+) -> Any:
     total = np.float32(0)
     for i in range(side):
         own, other = rows[y + i, x * depth : (x + side) * depth], rows[v + i, u * depth :]

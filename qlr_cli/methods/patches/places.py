@@ -57,7 +57,7 @@ def fill_places(problem: Problem, p: NonlocalParameters, context: Context) -> Sa
     low, high = problem.unit_limits()
     if low == high:
         return np.full_like(estimate, low)
-    places = _places(problem.missing.any(axis=2), p.tile)
+    places = _places(np.any(problem.missing, axis=2), p.tile)
     progress, at_once = SharedProgress(context.progress), min(context.threads, _MOST_AT_ONCE)
     total = sum(wanted.size for _, wanted in places)
     is_dusty = sum(wanted.sum() <= _SPECK for _, wanted in places) >= _MANY_SPECKS

@@ -4,8 +4,8 @@ With S the covariance, x_missing = mean + S_mo S_oo^-1 (x_observed - mean). That
 x^T S^-1 x, the tangent of the log penalty log det S: a reweighted least-squares step on the penalty
 that the threshold uses. Each lane factorises for one patch.
 
-Where whole pixels are missing, the bands share one S and one mask, and one factorisation serves them
-all. Otherwise a patch's bands are stacked into one vector, so that each is predicted from the others.
+Where whole pixels are missing, the bands share one S, one mask and one factorisation. Otherwise a
+patch's bands are stacked into one vector, so that each is predicted from the others.
 """
 
 import numpy as np

@@ -99,7 +99,7 @@ def with_low_rank(
     gaps: Gaps, wanted: PixelMask, smooth: Samples, refiner: Refiner, backend: str
 ) -> Samples:
     """The refinement of the smooth fill, with low rank blended in before and after."""
-    image, missing = gaps.image, gaps.missing
+    missing = gaps.missing
     start, held = refiner.prepare(smooth, missing), _like_the_gaps(missing)
     hidden = missing | held
     if held.sum() < _FEWEST_HELD_OUT or held.sum() > (~hidden).sum():
@@ -131,7 +131,7 @@ class _Trial:
     def earned(self, base: Samples, low_rank: Samples, before: Array) -> Array:
         """The weight of low rank against a brief refinement."""
         first = base + before * self.hidden * (low_rank - base)
-        rehearsed = self.refiner.brief().refine(first, self.hidden, self.held.any(axis=2))
+        rehearsed = self.refiner.brief().refine(first, self.hidden, np.any(self.held, axis=2))
         return np.minimum(_HANDICAP * self.weight(rehearsed, low_rank), 1)
 
 

@@ -69,4 +69,4 @@ class PixelRefiner(Refiner):
             if index >= p.rounds - averaged:
                 total += canvas
             self.report((index + 1) / p.rounds)
-        return from_canvas(total / averaged)
+        return from_canvas(total) / averaged

@@ -84,7 +84,7 @@ class SampleRefiner(Refiner):
 
         def error(model: Model) -> float:
             first = across_bands(smooth, hidden, *model.start)
-            filled = trial._rounds(model, first, hidden, hidden.any(axis=2), _TRIAL_ROUNDS)
+            filled = trial._rounds(model, first, hidden, np.any(hidden, axis=2), _TRIAL_ROUNDS)
             return float(((filled - image)[held] ** 2).sum())
 
         return min((SPECTRA, FRAMES), key=error)
@@ -116,7 +116,7 @@ class SampleRefiner(Refiner):
             if index >= rounds - _AVERAGED:
                 total += canvas
             self.report((index + 1) / rounds)
-        return from_canvas(total / _AVERAGED)
+        return from_canvas(total) / _AVERAGED
 
     def _round(self, model: Model, bands: Canvas, side: int, done: float) -> Round:
         p, count = self.p, bands.shape[1]

@@ -1,4 +1,4 @@
-"""What the three tensor methods share. A tensor is (bands, rows, columns), scaled to a peak of 1."""
+"""What the tensor methods share. A tensor is (bands, rows, columns), scaled to a peak of 1."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass

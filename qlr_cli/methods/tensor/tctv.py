@@ -33,7 +33,7 @@ class TctvParameters(TransformParameters):
 def _eigenvalues(shape: tuple[int, ...], axes: tuple[int, ...]) -> Array:
     """Of I + sum_k D_k^T D_k, at the frequencies of a real FFT over these axes."""
     frequencies = np.meshgrid(*map(fft.fftfreq, shape[:2]), fft.rfftfreq(shape[2]), indexing="ij")
-    return 1 + sum(4 * np.sin(np.pi * frequencies[axis]) ** 2 for axis in axes)
+    return np.asarray(1 + sum(4 * np.sin(np.pi * frequencies[axis]) ** 2 for axis in axes))
 
 
 def steps(problem: TensorProblem, p: TctvParameters, start: Array | None = None) -> Steps:

@@ -21,7 +21,7 @@ class TransformParameters(Parameters):
 def shrink_tensor(
     problem: TensorProblem, tensor: Array, threshold: float, p: TransformParameters
 ) -> Array:
-    """argmin_X threshold |X|_L + 1/2 |X - tensor|^2, where L is sqrt(n) times a unitary transform."""
+    """argmin_X threshold |X|_L + 1/2 |X - tensor|^2, for L = sqrt(n) x a unitary transform."""
     tubes = np.moveaxis(tensor, _AXES[p.along], 0)
     length = len(tubes)
 

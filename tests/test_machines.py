@@ -1,0 +1,165 @@
+"""Upgrades, other libraries' changes, and machines unlike this one."""
+
+import errno
+import os
+import shutil
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from helpers import COMMAND, ROOT, load, needs_posix, photo, rows_of, save, scattered
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from qlr_cli import _machine, _processes, complete
+from qlr_cli.bench import executors
+from qlr_cli.methods.base import Method
+
+UV = shutil.which(
+    "uv", path=os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
+)
+LARGEST_VALUE = """
+import numpy as np, qlr_cli
+from qlr_cli.linalg import fast
+a = np.random.default_rng(0).normal(size=(4, 12, 12))
+print(qlr_cli.__file__, fast.singular_values(a)[0].round(6), sep="\\n")
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not UV, reason="uv is not installed")
+def test_an_upgrade_runs_the_new_kernels(tmp_path):
+    source, site = tmp_path / "source", tmp_path / "site"
+    for name in ("qlr_cli", "configs", "datasets"):
+        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, source)
+    environment = {**os.environ, "PYTHONPATH": str(site), "NUMBA_OPT": "0"}
+    environment.pop("NUMBA_CACHE_DIR", None)
+
+    def install_and_run():
+        options = "--quiet", "--no-deps", "--no-build-isolation", "--reinstall", "--link-mode=copy"
+        subprocess.run(
+            [UV, "pip", "install", *options, "--python", sys.executable, "--target", site, source],
+            check=True,
+        )
+        for path in site.rglob("*.py"):  # an unchanged file may keep its time, as a wheel states it
+            os.utime(path, (1e9, 1e9))
+        command = [sys.executable, "-B", "-c", LARGEST_VALUE]
+        where, value = subprocess.check_output(
+            command, cwd=tmp_path, env=environment, text=True
+        ).splitlines()
+        assert Path(where).is_relative_to(site)
+        return value
+
+    before, cached = install_and_run(), list(site.rglob("*.nbi"))
+    helper = source / "qlr_cli/linalg/fast/quartets.py"
+    helper.write_text(helper.read_text().replace("c[0] + a0 * b0 - a1", "c[0] - a0 * b0 - a1", 1))
+    assert install_and_run() != before
+    assert cached and all(path.exists() for path in cached)  # the old code was there to be run
+    assert (site / "qlr_cli/plugins/qlr_serve.m").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "fault", ["sys.modules['numba'] = None", "import numba.extending as e; del e.lower_builtin"]
+)
+def test_a_numba_that_breaks_the_kernels_gives_a_notice_and_the_reference(fault, tmp_path):
+    picture, missing = photo(20, 20), scattered((20, 20))
+    save(tmp_path / "a.png", picture)
+    save(tmp_path / "m.png", missing)
+    code = f"import sys; {fault}; from qlr_cli.cli import main; main()"
+    command = [sys.executable, "-c", code, "complete", "a.png", "--mask", "m.png"]
+    said = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert said.returncode == 0, said.stderr
+    assert "reference backend is used" in said.stderr
+    expected = complete(picture, missing, backend="reference")
+    np.testing.assert_allclose(load(tmp_path / "a_filled.png"), expected, atol=1)
+
+
+def test_no_library_is_reached_by_a_private_name():
+    for path in (ROOT / "qlr_cli").rglob("*.py"):
+        for line in path.read_text("utf-8").splitlines():
+            words = line.split()
+            if words[:1] in (["from"], ["import"]) and not words[1].startswith(("qlr_cli", "__")):
+                assert "._" not in line and " import _" not in line, (path, line)
+
+
+def test_overlapping_calls_leave_the_hosts_blas_as_it_was(monkeypatch):
+    def threads():
+        return {lib["num_threads"] for lib in threadpool_info() if lib["user_api"] == "blas"}
+
+    inside, go, run = threading.Semaphore(0), {}, Method.run
+
+    def held(*arguments):
+        inside.release()
+        go[threading.current_thread()].wait(60)
+        return run(*arguments)
+
+    arguments = photo(12, 12), scattered((12, 12)), "biharmonic"
+    complete(*arguments)
+    if not threads():
+        pytest.skip("this BLAS has no setting for its threads")
+    monkeypatch.setattr(Method, "run", held)
+    with threadpool_limits(2):
+        for _ in range(2):
+            caller = threading.Thread(target=complete, args=arguments, kwargs={"jobs": 1})
+            go[caller] = threading.Event()
+            caller.start()
+            assert inside.acquire(timeout=60)
+        for caller, leave in go.items():  # the first in is the first out
+            assert threads() == {1}
+            leave.set()
+            caller.join()
+        assert threads() == {2}
+
+
+@needs_posix
+@pytest.mark.skipif(sys.platform == "darwin", reason="macOS does not enforce the limit")
+def test_biharmonic_refuses_a_hole_that_would_exhaust_its_memory(tmp_path):
+    import resource
+
+    save(tmp_path / "a.png", photo(1200, 1200), compress_level=1)
+    save(tmp_path / "m.png", np.pad(np.ones((1100, 1100), bool), 50))
+    said = subprocess.run(
+        [*COMMAND, "complete", "a.png", "--mask", "m.png", "--method", "biharmonic"],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (4 * 10**9,) * 2),
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    [line] = said.stderr.splitlines()
+    assert said.returncode == 2
+    assert "GiB" in line and "nonlocal" in line
+
+
+@pytest.mark.parametrize(("cores", "gibibytes", "jobs"), [(2, 256, 2), (64, 4, 6), (64, 0.1, 1)])
+def test_workers_fit_the_cpu_quota_and_the_memory(monkeypatch, tmp_path, cores, gibibytes, jobs):
+    monkeypatch.setattr("loky.cpu_count", lambda: cores)
+    monkeypatch.setattr("psutil.virtual_memory", lambda: type("", (), {"available": 2**40}))
+    used = psutil.Process().memory_info().rss
+    (tmp_path / "memory.max").write_text(f"{int(gibibytes * 2**30) + used}\n")
+    monkeypatch.setattr(_machine, "_MEMORY_QUOTAS", [tmp_path / "memory.max"])
+    assert executors.default_jobs(768 * 512 * 3) == jobs
+
+
+@needs_posix
+def test_a_file_system_without_locks(bench, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    assert "no locks" in bench().ok().err
+    assert [row["status"] for row in rows_of()] == ["ok", "ok"]
+
+
+def test_on_windows_a_worker_gets_a_process_group_of_its_own(monkeypatch):
+    monkeypatch.setattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 512, raising=False)
+    monkeypatch.setattr(subprocess, "Popen", lambda command, **options: options)
+    with monkeypatch.context() as windows:
+        windows.setattr(sys, "platform", "win32")
+        options = _processes.start_apart(["worker"])
+    assert options == {"creationflags": 512}
