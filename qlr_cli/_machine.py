@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 _MEMORY_QUOTAS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
+_BLAS_OWNER = threading.RLock()
 
 
 def available_cores() -> int:
@@ -39,37 +40,17 @@ def available_address_space() -> float:
     return float(least - psutil.Process().memory_info().vms)
 
 
-class _BlasThreads:
-    """The setting belongs to the whole process, so calls that overlap must share one record of it.
+@contextmanager
+def blas_threads(limit: int) -> Iterator[None]:
+    """The setting belongs to the whole process, so of calls that overlap only the first changes it.
 
-    The smallest limit in force applies, and the last caller to leave restores the host's setting.
+    A later one would take the first's limit for the host's own, and restore that.
     """
+    import scipy.linalg  # noqa: F401 - its BLAS must be loaded before it can be limited
+    from threadpoolctl import threadpool_limits
 
-    def __init__(self) -> None:
-        self._lock, self._restore = threading.Lock(), ExitStack()
-        self._limits: list[int] = []
-
-    @contextmanager
-    def __call__(self, limit: int) -> Iterator[None]:
-        import scipy.linalg  # noqa: F401 - its BLAS must be loaded before it can be limited
-
-        try:
-            with self._lock:
-                self._limits.append(limit)
-                self._apply()
-            yield
-        finally:
-            with self._lock:
-                self._limits.remove(limit)
-                self._apply()
-
-    def _apply(self) -> None:
-        from threadpoolctl import threadpool_limits
-
-        if self._limits:
-            self._restore.enter_context(threadpool_limits(min(self._limits), user_api="blas"))
-        else:
-            self._restore.close()
-
-
-blas_threads = _BlasThreads()
+    with ExitStack() as stack:
+        if _BLAS_OWNER.acquire(blocking=False):
+            stack.callback(_BLAS_OWNER.release)
+            stack.enter_context(threadpool_limits(limit, user_api="blas"))
+        yield

@@ -5,60 +5,58 @@ import os
 import shutil
 import subprocess
 import sys
-import threading
+import sysconfig
+import venv
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
 from helpers import COMMAND, ROOT, load, needs_posix, photo, rows_of, save, scattered
-from threadpoolctl import threadpool_info, threadpool_limits
 
 from qlr_cli import _machine, _processes, complete
 from qlr_cli.bench import executors
-from qlr_cli.methods.base import Method
 
-UV = shutil.which(
-    "uv", path=os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
-)
-LARGEST_VALUE = """
+AN_INVERSE = """
 import numpy as np, qlr_cli
-from qlr_cli.linalg import fast
-a = np.random.default_rng(0).normal(size=(4, 12, 12))
-print(qlr_cli.__file__, fast.singular_values(a)[0].round(6), sep="\\n")
+from qlr_cli.linalg.fast.inverse import invert
+a = np.zeros((4, 2, 2))
+a[0] = [[2, 1], [1, 2]]
+print(qlr_cli.__file__)
+print(invert(a)[0, 0, 0])
 """
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(not UV, reason="uv is not installed")
 def test_an_upgrade_runs_the_new_kernels(tmp_path):
-    source, site = tmp_path / "source", tmp_path / "site"
+    if not (find_spec("pip") and find_spec("hatchling")):
+        pytest.skip("pip and hatchling are not installed")
+    source, home = tmp_path / "source", tmp_path / "environment"
     for name in ("qlr_cli", "configs", "datasets"):
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, source)
-    environment = {**os.environ, "PYTHONPATH": str(site), "NUMBA_OPT": "0"}
-    environment.pop("NUMBA_CACHE_DIR", None)
+    venv.create(home, symlinks=os.name == "posix")
+    paths = sysconfig.get_paths("venv", {"base": home, "platbase": home})
+    python, site = Path(paths["scripts"], "python"), Path(paths["purelib"])
+    (site / "libraries.pth").write_text(sysconfig.get_path("purelib"))
+    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
 
-    def install_and_run():
-        options = "--quiet", "--no-deps", "--no-build-isolation", "--reinstall", "--link-mode=copy"
-        subprocess.run(
-            [UV, "pip", "install", *options, "--python", sys.executable, "--target", site, source],
-            check=True,
-        )
-        for path in site.rglob("*.py"):  # an unchanged file may keep its time, as a wheel states it
+    def install_and_run(how):
+        options = "--quiet", "--no-deps", "--no-index", "--no-build-isolation", "--no-compile"
+        subprocess.run([python, "-m", "pip", "install", how, *options, source], check=True)
+        for path in site.rglob("*.py"):  # some installers keep the times that a wheel states
             os.utime(path, (1e9, 1e9))
-        command = [sys.executable, "-B", "-c", LARGEST_VALUE]
-        where, value = subprocess.check_output(
-            command, cwd=tmp_path, env=environment, text=True
-        ).splitlines()
+        output = subprocess.check_output([python, "-BPc", AN_INVERSE], env=environment, text=True)
+        where, value = output.splitlines()
         assert Path(where).is_relative_to(site)
-        return value
+        return float(value)
 
-    before, cached = install_and_run(), list(site.rglob("*.nbi"))
-    helper = source / "qlr_cli/linalg/fast/quartets.py"
-    helper.write_text(helper.read_text().replace("c[0] + a0 * b0 - a1", "c[0] - a0 * b0 - a1", 1))
-    assert install_and_run() != before
+    assert install_and_run("--ignore-installed") == pytest.approx(2 / 3)
+    cached, helper = list(site.rglob("*.nbi")), source / "qlr_cli/linalg/fast/quartets.py"
+    helper.write_text(helper.read_text().replace("+ a0 * b0", "- a0 * b0"))
+    assert install_and_run("--force-reinstall") != pytest.approx(2 / 3)
     assert cached and all(path.exists() for path in cached)  # the old code was there to be run
     assert (site / "qlr_cli/plugins/qlr_serve.m").exists()
 
@@ -88,33 +86,45 @@ def test_no_library_is_reached_by_a_private_name():
                 assert "._" not in line and " import _" not in line, (path, line)
 
 
-def test_overlapping_calls_leave_the_hosts_blas_as_it_was(monkeypatch):
-    def threads():
-        return {lib["num_threads"] for lib in threadpool_info() if lib["user_api"] == "blas"}
+OVERLAPPING_CALLS = """
+import threading
+import numpy as np, scipy.linalg
+from threadpoolctl import threadpool_info
+from qlr_cli import complete
+from qlr_cli.methods.base import Method
 
-    inside, go, run = threading.Semaphore(0), {}, Method.run
+def show():
+    print(max((i["num_threads"] for i in threadpool_info() if i["user_api"] == "blas"), default=0))
 
-    def held(*arguments):
-        inside.release()
-        go[threading.current_thread()].wait(60)
-        return run(*arguments)
+def held(*arguments, run=Method.run):
+    inside.release()
+    go[threading.current_thread()].wait(60)
+    return run(*arguments)
 
-    arguments = photo(12, 12), scattered((12, 12)), "biharmonic"
-    complete(*arguments)
-    if not threads():
-        pytest.skip("this BLAS has no setting for its threads")
-    monkeypatch.setattr(Method, "run", held)
-    with threadpool_limits(2):
-        for _ in range(2):
-            caller = threading.Thread(target=complete, args=arguments, kwargs={"jobs": 1})
-            go[caller] = threading.Event()
-            caller.start()
-            assert inside.acquire(timeout=60)
-        for caller, leave in go.items():  # the first in is the first out
-            assert threads() == {1}
-            leave.set()
-            caller.join()
-        assert threads() == {2}
+Method.run, inside, go = held, threading.Semaphore(0), {}
+show()
+for _ in range(2):
+    caller = threading.Thread(target=lambda: complete(np.eye(9), np.eye(9), "biharmonic", jobs=1))
+    go[caller] = threading.Event()
+    caller.start()
+    inside.acquire(timeout=60)
+show()
+for caller, leave in go.items():  # the first in is the first out
+    leave.set()
+    caller.join()
+show()
+"""
+
+
+def test_overlapping_calls_leave_the_hosts_blas_as_it_was():
+    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "2"}
+    output = subprocess.check_output(
+        [sys.executable, "-P", "-c", OVERLAPPING_CALLS], env=environment
+    )
+    before, during, after = map(int, output.split())
+    if before < 2:
+        pytest.skip("BLAS has one thread here anyway")
+    assert (during, after) == (1, before)
 
 
 @needs_posix

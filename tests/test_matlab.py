@@ -70,7 +70,8 @@ def test_complete_and_tune(bench, qlr, odd_folder):
 
 def test_one_interpreter_serves_all_cells_and_is_seeded(bench):
     function(
-        "f = fopen('pids', 'a'); fprintf(f, '%d\\n', getpid()); fclose(f); disp(1); X += rand() * missing;"
+        "f = fopen('pids', 'a'); fprintf(f, '%d\\n', getpid()); fclose(f);"
+        " disp(1); X += rand() * missing;"
     )
     bench("--repeats", 2, "--jobs", 1, methods="mine.m").ok()
     [pid] = set(Path("pids").read_text().split())

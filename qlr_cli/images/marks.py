@@ -74,7 +74,7 @@ def is_scattered_by_channel(values: Samples) -> bool:
     rows = values[:: 1 + values.size // (3 * _GLANCE)]
     levels = rows / (float(rows.max()) or 1.0)
     on = levels > 0.5
-    mixed = on.any(axis=-1) & ~on.all(axis=-1)
+    mixed: Array = np.any(on, axis=-1) & ~np.all(on, axis=-1)
     if len(np.unique(on[mixed], axis=0)) < 2 or np.abs(levels - on)[mixed].mean() > 0.05:
         return False
     return bool(np.any(on[:, 1:] != on[:, :-1], axis=-1)[mixed[:, 1:]].mean() > 0.6)

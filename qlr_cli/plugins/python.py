@@ -20,7 +20,7 @@ from qlr_cli.plugins.contract import as_method
 from qlr_cli.plugins.reads import Reads, is_library_file
 from qlr_cli.plugins.source import Loaded, MethodSource, split_function
 
-# Compiled libraries open these without Python's knowledge, so a name in the source counts as a read.
+# Compiled libraries open these unseen by Python, so a name in the source counts as a read.
 _NAMED_DATA = re.compile(r"""["']([^"'\n\0]+\.(?:h5|hdf5|mat|onnx|pb|pth?|safetensors|so))["']""")
 
 

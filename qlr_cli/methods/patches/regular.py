@@ -125,6 +125,9 @@ class _Trial:
     def hidden(self) -> Mask:
         return self.gaps.missing | self.held
 
+    def error(self, fill: Samples) -> float:
+        return float(((fill - self.gaps.image) ** 2 * self.held).sum())
+
     def weight(self, base: Samples, other: Samples) -> Array:
         return _blend_weight(self.gaps.image, self.held, base, other)
 
@@ -156,21 +159,23 @@ def _for_scattered_loss(trial: _Trial) -> _Blend | None:
 
 
 def _for_holes(trial: _Trial) -> _Blend | None:
-    """By TQLNA, which carries a pattern further into a hole than t-CTV does."""
-    gaps, backend = trial.gaps, trial.backend
-    base = smooth_fill(gaps.image, trial.hidden, trial.refiner.steps)
-    low_rank = _quick_low_rank(gaps.image, trial.hidden, backend)
-    determined = _is_determined(gaps.missing)
-    before = determined * trial.weight(base, low_rank)
+    """TQLNA carries a pattern further into a wide hole, so t-CTV gets half the say at most."""
+    gaps, hidden, backend = trial.gaps, trial.hidden, trial.backend
+    base = smooth_fill(gaps.image, hidden, trial.refiner.steps)
+    quick, determined = _quick_low_rank(gaps.image, hidden, backend), _is_determined(gaps.missing)
+    before = determined * trial.weight(base, quick)
     # Deep in a gap, patches know no more than the smooth fill does.
-    after = before * np.clip((gaps.depth[..., None] - 1) / 2, 0, 1)
+    deep = np.clip((gaps.depth[..., None] - 1) / 2, 0, 1)
     if np.broadcast_to(before, gaps.missing.shape)[gaps.missing].mean() <= _REGULAR:
-        return (low_rank, before, after) if gaps.whole_pixels else None
-    after = np.maximum(after, determined * trial.earned(base, low_rank, before))
+        return (quick, before, before * deep) if gaps.whole_pixels else None
     if gaps.image.shape[2] == 3:
-        return (
-            _solved(tqlna.TQLNA, gaps.image, gaps.missing, tqlna.TqlnaParameters(), backend),
-            before,
-            after,
-        )
-    return _quick_low_rank(gaps.image, gaps.missing, backend), before, after
+        low_rank = _solved(tqlna.TQLNA, gaps.image, gaps.missing, tqlna.TqlnaParameters(), backend)
+    else:
+        low_rank = _quick_low_rank(gaps.image, gaps.missing, backend)
+    judged, rival = quick, _t_ctv(gaps.image, hidden, _TRIAL, backend)
+    if trial.error(rival) < _CLEARLY_BETTER * trial.error(quick):
+        judged = (quick + rival) / 2
+        low_rank = (low_rank + _t_ctv(gaps.image, gaps.missing, TctvParameters(), backend)) / 2
+    before = determined * trial.weight(base, judged)
+    after = np.maximum(before * deep, determined * trial.earned(base, judged, before))
+    return low_rank, before, after
