@@ -6,6 +6,7 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import MEAN_FILL, photo, rows_of, save
 
@@ -56,9 +57,10 @@ def test_the_page_works_alone_and_offline(browser, run, qlr):
 
     qlr("report", "out", "-o", "alone/page.html").ok()
     browser.get(Path("alone/page.html").resolve().as_uri())
-    assert order() == ["Biharmonic", "TQLNA", "<b>_$x$.py:fill", "<b>_$x$.py:bad"]
-    mean = np.mean([float(row["psnr"]) for row in rows_of() if row["method"] == "biharmonic"])
-    assert find(".board td")[1].text == f"{mean:.2f}"
+    means = pd.read_csv("out/results.csv").groupby("label")["psnr"].mean()
+    assert order() == list(means.sort_values(ascending=False).index)
+    assert order()[::3] == ["Biharmonic", "<b>_$x$.py:bad"]
+    assert find(".board td")[1].text == f"{means['Biharmonic']:.2f}"
     assert "at least 6 images, and this table has 4" in find(".board")[0].text
     assert find("#method option")[0].text.startswith("Biharmonic")
     Select(find("#board")[0]).select_by_index(2)
