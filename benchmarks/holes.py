@@ -34,7 +34,8 @@ def gmic(image: Array, hole: PixelMask) -> Array:
             "srand 0 in.png hole.png inpaint_matchpatch[0] [1] keep[0] cut 0,255 round o out.png"
         )
         subprocess.run(["gmic", "v", "-", *steps.split()], cwd=folder, check=True)
-        return np.array(Image.open(Path(folder, "out.png")).convert("RGB"))
+        filled = np.array(Image.open(Path(folder, "out.png")).convert("RGB"))
+    return np.where(hole[..., None], filled, image)  # it also blends outside the hole
 
 
 def shiftmap(image: Array, hole: PixelMask) -> Array:
