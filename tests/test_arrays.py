@@ -2,9 +2,9 @@
 
 import struct
 import subprocess
+import sys
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pytest
 import tifffile
@@ -21,7 +21,7 @@ CUBE, MISSING, PHOTO = cube(), singly((24, 28, 8)), photo(24, 28)
 
 def save_73(path, **arrays):
     """As MATLAB lays version 7.3 out: HDF5 after a header, with the axes reversed."""
-    with h5py.File(path, "w", userblock_size=512) as file:
+    with pytest.importorskip("h5py").File(path, "w", userblock_size=512) as file:
         for name, values in arrays.items():
             file[name] = values.T.astype("u1" if values.dtype == bool else values.dtype)
             kind = "logical" if values.dtype == bool else "double"
@@ -31,7 +31,7 @@ def save_73(path, **arrays):
 
 
 def load_73(path):
-    with h5py.File(path) as file:
+    with pytest.importorskip("h5py").File(path) as file:
         return file["Omsi"][()].T
 
 
@@ -157,7 +157,7 @@ def test_too_many_samples_are_refused_from_the_header(qlr):
         header = {"descr": "|u1", "fortran_order": False, "shape": (4000, 4000, 100)}
         np.lib.format.write_array_header_1_0(file, header)
     qlr("complete", "a.npy").refused("4000x4000x100", "million samples")
-    with h5py.File("a.mat", "w", userblock_size=512) as file:
+    with pytest.importorskip("h5py").File("a.mat", "w", userblock_size=512) as file:
         file.create_dataset("X", (100, 4000, 4000), "f8", chunks=True)
     with Path("a.mat").open("r+b") as file:
         file.write(b"MATLAB 7.3")
@@ -181,3 +181,9 @@ def test_too_many_samples_are_refused_from_the_header(qlr):
 def test_arrays_that_are_no_picture(qlr, values, words):
     np.save("a.npy", values)
     qlr("complete", "a.npy").refused("a.npy", words)
+
+
+def test_version_73_without_h5py_says_how_to_go_on(qlr, monkeypatch):
+    Path("a.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(512))
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    qlr("complete", "a.mat").refused("a.mat", "pip install h5py", "-v7")

@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Mapping
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -77,8 +78,15 @@ def _read_5(file: Path, wanted: str) -> tuple[str, Array, list[str]]:
     )
 
 
+def _h5py(what: str, way_out: str) -> Any:
+    try:
+        return import_module("h5py")
+    except ImportError:
+        raise InputError(f"{what} needs h5py; pip install h5py, or {way_out}") from None
+
+
 def _read_73(file: Path, wanted: str) -> tuple[str, Array, list[str]]:
-    import h5py
+    h5py = _h5py(f"{file}: a .mat of version 7.3", "save it with `save -v7`")
 
     def class_of(item: Any) -> str:
         kind = item.attrs.get("MATLAB_class", "double")
@@ -142,8 +150,7 @@ def encode_mat(variables: Mapping[str, Array], hdf5: bool = False) -> bytes:
 
         savemat(out, arrays, do_compression=True, long_field_names=True)
         return out.getvalue()
-    import h5py
-
+    h5py = _h5py("a .mat of over 2 GB", "write a .npy")
     with h5py.File(out, "w", userblock_size=512) as store:
         for name, values in arrays.items():
             store[name] = (values.view(np.uint8) if values.dtype == bool else values).T
