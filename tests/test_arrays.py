@@ -187,3 +187,10 @@ def test_version_73_without_h5py_says_how_to_go_on(qlr, monkeypatch):
     Path("a.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(512))
     monkeypatch.setitem(sys.modules, "h5py", None)
     qlr("complete", "a.mat").refused("a.mat", "pip install h5py", "-v7")
+
+
+def test_a_tiff_of_an_unknown_compression_is_not_called_damaged(qlr):
+    tifffile.imwrite("a.tif", photo())
+    with tifffile.TiffFile("a.tif", mode="r+") as file:
+        file.pages.first.tags["Compression"].overwrite(34661)
+    qlr("complete", "a.tif").refused("a.tif", "JBIG", "LZW")

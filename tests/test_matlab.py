@@ -3,6 +3,7 @@
 import os
 import signal
 import subprocess
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -100,21 +101,26 @@ def test_a_failing_cell_is_a_row_and_the_run_goes_on(bench, body, status):
     assert good["status"] == "ok"
 
 
+# A background job ignores it. Bound here, because the fixtures replace `signal.signal`.
+HEED_CTRL_C = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+
+
 @pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
 @pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
 @pytest.mark.parametrize(
     "command",
     ["bench --dataset in --methods mine.m", "complete in/a.png --mask m.png --method mine.m"],
 )
-def test_no_interpreter_is_left_running(bench, command, how, tmp_path):
+def test_no_interpreter_is_left_running(bench, command, how, tmp_path, request):
     save("m.png", block((24, 28)))
     function("fclose(fopen('started', 'w')); while true, end")
     Path("tmp").mkdir()
     process = subprocess.Popen(
         [*COMMAND, *command.split()],
         env={**os.environ, "TMPDIR": str(tmp_path / "tmp")},
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=HEED_CTRL_C,
     )
+    request.addfinalizer(process.kill)
     wait_until(Path("started").exists)
     family = psutil.Process(process.pid).children(recursive=True)
     assert any("octave" in member.name() for member in family)

@@ -60,6 +60,11 @@ def decode(path: Path) -> tuple[Picture, int]:
         for each in pages:
             if max(np.add(each.dataoffsets, each.databytecounts)) > file.filehandle.size:
                 raise ValueError("the file ends early")
+        if page.compression not in tifffile.TIFF.DECOMPRESSORS:
+            kind = getattr(page.compression, "name", page.compression)
+            raise InputError(
+                f"{path}: its compression, {kind}, is unknown; save it with LZW or ZIP"
+            )
         if page.dtype.kind == "c":
             raise InputError(f"{path}: it holds complex samples; save real ones")
         picture = _stacked(path, file, pages) if is_stack else _single(path, page)

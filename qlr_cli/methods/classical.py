@@ -1,8 +1,9 @@
 """Inpainting from other libraries, to compare against: what people use today."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
-from importlib.util import find_spec
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -58,8 +59,9 @@ def _biharmonic_refusal(problem: Problem) -> str:
 
 
 def _opencv_absence() -> str:
-    if find_spec("cv2") is not None and hasattr(__import__("cv2"), "xphoto"):
-        return ""
+    with suppress(ImportError):
+        if hasattr(import_module("cv2"), "xphoto"):
+            return ""
     return (
         "telea and fsr-fast need OpenCV; install qlr with its `opencv` extra, "
         "or pip install opencv-contrib-python-headless"
