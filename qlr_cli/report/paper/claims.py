@@ -46,9 +46,12 @@ def _shown(differences: pd.Series, metric: str = "psnr") -> str:
 
 def _leads_all(label: str, scores: pd.DataFrame, metric: str = "psnr") -> Finding:
     rivals = scores.drop(columns=label).mean().sort_values(ascending=False).index
+    verdicts = {rival: above_zero(estimate(scores[label] - scores[rival])) for rival in rivals}
+    verdict = weakest(verdicts.values())
+    decisive = next(rival for rival in rivals if verdicts[rival] == verdict)
     return Finding(
-        weakest(above_zero(estimate(scores[label] - scores[rival])) for rival in rivals),
-        f"Less {rivals[0]}: {_shown(scores[label] - scores[rivals[0]], metric)}. "
+        verdict,
+        f"Less {decisive}: {_shown(scores[label] - scores[decisive], metric)}. "
         f"Best on {(scores.idxmax(axis=1) == label).sum()} of {len(scores)}.",
     )
 
