@@ -13,6 +13,7 @@ from typing import Any
 
 from qlr_cli._processes import end, start_apart
 from qlr_cli.bench.worker import READY, Answer, Failure, Request, send
+from qlr_cli.plugins.interpreter import remove_folders_of
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -58,6 +59,7 @@ class _Worker:
 
     def close(self) -> int:
         end(self.process)
+        remove_folders_of(self.process.pid)
         with suppress(OSError):
             self.process.stdin.close()
         self.process.stdout.close()

@@ -46,6 +46,12 @@ def find_program(method: Path) -> Path:
     )
 
 
+def remove_folders_of(pid: int) -> None:
+    """A process that is killed while its interpreter starts has no guard yet to do this."""
+    for folder in Path(tempfile.gettempdir()).glob(f"qlr-{pid}-*"):
+        shutil.rmtree(folder, ignore_errors=True)
+
+
 def _as_data(value: Any) -> Any:
     """Text travels as its bytes, which both languages read alike. Numbers are doubles."""
     if isinstance(value, str):
@@ -69,7 +75,7 @@ class Interpreter:
             return
         from scipy.io import savemat
 
-        self._exchange = Path(tempfile.mkdtemp(prefix="qlr-"))
+        self._exchange = Path(tempfile.mkdtemp(prefix=f"qlr-{os.getpid()}-"))
         shutil.copy(Path(__file__).with_name("qlr_serve.m"), self._exchange)
         folders = np.empty(len(self._folders), object)
         for index, folder in enumerate(self._folders):
