@@ -88,11 +88,6 @@ def keep(name: str, rows: Iterable[Iterable[Any]]) -> None:
         csv.writer(file).writerows(rows)
 
 
-def keep_cells(name: str, cells: pd.DataFrame, *scores: str) -> None:
-    columns = ["dataset", "image", "mask", "sr", "label", *scores]
-    keep(name, [columns, *cells[columns].round(4).fillna("").to_numpy()])
-
-
 def publish(page: str, name: str, header: Iterable[Any], rows: Iterable[Iterable[Any]]) -> None:
     """Print a table, keep it as CSV, and put it between the page's two `<!-- name -->` marks."""
     lines = [list(header), *map(list, rows)]

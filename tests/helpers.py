@@ -2,9 +2,11 @@ import csv
 import os
 import re
 import shutil
+import signal
 import sys
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +25,8 @@ DATA = Path(os.environ.get("QLR_TEST_DATA", ROOT.parent / "shared" / "data"))
 COMMAND = [sys.executable, "-m", "qlr_cli"]
 needs_octave = pytest.mark.skipif(not shutil.which("octave"), reason="Octave is not installed")
 needs_posix = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals and limits")
+# A background job ignores it. Bound here, because the fixtures replace `signal.signal`.
+HEED_CTRL_C = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
 MEAN_FILL = """
 def fill(image, missing, gain=1.0):
     image[missing] = gain * image[~missing].mean(axis=0)

@@ -72,8 +72,7 @@ class Reader:
     def command(self, line):
         program, *arguments = shlex.split(line, comments=True)
         if program == "qlr":
-            if "--scheduler" not in arguments or "distributed" in sys.modules:
-                self.qlr(*arguments).ok()
+            self.qlr(*arguments).ok()
         elif program == "dask":
             self.serve(*arguments)
         elif not line.startswith(RUN_ELSEWHERE):

@@ -3,12 +3,23 @@
 import os
 import signal
 import subprocess
-from functools import partial
 from pathlib import Path
 
 import psutil
 import pytest
-from helpers import COMMAND, block, computed, is_gone, load, needs_octave, rows_of, save, wait_until
+from helpers import (
+    COMMAND,
+    HEED_CTRL_C,
+    block,
+    computed,
+    is_gone,
+    load,
+    needs_octave,
+    needs_posix,
+    rows_of,
+    save,
+    wait_until,
+)
 
 pytestmark = needs_octave
 LEVEL = """% A comment comes first.
@@ -101,11 +112,7 @@ def test_a_failing_cell_is_a_row_and_the_run_goes_on(bench, body, status):
     assert good["status"] == "ok"
 
 
-# A background job ignores it. Bound here, because the fixtures replace `signal.signal`.
-HEED_CTRL_C = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-
-
-@pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
+@needs_posix
 @pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
 @pytest.mark.parametrize(
     "command",

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from helpers import COMMAND, is_gone, needs_posix, photo, save, scores, wait_until
+from helpers import COMMAND, HEED_CTRL_C, is_gone, needs_posix, photo, save, scores, wait_until
 
 pytestmark = [pytest.mark.slow, needs_posix]
 
@@ -76,7 +76,7 @@ def test_killed_at_several_points_and_resumed(start, unbroken):
     process.kill()
     kills = [(2, signal.SIGKILL), (7, signal.SIGINT), (12, signal.SIGTERM), (17, signal.SIGKILL)]
     for count, how in kills:
-        process = start(preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+        process = start(preexec_fn=HEED_CTRL_C)
         wait_until(lambda count=count: len(calls()) >= count)
         process.send_signal(how)
         finish(process, -how if how == signal.SIGKILL else 130)

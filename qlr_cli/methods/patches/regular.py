@@ -5,7 +5,7 @@ blend that predicts its held-out samples best. The truth plays no part.
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.ndimage import uniform_filter
@@ -121,7 +121,7 @@ class _Trial:
     refiner: Refiner
     backend: str
 
-    @property
+    @cached_property
     def hidden(self) -> Mask:
         return self.gaps.missing | self.held
 

@@ -40,9 +40,7 @@ class Model:
 
 
 COLOURS = Model(_PICTURE_BANDS, 99, 0.6, (9, 5), 0.25, 1.4, (6, 0.003, 0.5))
-FRAMES = Model(
-    5, 5, 0.6, (7, 5), 0.25, 1.7, (8, 0.003, 1.0)
-)  # like their neighbours, and they move
+FRAMES = Model(5, 5, 0.6, (7, 5), 0.25, 1.7, (8, 0.003, 1.0))  # like their neighbours, but moving
 SPECTRA = Model(32, 40, 0.5, (3.6, 3), 0.4, 1.7, (12, 0.001, 2.0))  # all show the same edges
 
 
