@@ -17,7 +17,7 @@ if __name__ == "__main__":
     sample = {"limit": int(sys.argv[1]), "rotate_rates": True} if sys.argv[1:] else {}
     config.write_text(tomli_w.dumps({**grid, **sample}))
     for backend in BACKENDS:
-        cells = bench(f"agreement-{backend}", "--config", config, "--backend", backend)
+        cells = bench(f"agreement-{backend}", "--config", config, "--backend", backend).cells
         psnr[backend] = cells.set_index(["label", "sr", "image"])["psnr"]
     rows = [
         [

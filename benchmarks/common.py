@@ -12,14 +12,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from PIL import Image
 
 from qlr_cli._arrays import Array
 from qlr_cli.bench.environment import describe
 from qlr_cli.bench.pool import THREAD_VARIABLES
 from qlr_cli.images.datasets import find_samples
-from qlr_cli.report.frame import read_run
+from qlr_cli.report.frame import Run, read_run
 from qlr_cli.report.paper.reproduction import markdown_table
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -75,10 +74,10 @@ def demo_image(name: str = "astronaut") -> Array:
     return next(sample for sample in find_samples("demo", print) if sample.name == name).load()
 
 
-def bench(name: str, *options: object) -> pd.DataFrame:
-    """Run or resume `qlr bench` in runs/NAME, and give its cells."""
+def bench(name: str, *options: object) -> Run:
+    """Run or resume `qlr bench` in runs/NAME."""
     qlr("bench", *options, "--out", ROOT / "runs" / name)
-    return read_run(ROOT / "runs" / name).cells
+    return read_run(ROOT / "runs" / name)
 
 
 def keep(name: str, rows: Iterable[Iterable[Any]]) -> None:

@@ -20,6 +20,7 @@ from qlr_cli import complete
 from qlr_cli._arrays import Array, PixelMask
 from qlr_cli.images.datasets import find_samples
 from qlr_cli.images.metrics import psnr
+from qlr_cli.methods.registry import METHODS
 from qlr_cli.report.statistics import estimate
 
 FOLDER = ROOT / "runs" / "holes"
@@ -70,7 +71,9 @@ def detail(image: Array, hole: PixelMask) -> float:
     return float(np.sqrt(np.mean(fine**2)))
 
 
-def _filled(path: Path, method: str, truth: Array, hole: PixelMask) -> Array:
+def _filled(problem: str, method: str, truth: Array, hole: PixelMask) -> Array:
+    version = f"-v{METHODS[method].version}" if method in METHODS else ""
+    path = FOLDER / f"{problem}-{method}{version}.png"
     if not path.exists():
         Image.fromarray(FILLS[method](truth * ~hole[..., None], hole)).save(path)
     return np.array(Image.open(path))
@@ -90,9 +93,7 @@ def compare() -> None:
             truth = sample.load()
             hole, panels = round_hole(truth.shape, diameter), [truth]
             for method in FILLS:
-                fill = _filled(
-                    FOLDER / f"{sample.name}-{diameter}-{method}.png", method, truth, hole
-                )
+                fill = _filled(f"{sample.name}-{diameter}", method, truth, hole)
                 scores = (
                     psnr(truth[hole] / 255, fill[hole] / 255),
                     detail(fill, hole) / detail(truth, hole),

@@ -14,8 +14,8 @@ PAGE = "nonlocal.md"
 
 
 def scattered() -> None:
-    rows = []
-    for (dataset, rate), cells in bench("rivals", "--config", "rivals").groupby(["dataset", "sr"]):
+    run, rows = bench("rivals", "--config", "rivals"), []
+    for (dataset, rate), cells in run.cells.groupby(["dataset", "sr"]):
         psnr = by_image(cells)
         rival = psnr[["Biharmonic", "FSR_FAST"]].mean().idxmax()
         lead = estimate(psnr["Nonlocal"] - psnr[rival]).as_difference()
@@ -29,7 +29,7 @@ def shapes() -> None:
     methods, folder = "biharmonic,telea,tqlna,nonlocal", os.environ["MASKS"]
     options = "--masks", folder, "--mask-marks", "known", "--methods", methods, "--save"
     rows = []
-    for mask, cells in bench("shapes", "--dataset", "classic8", *options).groupby("mask"):
+    for mask, cells in bench("shapes", "--dataset", "classic8", *options).cells.groupby("mask"):
         psnr = by_image(cells, "psnr_missing")
         facade = psnr.loc["classic8", "facade"]
         means = [f"{mean:.2f}" for mean in psnr.mean()]
@@ -38,7 +38,7 @@ def shapes() -> None:
 
 
 def groups() -> None:
-    cells = bench("groups", "--config", "groups")
+    cells = bench("groups", "--config", "groups").cells
     psnr, seconds = by_image(cells), by_image(cells, "seconds").mean()
     rows = [
         [

@@ -6,7 +6,7 @@ import pandas as pd
 
 from benchmarks.common import ONE_THREAD, ROOT, SPEED_PAGE, bench, measure, publish, run_parts
 from qlr_cli.methods.registry import TENSOR
-from qlr_cli.report.frame import by_image, read_run
+from qlr_cli.report.frame import by_image
 from qlr_cli.report.paper.outputs import write_tables
 from qlr_cli.report.statistics import estimate
 
@@ -33,9 +33,9 @@ def _row(title: str, cells: pd.DataFrame) -> list[str]:
 def compare() -> None:
     rows = []
     for name in EXPERIMENTS:
-        cells = bench(f"tensor/{name}", "--config", f"tensor/{name}")
-        write_tables({name: read_run(ROOT / "runs" / "tensor" / name)}, ROOT / "results" / "tensor")
-        rows += [_row(title, own) for title, own in _groups(name, cells)]
+        run = bench(f"tensor/{name}", "--config", f"tensor/{name}")
+        write_tables({name: run}, ROOT / "results" / "tensor")
+        rows += [_row(title, own) for title, own in _groups(name, run.cells)]
     publish("tensor.md", "tensor", ["Data", "Observed", *LABELS, "Lead", "Least lead"], rows)
 
 

@@ -176,6 +176,6 @@ def _for_holes(trial: _Trial) -> _Blend | None:
     if trial.error(rival) < _CLEARLY_BETTER * trial.error(quick):
         judged = (quick + rival) / 2
         low_rank = (low_rank + _t_ctv(gaps.image, gaps.missing, TctvParameters(), backend)) / 2
-    before = determined * trial.weight(base, judged)
+        before = determined * trial.weight(base, judged)
     after = np.maximum(before * deep, determined * trial.earned(base, judged, before))
     return low_rank, before, after
