@@ -8,6 +8,7 @@ import sys
 import sysconfig
 import venv
 from importlib.util import find_spec
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -157,9 +158,13 @@ def test_workers_fit_the_cpu_quota_and_the_memory(monkeypatch, tmp_path, cores, 
 
 
 @needs_posix
-def test_a_file_system_without_locks(bench, monkeypatch):
+@pytest.mark.parametrize("name", ["ENOLCK", "ENOSYS", "EOPNOTSUPP"])
+def test_a_file_system_without_locks(bench, monkeypatch, name):
+    attempts = count()
+
     def refuse(*_):
-        raise OSError(errno.ENOLCK, "No locks available")
+        assert next(attempts) < 10, "it waits for a lock that will never come"
+        raise OSError(getattr(errno, name), name)
 
     monkeypatch.setattr("fcntl.flock", refuse)
     assert "no locks" in bench().ok().err

@@ -31,13 +31,14 @@ from qlr_cli.bench.worker import Request
 def own_folder(folder: Path, announce: Callable[[str], None]) -> Iterator[Store]:
     """The folder's store, for this run alone. The lock dies with its process."""
     prepare_folder(folder)
-    lock = FileLock(folder / ".lock")
+    # A soft lock would outlive a job that was killed on another node, and block its resumption.
+    lock = FileLock(folder / ".lock", fallback_to_soft=False)
     try:
         lock.acquire(blocking=False)
     except Timeout:
         announce(f"{folder}: another run is using this folder; waiting for it to end")
         lock.acquire()
-    except (NotImplementedError, OSError):
+    except OSError:
         announce(f"{folder}: this file system has no locks; start no second run on this folder")
     try:
         with open_store(folder, create=True, locking=lock.is_locked) as store:
