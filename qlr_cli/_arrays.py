@@ -9,10 +9,10 @@ Array = NDArray[Any]
 """Any other array; its shape is said where it is used."""
 
 Samples = NDArray[Any]
-"""(rows, columns, bands)."""
+"""(rows, columns, bands), or for a clip (rows, columns, bands, frames)."""
 
 Mask = NDArray[np.bool_]
-"""(rows, columns, 1) if whole pixels are marked, else (rows, columns, bands)."""
+"""Of the samples' shape, but with one band if whole pixels are marked."""
 
 PixelMask = NDArray[np.bool_]
 """(rows, columns)."""

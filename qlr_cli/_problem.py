@@ -7,9 +7,10 @@ import numpy as np
 
 from qlr_cli._arrays import Array, Mask, Samples
 from qlr_cli._errors import InputError
-from qlr_cli._scale import Scale, could_hold_strays, guess_scale, usual_range
+from qlr_cli._scale import Scale, guess_scale
 
 Bands = Literal["grey", "rgb", "cmyk", "rgb and more", "other"]
+PICTURE_BANDS = 4  # more are a cube's
 MAX_PIXELS = 250_000_000
 MAX_SAMPLES = 1_000_000_000
 _ENOUGH_TO_JUDGE = 500_000  # samples
@@ -28,28 +29,47 @@ def as_mask(marked: Array) -> Mask:
     return mask
 
 
-def selector(mask: Mask) -> Array:
-    """The mask as an index into samples: (rows, columns) for whole pixels."""
-    return mask[..., 0] if mask.shape[2] == 1 else mask
+def selector(mask: Mask, samples: Samples) -> Array:
+    """The mask as an index into the samples: (rows, columns) for whole pixels of a still."""
+    return mask[..., 0] if mask.shape[2:] == (1,) else np.broadcast_to(mask, samples.shape)
+
+
+def has_one_colour(marks: Array) -> bool:
+    """As a mask has that was drawn in red on black, say, and is meant for whole pixels."""
+    if marks.dtype == bool or marks.shape[2:] != (3,):
+        return False
+    colours = marks[marks.any(axis=2)] != 0
+    return bool(len(colours) and (colours == colours[0]).all() and not colours[0].all())
+
+
+def unmarked(samples: Samples) -> Mask:
+    return np.zeros((*samples.shape[:2], 1, *samples.shape[3:]), bool)
 
 
 def not_numbers(samples: Samples) -> Mask:
     if samples.dtype.kind != "f":
-        return np.zeros((*samples.shape[:2], 1), bool)
+        return unmarked(samples)
     return as_mask(~np.isfinite(samples))
 
 
-def scale_of(samples: Samples, missing: Mask | None = None, white: float | None = None) -> Scale:
+def scale_of(
+    samples: Samples,
+    missing: Mask | None = None,
+    white: float | None = None,
+    black: float | None = None,
+) -> Scale:
     """The scale of the samples that are not missing."""
-    return guess_scale(_some_observed(samples, missing), white)
+    return guess_scale(some_observed(samples, missing), white, black)
 
 
-def _some_observed(samples: Samples, missing: Mask | None) -> Array:
+def some_observed(samples: Samples, missing: Mask | None) -> Array:
+    """A fair share of them, flat."""
     step = 1 + int((samples.size / _ENOUGH_TO_JUDGE) ** 0.5)
+    part = samples[::step, ::step]
     if missing is None:
-        return samples[::step, ::step].ravel()
-    values = samples[::step, ::step][~selector(missing[::step, ::step])].ravel()
-    return values if len(values) > 10_000 else samples[~selector(missing)].ravel()
+        return part.ravel()
+    values = part[~selector(missing[::step, ::step], part)].ravel()
+    return values if len(values) > 10_000 else samples[~selector(missing, samples)].ravel()
 
 
 @dataclass(frozen=True)
@@ -58,8 +78,7 @@ class Problem:
     missing: Mask
     scale: Scale
     bands: Bands
-    limits: tuple[float, float]  # of the observed samples that are no strays
-    strays: Mask | None = None  # observed samples far outside the rest, if there are any
+    limits: tuple[float, float]  # of the observed samples
 
     @classmethod
     def of(
@@ -68,50 +87,60 @@ class Problem:
         missing: Array,
         white: Scale | float | None = None,
         bands: Bands | None = None,
+        black: float | None = None,
     ) -> "Problem":
-        """Nothing under the mask is kept, or has any effect. A white left open is guessed."""
-        mask = np.ascontiguousarray(as_mask(missing))
+        """Nothing under the mask is kept, or has any effect. A scale left open is guessed."""
+        mask = np.ascontiguousarray(for_every_frame(as_mask(missing), samples))
         _check_observed(mask)
-        some, hidden = _some_observed(samples, mask), selector(mask)
+        some, hidden = some_observed(samples, mask), selector(mask, samples)
         observed = np.array(samples, samples.dtype.newbyteorder("="), order="C")
         observed[hidden] = some[0]
-        limits, strays = (float(observed.min()), float(observed.max())), None
-        if could_hold_strays(usual_range(some), *limits):
-            extremes, limits = limits, usual_range(observed[~hidden].ravel())
-            if limits != extremes:
-                strays = ((observed < limits[0]) | (observed > limits[1])) & ~mask
+        limits = float(observed.min()), float(observed.max())
         observed[hidden] = 0
-        bands = bands or bands_by_count(samples.shape[2])
-        scale = white if isinstance(white, Scale) else guess_scale(some, white)
-        return cls(observed, mask, scale, bands, limits, strays)
+        scale = white if isinstance(white, Scale) else guess_scale(some, white, black)
+        return cls(observed, mask, scale, bands or bands_by_count(samples.shape[2]), limits)
 
     @property
     def whole_pixels(self) -> bool:
         return self.missing.shape[2] == 1
 
+    @property
+    def is_clip(self) -> bool:
+        return self.samples.ndim == 4
+
+    @property
+    def hidden(self) -> Array:
+        """The missing samples, as an index."""
+        return selector(self.missing, self.samples)
+
+    def frames(self, which: int | slice) -> "Problem":
+        """One frame of a clip as a still, or some as a shorter clip."""
+        missing = as_mask(self.missing[..., which])
+        samples = np.where(missing, self.samples.dtype.type(0), self.samples[..., which])
+        return replace(self, samples=samples, missing=missing)
+
     def unit(self, dtype: type = np.float64) -> Samples:
         """A new array with white at 1, and zero where missing."""
         levels = self.scale.to_unit(self.samples, dtype)
         if self.scale.black:
-            levels[selector(self.missing)] = 0
+            levels[self.hidden] = 0
         return levels
 
     def unit_limits(self) -> tuple[float, float]:
         low, high = self.scale.to_unit(np.array(self.limits))
         return float(low), float(high)
 
-    def without_strays(self) -> "Problem":
-        """With the strays missing too, so that they set no scale and spoil no neighbour."""
-        if self.strays is None:
-            return self
-        hidden = self.strays.any(axis=2, keepdims=True) if self.whole_pixels else self.strays
-        missing = self.missing | hidden
-        return replace(self, samples=self.samples * ~missing, missing=missing, strays=None)
+
+def for_every_frame(mask: Mask, samples: Samples) -> Mask:
+    """One still mask serves all frames of a clip."""
+    if mask.ndim == samples.ndim:
+        return mask
+    return np.broadcast_to(mask[..., None], (*mask.shape, samples.shape[3]))
 
 
 def _check_observed(mask: Mask) -> None:
     if mask.all():
-        rows, columns, _ = mask.shape
+        rows, columns = mask.shape[:2]
         raise InputError(
             f"none of the {columns}x{rows} pixels is observed; leave some to fill from"
         )

@@ -1,7 +1,7 @@
 """Windows around the marked parts of a picture, so that work follows the damage."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from qlr_cli._arrays import Array, PixelMask
 
@@ -18,10 +18,10 @@ def _cells(marked: PixelMask) -> PixelMask:
 def clusters(marked: PixelMask, apart: int) -> list[tuple[Window, PixelMask]]:
     """Groups of marked pixels at least `apart` from each other: each one's box, and its pixels."""
     cells = _cells(marked)
-    near = ndimage.maximum_filter(cells, -(-apart // _CELL) + 1)
-    names: Array = ndimage.label(near, np.ones((3, 3)))[0] * cells
+    near = scipy.ndimage.maximum_filter(cells, -(-apart // _CELL) + 1)
+    names: Array = scipy.ndimage.label(near, np.ones((3, 3)))[0] * cells
     found = []
-    for name, (rows, columns) in enumerate(ndimage.find_objects(names), start=1):
+    for name, (rows, columns) in enumerate(scipy.ndimage.find_objects(names), start=1):
         box = widened_window((rows, columns), 0, marked.shape, _CELL)
         own = (names[rows, columns] == name).repeat(_CELL, 0).repeat(_CELL, 1)
         part = marked[box]

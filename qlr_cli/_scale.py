@@ -1,11 +1,12 @@
 """What the numbers of a picture mean: its white, and which samples are strays."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import ceil, floor, log10
 
 import numpy as np
 
 from qlr_cli._arrays import Array, Samples
+from qlr_cli._errors import InputError
 
 _OVERSHOOT = 1.25  # resampling and sharpening push samples a little past white
 _STRAY_GAP = 2  # spans of all other samples that lie between them and a stray
@@ -14,7 +15,7 @@ _SENTINEL_GAP = 16  # the same for a no-data value, of which there may be many
 
 @dataclass(frozen=True)
 class Scale:
-    """A sample's level is (sample - black) / white. Black is 0 unless the data sit on an offset."""
+    """A sample's level is (sample - black) / white, so `white` counts from black."""
 
     white: float
     black: float = 0.0
@@ -29,19 +30,34 @@ class Scale:
     def from_unit(self, levels: Array) -> Array:
         return np.asarray(levels, np.float64) * self.white + self.black
 
-    def notice(self, option: str = "--white") -> str:
-        offset = f" above a black of {self.black:g}" if self.black else ""
-        return f"{self.doubt}; white is taken as {self.white:g}{offset}, unless you set {option}"
+    def converted(self, levels: Array, other: "Scale") -> Array:
+        """Levels of another scale, on this one."""
+        return levels if other == self else self.to_unit(other.from_unit(levels))
+
+    def notice(self) -> str:
+        if not self.black:
+            return f"{self.doubt}; white is taken as {self.white:g}, unless you set --white"
+        return (
+            f"{self.doubt}; the range is taken as {self.white:g} above a black of {self.black:g}, "
+            "unless you set --black and --white"
+        )
 
 
 def has_own_white(dtype: np.dtype) -> bool:
     return dtype.kind in "ui" and dtype.itemsize <= 2
 
 
-def guess_scale(values: Array, white: float | None = None) -> Scale:
-    """From a flat array of observed samples, or a fair share of them, and any stated white."""
+def guess_scale(values: Array, white: float | None = None, black: float | None = None) -> Scale:
+    """From a flat array of observed samples, or a fair share of them, and what is stated."""
     low, high = usual_range(values)
-    plain = Scale(white) if white else _white_of(values[(low <= values) & (values <= high)])
+    usual = values[(low <= values) & (values <= high)]
+    plain = Scale(white) if white else _white_of(usual)
+    if black is not None:
+        if black > 0 and not (white or has_own_white(values.dtype)):
+            return replace(_white_of(usual.astype(np.float64) - black), black=black)
+        if plain.white <= black:
+            raise InputError(f"black ({black:g}) must lie under white ({plain.white:g})")
+        return Scale(plain.white - black, black, plain.doubt)
     span, distance = high - low, max(low, -high)
     if has_own_white(values.dtype):
         sits_on_offset = values.itemsize > 1 and distance > 64 * span
@@ -57,6 +73,17 @@ def guess_scale(values: Array, white: float | None = None) -> Scale:
     black = floor(low / step) * step  # an offset is most often a round number
     black = black if high - black <= _OVERSHOOT * white else low
     return Scale(white, black, f"its samples lie between {low:g} and {high:g}")
+
+
+def scoring_scale(truth: Array, white: float | None = None, black: float | None = None) -> Scale:
+    """From the flat truth, so no method may see it. Signed data reach from -white to white."""
+    scale, (low, high) = guess_scale(truth, white, black), usual_range(truth)
+    if black is not None or scale.black or low >= (1 - _OVERSHOOT) * max(high, 0):
+        return scale
+    doubt = f"its samples lie between {low:g} and {high:g}"
+    if white:
+        return replace(scale, doubt=f"{doubt}, but black is 0 unless you set --black")
+    return Scale(2 * scale.white, -scale.white, doubt)
 
 
 def _white_of(values: Array) -> Scale:

@@ -10,13 +10,16 @@ from qlr_cli import complete
 from qlr_cli.images.sampling import draw_mask
 from qlr_cli.linalg import BACKENDS, reference
 from qlr_cli.methods.base import Context
-from qlr_cli.methods.patches import plain, regression, thresholding
-from qlr_cli.methods.patches.canvas import grid_corners, to_canvas
-from qlr_cli.methods.patches.matching import find_groups
-from qlr_cli.methods.patches.settings import NonlocalParameters, plan_round
-from qlr_cli.methods.patches.smooth import smooth_fill
-from qlr_cli.methods.patches.steps import load_steps
-from qlr_cli.methods.patches.tiles import split
+from qlr_cli.methods.patches.kernels import load_steps, plain, regression, thresholding
+from qlr_cli.methods.patches.kernels.canvas import grid_corners, to_canvas
+from qlr_cli.methods.patches.kernels.matching import find_groups
+from qlr_cli.methods.patches.kernels.round import Block
+from qlr_cli.methods.patches.model import regular
+from qlr_cli.methods.patches.model.sizes import FRAMES, PIXELS, plan_block, plan_round
+from qlr_cli.methods.patches.model.smooth import smooth_fill
+from qlr_cli.methods.patches.parameters import NonlocalParameters
+from qlr_cli.methods.patches.tiling.places import _places
+from qlr_cli.methods.patches.tiling.tiles import split
 
 FACE = skimage_data.astronaut()[60:190, 160:290]
 
@@ -24,9 +27,9 @@ FACE = skimage_data.astronaut()[60:190, 160:290]
 @pytest.mark.parametrize("find_groups", [find_groups, plain.find_groups], ids=["fast", "plain"])
 def test_groups_are_the_nearest_patches(find_groups):
     image = np.random.default_rng(0).random((30, 40, 3)).astype(np.float32)
-    corners = np.array([[0, 0], [12, 20], [25, 35]])
-    members, _ = find_groups(to_canvas(image), corners, 5, 9, 20)
-    for (y, x), group in zip(corners, members, strict=True):
+    corners = np.array([[0, 0, 0], [12, 20, 0], [25, 35, 0]])
+    members, _ = find_groups(to_canvas(image[..., None]), corners, Block(5, 3, 1), 9, 0, 20)
+    for (y, x, _), group in zip(corners, members[..., :2], strict=True):
         distances = {
             (i, j): ((image[i : i + 5, j : j + 5] - image[y : y + 5, x : x + 5]) ** 2).sum()
             for i, j in np.ndindex(26, 36)
@@ -35,19 +38,36 @@ def test_groups_are_the_nearest_patches(find_groups):
         assert list(map(tuple, group)) == sorted(distances, key=distances.get)[:20]
 
 
-@pytest.mark.parametrize("channels", [1, 3])
+@pytest.mark.parametrize("find_groups", [find_groups, plain.find_groups], ids=["fast", "plain"])
+def test_groups_follow_a_motion_that_outruns_their_search(find_groups):
+    scene = np.random.default_rng(0).random((60, 60, 3)).astype(np.float32)
+    pan = np.stack([scene[2 * t : 2 * t + 30, 3 * t : 3 * t + 30] for t in range(8)], axis=-1)
+    [members], [gaps] = find_groups(
+        to_canvas(pan), np.array([[12, 12, 3]]), Block(4, 3, 2), 3, 3, 8
+    )
+    assert sorted(members[:7].tolist()) == sorted([18 - 2 * t, 21 - 3 * t, t] for t in range(7))
+    assert not gaps[:7].any() and gaps[7] > 1
+
+
+@pytest.mark.parametrize(
+    ("channels", "planes", "frames"), [(1, 1, 1), (3, 1, 1), (3, 1, 5), (3, 3, 4)]
+)
 @pytest.mark.parametrize("depth", [0.3, 1.0, 2.0])
-def test_the_kernels_match_the_plain_steps(channels, depth):
-    image, missing = FACE[:40, :44, :channels], scattered((40, 44), 0.7)
-    canvas, known = to_canvas(image), to_canvas(~missing[..., None])
-    step = plan_round(NonlocalParameters(), 4, depth, image.shape, 10)
-    members, _ = find_groups(canvas, grid_corners(missing, step.side, 5, 0), step.side, 10, 48)
+def test_the_kernels_match_the_plain_steps(channels, planes, frames, depth):
+    image = np.stack([FACE[t : 40 + t, :44, :channels] for t in range(frames)], axis=-1)
+    missing = singly((40, 44, planes, frames), 0.7)
+    canvas, known = to_canvas(image), to_canvas(~missing)
+    p, sizes = NonlocalParameters(), PIXELS if frames == 1 else FRAMES
+    block = plan_block(p, sizes, 0.4, depth, 0.3 * planes, image.shape)
+    step = plan_round(p, sizes, 0.4, block, np.eye(planes * block.frames))
+    corners = grid_corners(missing[..., 0, 0], block.side, 5 * frames, 0, frames - block.frames)
+    members, _ = find_groups(canvas, corners, block, 10, step.reach, 48)
     shares = np.random.default_rng(0).dirichlet(np.ones(48), len(members)).astype(np.float32)
 
     def average(act, *arguments, **options):
-        sums, weights = np.zeros_like(canvas), np.zeros_like(known)
+        sums, weights = np.zeros_like(canvas), np.zeros_like(canvas[:, :frames])
         act(*arguments, step, sums, weights, **options)
-        return sums / np.maximum(weights, 1e-30)
+        return sums / np.maximum(weights, 1e-30).repeat(channels, axis=1)
 
     expected = average(plain.threshold, canvas, members, backend=reference, quaternion=False)
     assert np.abs(average(thresholding.threshold, canvas, members) - expected).mean() < 0.05
@@ -59,8 +79,8 @@ def test_the_kernels_match_the_plain_steps(channels, depth):
 
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_the_smooth_fill_continues_a_slope(backend):
-    slope = np.add.outer(np.arange(30.0), 2 * np.arange(30.0))[..., None].astype(np.float32)
-    missing = np.pad(scattered((22, 22), 0.7), 4)[..., None]
+    slope = np.add.outer(np.arange(30.0), 2 * np.arange(30.0))[..., None, None].astype(np.float32)
+    missing = np.pad(scattered((22, 22), 0.7), 4)[..., None, None]
     assert_allclose(smooth_fill(slope * ~missing, missing, load_steps(backend)), slope, atol=0.05)
 
 
@@ -112,7 +132,7 @@ def test_many_whole_lines_of_a_regular_picture_do_not_come_out_dark():
 def test_work_is_done_only_near_missing_pixels():
     wanted = np.zeros((500, 500), bool)
     wanted[250, 250] = True
-    corners = grid_corners(wanted, 8, 6, 3)
+    corners = grid_corners(wanted, 8, 6, 3)[:, :2]
     assert 1 <= len(corners) <= 4
     assert ((corners <= 250) & (corners > 242)).all()
 
@@ -181,3 +201,31 @@ def test_far_places_of_a_large_picture_are_filled_apart_and_as_well():
     far = image.copy()
     far[100:150, 250:350] = far[100:150, 250:350][::-1]
     assert_array_equal(complete(far, missing)[missing], apart[missing])
+
+
+def test_sharp_stars_on_a_dead_column():
+    y, x = np.mgrid[:64, :64]
+    stars = sum(
+        20_000 * np.exp(-((y - row) ** 2 + (x - 30) ** 2) / 1.28) for row in range(8, 64, 16)
+    )
+    sky = (stars + np.random.default_rng(0).normal(1000, 10, x.shape)).astype(np.uint16)
+    ours, smooth = (complete(sky, x == 30, name)[8::16, 30] for name in ("nonlocal", "biharmonic"))
+    assert (ours > 0.98 * smooth).all()
+
+
+@pytest.mark.parametrize("name", ["astronaut", "chelsea", "coffee", "immunohistochemistry"])
+def test_an_ordinary_photograph_is_not_taken_for_regular(name, monkeypatch):
+    monkeypatch.setattr(regular, "_solved", lambda *_: pytest.fail("low rank was tried"))
+    image, bars = getattr(skimage_data, name)()[:300:3, 100:400:3], np.zeros((100, 100), bool)
+    bars[20:28, 20:80] = bars[60:68, 20:80] = True
+    assert decibels(image, complete(image, bars)) > decibels(image, complete(image, bars, "tqlna"))
+
+
+def test_the_windows_of_a_scratch_grow_with_its_length_and_not_with_its_box():
+    scratch = np.abs(np.subtract(*np.ogrid[:2000, :2000])) < 2
+    places = _places(scratch, 512)
+    owned = np.zeros(scratch.shape, int)
+    for window, wanted in places:
+        owned[window] += wanted
+    assert_array_equal(owned, scratch)
+    assert sum(wanted.size for _, wanted in places) < scratch.size / 6

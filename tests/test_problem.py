@@ -16,6 +16,7 @@ from qlr_cli._problem import Problem, scale_of
 from qlr_cli.images.metrics import score
 from qlr_cli.methods.base import Context
 from qlr_cli.methods.registry import METHODS, OPTIONAL
+from qlr_cli.repair.strays import find_strays
 
 PHOTO, MISSING, SINGLY = photo(), scattered((40, 48)), singly((40, 48, 3))
 TYPES = [
@@ -108,9 +109,8 @@ def test_the_same_picture_in_any_type_keeps_its_samples_and_its_scores(
 
     def scores(samples):
         problem, method = Problem.of(samples, missing), METHODS[name]
-        return score(
-            problem, samples, method.run(problem, method.configure({}), Context()).estimate
-        )
+        estimate = method.run(problem, method.configure({}), Context()).estimate
+        return score(problem.scale.to_unit(samples), estimate, problem.missing)
 
     assert scores(other) == pytest.approx(scores(levels), rel=1e-2 if kind[0] == "f4" else 1e-4)
 
@@ -161,7 +161,7 @@ def test_a_stray_sample_spoils_nothing_far_from_it(name, stray, count):
 def test_sparse_marks_on_a_flat_ground_are_no_strays():
     page = np.zeros((60, 60, 1), np.uint8)
     page[10, 10:15] = 255
-    assert Problem.of(page, block((60, 60))).strays is None
+    assert find_strays(Problem.of(page, block((60, 60)))) is None
 
 
 @pytest.mark.parametrize("name", ["tqlna", "qlnf", "tnn", "nonlocal"])

@@ -1,34 +1,30 @@
 """Against other people's figures: the paper's tables, and its baselines' public programs."""
 
+import numpy as np
 import pytest
-from helpers import ROOT, load, rows_of, run
+from helpers import REFERENCE, ROOT, load, rows_of, run
+from scipy.io import loadmat
 
-from qlr_cli._problem import Problem
-from qlr_cli.images.datasets import find_samples
 from qlr_cli.images.metrics import score
 from qlr_cli.images.sampling import draw_mask
 
 pytestmark = pytest.mark.slow
 
 
-def classic(name):
-    return next(sample for sample in find_samples("classic8", print) if sample.name == name).load()
-
-
 def scored(name, pixels, missing, **values):
     estimate = run(name, pixels / 255, missing, **values).estimate
-    return score(Problem.of(pixels, missing), pixels, estimate)
+    return score(pixels / 255, estimate, np.atleast_3d(missing))
 
 
 @pytest.mark.parametrize("rate", [0.25, 0.35, 0.45, 0.5])
 @pytest.mark.parametrize("name", ["tnnr", "qlnf", "tqlna"])
-def test_the_baboon_scores_as_in_the_paper(data, name, rate):
+def test_the_baboon_scores_as_in_the_paper(fetched, name, rate):
     [paper] = [
         row
         for row in rows_of(ROOT / "configs/paper/published.csv")
         if (row["image"], row["method"].lower(), float(row["sr"])) == ("image8", name, rate)
     ]
-    pixels = classic("baboon")
+    pixels = fetched("classic8")["baboon"].load()
     ours = scored(name, pixels, draw_mask(pixels, rate, 0))
     assert ours["psnr"] == pytest.approx(float(paper["psnr"]), abs=0.75)
     excess = ours["ssim"] - float(paper["ssim"])
@@ -39,26 +35,35 @@ def test_the_baboon_scores_as_in_the_paper(data, name, rate):
 
 
 @pytest.mark.parametrize("name", ["tnnr", "lrmf"])
-def test_baselines_match_their_public_programs(data, name):
-    rows = [row for row in rows_of(data / "reference/authors_code.csv") if row["method"] == name]
+def test_baselines_match_their_public_programs(fetched, name):
+    rows = [row for row in rows_of(REFERENCE / "authors_code.csv") if row["method"] == name]
     assert len(rows) >= 6
     for row in rows:
-        missing = load(data / "reference" / row["mask"]) > 0
-        ours = scored(name, classic(row["image"]), missing)["psnr"]
+        missing = load(REFERENCE / row["mask"]) > 0
+        ours = scored(name, fetched("classic8")[row["image"]].load(), missing)["psnr"]
         if name == "tnnr":
             assert ours == pytest.approx(float(row["psnr"]), abs=0.15), row
         else:  # its start is random
             assert ours > float(row["psnr"]) - 0.5, row
 
 
-def test_the_tensor_methods_match_their_public_programs(data):
-    missing = load(data / "reference/missing_sr25.png")[:128, :128] > 0
-    rows = rows_of(data / "reference/authors_code_tensor.csv")
+def test_the_tensor_methods_match_their_public_programs(fetched):
+    missing = load(REFERENCE / "missing_sr25.png")[:128, :128] > 0
+    rows = rows_of(REFERENCE / "authors_code_tensor.csv")
     assert len(rows) == 18
     for row in rows:
         name, _, variant = row["method"].partition("-d")
         values = {"transform": "d" + variant[:2]} if variant else {}
         values |= {"along": "columns"} if "lateral" in variant else {}
-        pixels = load(data / f"classic8/{row['image']}.jpg")[:128, :128]
+        pixels = load(fetched("classic8")[row["image"]].path)[:128, :128]
         ours = scored(name, pixels, missing, **values)["psnr"]
         assert ours == pytest.approx(float(row["psnr"]), abs=0.15), row
+
+
+@pytest.mark.parametrize(
+    "row", rows_of(REFERENCE / "authors_code_clip.csv"), ids=lambda row: row["psnr"]
+)
+def test_t_ctv_matches_its_public_program_on_a_clip(data, row):
+    clip = loadmat(data / "reference/clip64.mat")
+    ours = scored("t-ctv", clip["X"], clip[row["mask"]] > 0, transform=row["method"][-3:])["psnr"]
+    assert ours == pytest.approx(float(row["psnr"]), abs=0.15)

@@ -1,7 +1,8 @@
 """What a method is given, what it returns, and the one door through which it is called."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import pairwise, zip_longest
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ class Result:
     history: list[float] = field(default_factory=list)  # the stopping measure at each iteration
     converged: bool = True
     seconds: float | None = None  # from a method that runs elsewhere, and times itself there
+    cpu_seconds: float | None = None
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,9 @@ class Method:
     absence: Callable[[], str] = lambda: ""  # what is to be installed before it can run
     refusal: Callable[[Problem], str] = lambda problem: ""  # why it cannot take a problem
     caution: Callable[[Problem], str] = lambda problem: ""  # what it will get wrong there
-    is_users: bool = False  # such a method gets the data as they are, strays and all
+    frames: int = 1  # of a clip, taken at a time: 1 is frame by frame, and 0 is all
+    fills_planes: bool = False  # a frame or a band of which nothing is observed
+    is_users: bool = False
 
     @property
     def uses_backend(self) -> bool:
@@ -61,9 +65,45 @@ class Method:
             raise InputError(f"{self.name}: {error}") from None
 
     def run(self, problem: Problem, parameters: Parameters, context: Context) -> Result:
-        if problem.strays is None or self.is_users:
-            return self.solve(problem, parameters, context)
-        tamed = problem.without_strays()
-        result = self.solve(tamed, parameters, context)
-        result.estimate = np.where(tamed.missing > problem.missing, problem.unit(), result.estimate)
-        return result
+        first, *others = results = [
+            result for _, result in self.pieces(problem, parameters, context)
+        ]
+        if not others:
+            return first
+        return side_by_side(results, np.concatenate([result.estimate for result in results], 3))
+
+    def pieces(
+        self, problem: Problem, parameters: Parameters, context: Context
+    ) -> Iterator[tuple[slice, Result]]:
+        """The result for each span of the last axis, so that a long clip is never held whole."""
+        if not (problem.is_clip and self.frames):
+            yield slice(None), self.solve(problem, parameters, context)
+            return
+        count = problem.samples.shape[3]
+        for span, window in _windows(problem, self.frames):
+
+            def report(done: float, span: slice = span) -> None:
+                context.progress((span.start + done * (span.stop - span.start)) / count)
+
+            part = problem.frames(window if self.frames > 1 else span.start)
+            result = self.solve(part, parameters, replace(context, progress=report))
+            estimate = result.estimate.reshape(*result.estimate.shape[:3], -1)
+            own = slice(span.start - window.start, span.stop - window.start)
+            yield span, replace(result, estimate=estimate[..., own])
+
+
+def _windows(problem: Problem, length: int) -> Iterator[tuple[slice, slice]]:
+    """Spans of frames, each with the wider window that is solved for it."""
+    count, margin = problem.samples.shape[3], length // 8
+    seen = np.flatnonzero(~problem.missing.all(axis=(0, 1, 2)))
+    for start, stop in pairwise(np.linspace(0, count, -(-count // length) + 1).round().astype(int)):
+        # However many frames are lost, it reaches one that is observed on either side.
+        first = seen[seen <= start - margin].max(initial=0)
+        last = seen[seen >= stop - 1 + margin].min(initial=count - 1)
+        yield slice(start, stop), slice(first, last + 1)
+
+
+def side_by_side(results: list[Result], estimate: Samples) -> Result:
+    """Of parts that were solved apart. Each step of the history is that of the slowest."""
+    steps = zip_longest(*(result.history for result in results), fillvalue=0.0)
+    return Result(estimate, list(map(max, steps)), all(result.converged for result in results))

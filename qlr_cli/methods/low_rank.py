@@ -14,21 +14,31 @@ MAX_SAMPLES = 100_000_000
 
 
 def size_refusal(name: str, problem: Problem) -> str:
-    rows, columns, bands = problem.samples.shape
+    rows, columns, *others = problem.samples.shape
     sizes = min(rows, columns) / MAX_SHORTER_SIDE, rows * columns / MAX_PIXELS
     if max(*sizes, problem.samples.size / MAX_SAMPLES) <= 1:
         return ""
     return (
-        f"{columns}x{rows}x{bands} is too large for {name}, which decomposes the whole picture "
+        f"{'x'.join(map(str, [columns, rows, *others]))} is too large for {name}, which "
+        "decomposes the whole picture "
         f"(at most {MAX_SHORTER_SIDE} pixels on the shorter side, {MAX_PIXELS // 10**6} megapixels "
         f"and {MAX_SAMPLES // 10**6} million samples)"
     )
 
 
+def quaternion_refusal(name: str, problem: Problem) -> str:
+    if (bands := problem.samples.shape[2]) > 4:
+        return f"{name} holds a pixel in one quaternion, so it takes 4 bands and not {bands}"
+    return size_refusal(name, problem)
+
+
 def empty_lines_caution(name: str, problem: Problem, in_any_band: bool = True) -> str:
     """Low rank says nothing of a row or a column of which nothing is observed."""
     combine = np.any if in_any_band else np.all
-    if not any(combine(problem.missing.all(axis=axis), axis=1).any() for axis in (0, 1)):
+    lines = (np.all(problem.missing, axis=axis) for axis in (0, 1))
+    if not any(combine(empty.reshape(len(empty), -1), axis=1).any() for empty in lines):
+        if problem.is_clip and problem.missing.all(axis=(0, 1, 2)).any():
+            return f"whole frames are missing, which {name} cannot fill; nonlocal and t-ctv can"
         return ""
     return (
         f"whole rows or columns are missing, which {name} cannot fill and leaves dark; "

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from qlr_cli._errors import InputError, unknown
-from qlr_cli._problem import Problem
+from qlr_cli._problem import PICTURE_BANDS, Problem
 from qlr_cli.methods.base import Method
 from qlr_cli.methods.classical import BIHARMONIC, FSR_FAST, TELEA
 from qlr_cli.methods.matrix.bilinear import DN, FN, QDNN, QFNN
@@ -14,15 +16,16 @@ from qlr_cli.methods.matrix.tqlna import TQLNA
 from qlr_cli.methods.matrix.wnnm import WNNM
 from qlr_cli.methods.patches import NONLOCAL, TEXTURED
 from qlr_cli.methods.tensor.halrtc import HALRTC
+from qlr_cli.methods.tensor.lrcqt import LRCQT
 from qlr_cli.methods.tensor.tctv import TCTV
 from qlr_cli.methods.tensor.tnn import TNN
 
 PAPER = (TNNR, WNNM, DN, FN, LRMF, LRQA, QDNN, QFNN, QLNF, TQLNA)  # in the order of its tables
 TENSOR = (HALRTC, TNN, TCTV)
 OPTIONAL = (TELEA, FSR_FAST)
-METHODS = {m.name: m for m in (*PAPER, *TENSOR, BIHARMONIC, NONLOCAL, TEXTURED, *OPTIONAL)}
+METHODS = {m.name: m for m in (*PAPER, *TENSOR, LRCQT, BIHARMONIC, NONLOCAL, TEXTURED, *OPTIONAL)}
 SETS = {"paper": PAPER, "tensor": TENSOR, "all": (*PAPER, *TENSOR, BIHARMONIC, NONLOCAL)}
-_ALIASES = {"wnnr": "wnnm", "fsr": "fsr-fast", "tctv": "t-ctv"}
+_ALIASES = {"wnnr": "wnnm", "fsr": "fsr-fast", "tctv": "t-ctv", "lrcqt": "lrc-qt"}
 
 
 def canonical(name: str) -> str:
@@ -44,10 +47,18 @@ def check_installed(method: Method) -> None:
 def admit(method: Method, problem: Problem) -> None:
     """Raise if the method cannot take the problem, and name those that can."""
     check_installed(method)
-    if problem.whole_pixels or not (empty := problem.missing.all(axis=(0, 1))).any():
-        refusal = method.refusal(problem)
-    else:
-        raise InputError(f"nothing of band {empty.argmax() + 1} is observed; leave that band out")
-    if refusal:
-        able = (m.name for m in SETS["all"][::-1] if not m.refusal(problem))
-        raise InputError(f"{refusal}; use one of {', '.join(able)}")
+    if refusal := _refusal(method, problem):
+        able = ", ".join(m.name for m in (*SETS["all"][::-1], LRCQT) if not _refusal(m, problem))
+        raise InputError(f"{refusal}; " + (f"use one of {able}" if able else "leave it out"))
+
+
+def _refusal(method: Method, problem: Problem) -> str:
+    empty = problem.missing.all(axis=(0, 1)).reshape(problem.missing.shape[2], -1)
+    if method.frames == 1 and problem.is_clip and empty.any():
+        band, frame = np.argwhere(empty)[0] + 1
+        place = f"frame {frame}" if problem.whole_pixels else f"band {band} of frame {frame}"
+        return f"nothing of {place} is observed, and {method.name} goes frame by frame"
+    # The bands of a picture are no neighbours of each other, as those of a cube are.
+    if empty.all(axis=1).any() and not (method.fills_planes and len(empty) > PICTURE_BANDS):
+        return f"nothing of band {empty.all(axis=1).argmax() + 1} is observed"
+    return method.refusal(problem.frames(0) if method.frames == 1 and problem.is_clip else problem)

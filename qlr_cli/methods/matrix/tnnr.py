@@ -40,5 +40,6 @@ TNNR = real_method(
     "truncated nuclear norm, per channel",
     solve,
     parameters=TnnrParameters,
+    version=2,
     tuned={"r": 4, "outer_tol": 3e-3},
 )

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,13 @@ from qlr_cli._arrays import Array, Matrix
 from qlr_cli._problem import Problem
 from qlr_cli.linalg import Backend, load_backend
 from qlr_cli.linalg.quaternion import frobenius
-from qlr_cli.methods.base import Context, Method, Result
-from qlr_cli.methods.low_rank import empty_lines_caution, is_settled, size_refusal
+from qlr_cli.methods.base import Context, Method, Result, side_by_side
+from qlr_cli.methods.low_rank import (
+    empty_lines_caution,
+    is_settled,
+    quaternion_refusal,
+    size_refusal,
+)
 from qlr_cli.methods.threads import SharedProgress, thread_maps
 
 # Singular values grow with brightness and with sqrt(rows x columns). Every picture is scaled to
@@ -77,11 +81,7 @@ def real_method(
 
         with thread_maps(progress, threads) as [map_planes]:
             results = list(map_planes(solve_plane, range(len(planes))))
-        return Result(
-            np.concatenate([result.estimate for result in results]),
-            [max(step) for step in zip_longest(*(r.history for r in results), fillvalue=0.0)],
-            all(result.converged for result in results),
-        )
+        return side_by_side(results, np.concatenate([result.estimate for result in results]))
 
     return _method(name, summary, solve, partial(size_refusal, name), details)
 
@@ -103,12 +103,7 @@ def quaternion_method(
         result.estimate = estimate.mean(axis=0, keepdims=True) if len(planes) == 1 else estimate
         return result
 
-    def refusal(problem: Problem) -> str:
-        if (bands := problem.samples.shape[2]) > 4:
-            return f"{name} holds a pixel in one quaternion, so it takes 4 bands and not {bands}"
-        return size_refusal(name, problem)
-
-    return _method(name, summary, solve, refusal, details)
+    return _method(name, summary, solve, partial(quaternion_refusal, name), details)
 
 
 def _method(

@@ -5,11 +5,13 @@ A photograph is not of low rank, but a stack of its similar patches is.
 
 from qlr_cli._problem import Problem
 from qlr_cli.methods.base import Context, Method, Result
-from qlr_cli.methods.patches.settings import NonlocalParameters, TexturedParameters
+from qlr_cli.methods.patches.parameters import NonlocalParameters, TexturedParameters
+
+_WINDOW = 32  # frames
 
 
 def _solve(problem: Problem, p: NonlocalParameters, context: Context) -> Result:
-    from qlr_cli.methods.patches.places import fill_places
+    from qlr_cli.methods.patches.tiling.places import fill_places
 
     return Result(fill_places(problem, p, context))
 
@@ -28,7 +30,9 @@ NONLOCAL = Method(
     "log penalty on groups of similar patches: the fill of least error",
     _solve,
     NonlocalParameters,
-    version=2,
+    version=3,
+    frames=_WINDOW,
+    fills_planes=True,
 )
 TEXTURED = Method(
     "textured",
@@ -36,5 +40,8 @@ TEXTURED = Method(
     "nonlocal, with the picture's own texture in wide holes (the default for photographs)",
     _solve,
     TexturedParameters,
+    version=2,
+    frames=_WINDOW,
+    fills_planes=True,
     absence=_numba_absence,
 )

@@ -11,11 +11,10 @@ from scipy import ndimage
 
 from qlr_cli._arrays import Array, PixelMask, Samples
 from qlr_cli._regions import clusters, widened_window, within
-from qlr_cli.methods.patches import patchmatch
-from qlr_cli.methods.patches.canvas import count_in_patches
-from qlr_cli.methods.patches.gaps import WIDE, Gaps
-from qlr_cli.methods.patches.settings import TexturedParameters
-from qlr_cli.methods.patches.smooth import enlarge, halve
+from qlr_cli.methods.patches.kernels import patchmatch
+from qlr_cli.methods.patches.model.gaps import WIDE, Gaps
+from qlr_cli.methods.patches.model.smooth import enlarge, halve
+from qlr_cli.methods.patches.parameters import TexturedParameters
 
 _NEAREST, _FURTHEST = 48, 256  # pixels around a hole from which patches are taken
 _COARSEST_DEPTH = 1.2  # of a hole, in patch sides
@@ -24,6 +23,12 @@ _PASSES = 8, 3  # at the coarsest size; at the others, and in a speck
 _BROAD = 0.2  # shapes wider than this share of a hole's depth are the guide's
 _CONTRAST_SIDE = 5
 _SMALL = 10_000  # pixels of a hole, up to which every patch is matched
+
+
+def _count_in_patches(marked: PixelMask, side: int) -> Array:
+    """How many marked pixels the patch at each corner holds."""
+    sums = np.pad(marked, ((1, 0), (1, 0))).cumsum(0, dtype=np.int32).cumsum(1, dtype=np.int32)
+    return sums[side:, side:] - sums[:-side, side:] - sums[side:, :-side] + sums[:-side, :-side]
 
 
 def add_texture(filled: Samples, gaps: Gaps, p: TexturedParameters, seed: int) -> int:
@@ -59,7 +64,7 @@ class _Level:
         return _Level(guide, hole, barred)
 
     def usable(self, side: int) -> PixelMask:
-        return count_in_patches(self.barred, side) == 0
+        return _count_in_patches(self.barred, side) == 0
 
 
 def _spread(values: Samples, known: PixelMask) -> Samples:
@@ -96,7 +101,7 @@ class _Matches:
         )
         ys, xs = (np.unique(np.r_[0 : n : self.stride, n - 1]) for n in self.usable.shape)
         self.targets = ys, xs
-        self.active = count_in_patches(level.hole, side)[np.ix_(ys, xs)] > 0
+        self.active = _count_in_patches(level.hole, side)[np.ix_(ys, xs)] > 0
         wished = np.stack(np.meshgrid(ys, xs, indexing="ij"), axis=-1)
         if coarser:
             wished = np.clip(

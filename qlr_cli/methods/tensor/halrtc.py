@@ -3,6 +3,7 @@
 min sum_i alpha_i |X_(i)|_*,   X = M where observed,   X_(i) the unfolding along axis i
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,33 +17,49 @@ from qlr_cli.methods.tensor.scheme import MU_MAX, TOL, Steps, TensorProblem, ten
 @dataclass(frozen=True)
 class HalrtcParameters(Parameters):
     alpha: float = parameter(1e-3, "weight of the bands' unfolding, against each other's", least=0)
+    alpha_t: float = parameter(1.0, "the same of the frames' unfolding", least=0)
     beta0: float = parameter(1e-2, "first ADMM penalty", least=1e-12)
-    rho: float = parameter(1.1, "growth of the penalty per step", least=1)
-    tol: float = parameter(1e-3, TOL)
+    rho: float = parameter(1.05, "growth of the penalty per step", least=1)
+    tol: float = parameter(2e-4, TOL)
     max_iter: int = parameter(500, "steps")
 
 
 def steps(problem: TensorProblem, p: HalrtcParameters) -> Steps:
-    x, beta = problem.mean_filled(), p.beta0
-    alphas = [weight / (p.alpha + 2) for weight in (p.alpha, 1, 1)]
-    multipliers = [np.zeros_like(x) for _ in alphas]
-
-    def copy_along(axis: int) -> Array:
-        turned = np.moveaxis(x - multipliers[axis] / beta, axis, -1)
-        shrunk = problem.shrunk(turned.reshape(-1, turned.shape[-1]), alphas[axis] / beta)
+    def shrunk_along(tensor: Array, axis: int, threshold: float) -> Array:
+        turned = np.moveaxis(tensor, axis, -1)
+        shrunk = problem.shrunk(turned.reshape(-1, turned.shape[-1]), threshold)
         return np.moveaxis(shrunk.reshape(turned.shape), -1, axis)
 
+    weights = [p.alpha, *[p.alpha_t] * (problem.observed.ndim - 3), 1, 1]
+    return unfolding_steps(problem, dict(enumerate(weights)), shrunk_along, p.beta0, p.rho)
+
+
+def unfolding_steps(
+    problem: TensorProblem,
+    weights: dict[int, float],
+    shrunk_along: Callable[[Array, int, float], Array],
+    beta: float,
+    rho: float,
+) -> Steps:
+    """ADMM, with a copy of low rank along each axis that has a weight."""
+    x = problem.mean_filled()
+    multipliers = {axis: np.zeros_like(x) for axis in weights}
+
+    def copy_along(axis: int) -> Array:
+        threshold = weights[axis] / sum(weights.values()) / beta
+        return shrunk_along(x - multipliers[axis] / beta, axis, threshold)
+
     while True:
-        beta = min(p.rho * beta, MU_MAX)
-        copies = list(problem.map(copy_along, range(3)))
-        mean = (sum(copies) + sum(multipliers) / beta) / 3
+        beta = min(rho * beta, MU_MAX)
+        copies = list(problem.map(copy_along, weights))
+        mean = (sum(copies) + sum(multipliers.values()) / beta) / len(weights)
         last, x = x, np.where(problem.missing, mean, problem.observed)
         gaps = [copy - x for copy in copies]
-        for multiplier, gap in zip(multipliers, gaps, strict=True):
+        for multiplier, gap in zip(multipliers.values(), gaps, strict=True):
             multiplier += beta * gap
         yield x, max(map(frobenius, [x - last, *gaps]))
 
 
 HALRTC = tensor_method(
-    "halrtc", "HaLRTC", "nuclear norms of the three unfoldings", steps, parameters=HalrtcParameters
+    "halrtc", "HaLRTC", "nuclear norms of the unfoldings", steps, parameters=HalrtcParameters
 )

@@ -1,4 +1,7 @@
-"""What the tensor methods share. A tensor is (bands, rows, columns), scaled to a peak of 1."""
+"""What the tensor methods share.
+
+A tensor is (bands, rows, columns), or (bands, frames, rows, columns), scaled to a peak of 1.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -68,15 +71,16 @@ def tensor_method(
     def solve(problem: Problem, p: Any, context: Context) -> Result:
         backend, image = load_backend(context.backend), problem.unit()
         peak = float(np.abs(image).max()) or 1.0
-        observed = np.ascontiguousarray(np.moveaxis(image, -1, 0) / peak, backend.DTYPE)
-        missing = np.ascontiguousarray(np.moveaxis(problem.missing, -1, 0))
+        observed = np.ascontiguousarray(np.moveaxis(image, (0, 1), (-2, -1)) / peak, backend.DTYPE)
+        missing = np.ascontiguousarray(np.moveaxis(problem.missing, (0, 1), (-2, -1)))
         progress = SharedProgress(context.progress)
         with thread_maps(progress, context.threads) as [mapper]:
             tensor = TensorProblem(observed, missing, backend, mapper, progress.part(1.0))
             result = iterate(tensor, steps(tensor, p), p.tol, p.max_iter)
-        result.estimate = np.moveaxis(result.estimate, 0, -1) * peak
+        result.estimate = np.moveaxis(result.estimate, (-2, -1), (0, 1)) * peak
         return result
 
     if not fills_lines:
         details["caution"] = partial(empty_lines_caution, name, in_any_band=False)
-    return Method(name, label, summary, solve, refusal=partial(size_refusal, name), **details)
+    details.setdefault("refusal", partial(size_refusal, name))
+    return Method(name, label, summary, solve, frames=0, fills_planes=fills_lines, **details)

@@ -6,41 +6,42 @@ min 1/n sum_k |D_k X|_L,   X = M where observed,   D_k the circular difference a
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from qlr_cli._arrays import Array
+from qlr_cli._problem import PICTURE_BANDS
 from qlr_cli.linalg.quaternion import frobenius
 from qlr_cli.methods.parameters import parameter
 from qlr_cli.methods.tensor.scheme import MU_MAX, TOL, Steps, TensorProblem, tensor_method
 from qlr_cli.methods.tensor.threshold import TransformParameters, shrink_tensor
-
-_PICTURE_BANDS = 4
 
 
 @dataclass(frozen=True)
 class TctvParameters(TransformParameters):
     smooth: str = parameter(
         "auto",
-        "axes of the differences; auto takes all from five bands on",
+        "axes of the differences; auto takes the frames, and the bands from five on",
         choices=("auto", "space", "all"),
     )
-    mu0: float = parameter(1e-2, "first ADMM penalty", least=1e-12)
+    mu0: float = parameter(1e-3, "first ADMM penalty", least=1e-12)
     rho: float = parameter(1.1, "growth of the penalty per step", least=1)
-    tol: float = parameter(5e-4, TOL)
+    tol: float = parameter(1e-4, TOL)
     max_iter: int = parameter(500, "steps")
 
 
 def _eigenvalues(shape: tuple[int, ...], axes: tuple[int, ...]) -> Array:
     """Of I + sum_k D_k^T D_k, at the frequencies of a real FFT over these axes."""
-    frequencies = np.meshgrid(*map(fft.fftfreq, shape[:2]), fft.rfftfreq(shape[2]), indexing="ij")
+    lines = *map(scipy.fft.fftfreq, shape[:-1]), scipy.fft.rfftfreq(shape[-1])
+    frequencies = np.meshgrid(*lines, indexing="ij", sparse=True)
     return np.asarray(1 + sum(4 * np.sin(np.pi * frequencies[axis]) ** 2 for axis in axes))
 
 
 def steps(problem: TensorProblem, p: TctvParameters, start: Array | None = None) -> Steps:
     """Multipliers are kept divided by mu. The copy H holds the observed samples."""
     h, mu = problem.mean_filled() if start is None else start, p.mu0
-    every_axis = p.smooth == "all" or (p.smooth == "auto" and len(h) > _PICTURE_BANDS)
-    axes = (0, 1, 2) if every_axis else (1, 2)
+    every_axis = p.smooth == "all" or (p.smooth == "auto" and len(h) > PICTURE_BANDS)
+    first = 0 if every_axis else h.ndim - 2 if p.smooth == "space" else 1
+    axes = tuple(range(first, h.ndim))
     inverse = (1 / _eigenvalues(h.shape, axes)).astype(h.dtype)
     x, fit = h, np.zeros_like(h)
     ties = [np.zeros_like(h) for _ in axes]
@@ -51,9 +52,9 @@ def steps(problem: TensorProblem, p: TctvParameters, start: Array | None = None)
             pulled = gradient - tie
             right += np.roll(pulled, 1, axis)
             right -= pulled
-        spectrum = fft.rfftn(right, axes=axes)
+        spectrum = scipy.fft.rfftn(right, axes=axes)
         spectrum *= inverse
-        last, x = x, fft.irfftn(spectrum, [h.shape[axis] for axis in axes], axes)
+        last, x = x, scipy.fft.irfftn(spectrum, [h.shape[axis] for axis in axes], axes)
         next_mu = min(p.rho * mu, MU_MAX)
         gaps = [frobenius(x - last)]
         for k, axis in enumerate(axes):

@@ -15,22 +15,24 @@ from qlr_cli.methods.tensor.threshold import TransformParameters, shrink_tensor
 
 @dataclass(frozen=True)
 class TnnParameters(TransformParameters):
-    mu0: float = parameter(1e-2, "first ADMM penalty", least=1e-12)
+    mu0: float = parameter(1e-4, "first ADMM penalty", least=1e-12)
     rho: float = parameter(1.1, "growth of the penalty per step", least=1)
-    tol: float = parameter(5e-4, TOL)
+    tol: float = parameter(1e-4, TOL)
     max_iter: int = parameter(500, "steps")
 
 
 def steps(problem: TensorProblem, p: TnnParameters) -> Steps:
     """The ADMM of the matrix methods, with the bands as its parts."""
-    observed, mu = problem.observed, p.mu0
-    known = (~problem.missing).astype(observed.dtype)
+    shape, mu = problem.observed.shape, p.mu0
+    observed = problem.observed.reshape(len(problem.observed), -1, shape[-1])  # frames as more rows
+    known = (~problem.missing).astype(observed.dtype).reshape(len(problem.missing), -1, shape[-1])
     split = Split(observed, observed, np.zeros_like(observed), observed)
     while True:
-        x = np.ascontiguousarray(shrink_tensor(problem, split.target, 1 / mu, p))
+        shrunk = shrink_tensor(problem, split.target.reshape(shape), 1 / mu, p)
+        x = np.ascontiguousarray(shrunk).reshape(observed.shape)
         last, mu = mu, min(p.rho * mu, MU_MAX)
         split = problem.backend.split_step(split, x, observed, known, last, mu)
-        yield x, split.residual
+        yield x.reshape(shape), split.residual
 
 
 TNN = tensor_method("tnn", "TNN", "tensor nuclear norm", steps, parameters=TnnParameters)

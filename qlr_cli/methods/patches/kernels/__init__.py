@@ -1,4 +1,4 @@
-"""The steps of `nonlocal` that have a kernel beside their plain form."""
+"""The steps on patches, each as a kernel beside its plain form. They hold no policy."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -6,7 +6,6 @@ from functools import partial
 
 from qlr_cli._arrays import Array
 from qlr_cli.linalg import load_backend
-from qlr_cli.methods.patches import plain
 
 
 @dataclass(frozen=True)
@@ -18,10 +17,12 @@ class Steps:
 
 
 def load_steps(backend: str, quaternion: bool = False) -> Steps:
+    from qlr_cli.methods.patches.kernels import plain
+
     threshold = partial(plain.threshold, backend=load_backend(backend), quaternion=quaternion)
     if backend == "reference":
         return Steps(plain.find_groups, threshold, plain.regress, plain.conjugate_gradients)
-    from qlr_cli.methods.patches import matching, regression, spline, thresholding
+    from qlr_cli.methods.patches.kernels import matching, regression, spline, thresholding
 
     fast = Steps(
         matching.find_groups, thresholding.threshold, regression.regress, spline.conjugate_gradients

@@ -22,8 +22,8 @@ from qlr_cli.linalg.fast.simd import (
     store,
 )
 from qlr_cli.linalg.penalties import log_threshold
-from qlr_cli.methods.patches.access import add_patch, read_patch
-from qlr_cli.methods.patches.settings import LOG_EPSILON, THRESHOLDED, Round
+from qlr_cli.methods.patches.kernels.access import add_patch, read_patch
+from qlr_cli.methods.patches.kernels.round import LOG_EPSILON, THRESHOLDED, Block, Round
 
 _SWEEPS = 3  # more change the result by under 0.01 dB
 _BATCH = 4 * LANES  # groups per call; their patches stay in cache between the two kernels
@@ -31,7 +31,7 @@ _BATCH = 4 * LANES  # groups per call; their patches stay in cache between the t
 
 def threshold(canvas: Canvas, members: Array, step: Round, sums: Canvas, weights: Canvas) -> None:
     """Add every thresholded patch into `sums`, and its say into `weights`."""
-    length = padded(canvas.shape[1] * step.side**2 + LANES)
+    length = padded(step.block.bands * step.block.frames * step.block.side**2 + LANES)
     most = min(_BATCH, padded(len(members)))
     patches, means = aligned_zeros(most, THRESHOLDED, length), aligned_zeros(most, length)
     factors = aligned_zeros(most // LANES, THRESHOLDED, THRESHOLDED, LANES)
@@ -39,7 +39,7 @@ def threshold(canvas: Canvas, members: Array, step: Round, sums: Canvas, weights
     for first in range(0, len(members), _BATCH):
         batch = members[first : first + _BATCH]
         whole_vectors = np.resize(batch, (padded(len(batch)), *batch.shape[1:]))
-        _decompose(canvas, whole_vectors, step.side, patches, means, factors, squares)
+        _decompose(canvas, whole_vectors, step.block, patches, means, factors, squares)
         sigma = np.sqrt(np.maximum(squares, 1e-6))
         scales = np.sqrt(log_threshold(sigma, step.weight, LOG_EPSILON) / sigma) / sigma
         _rebuild(batch, patches, means, factors, scales, step.window, sums, weights)
@@ -99,19 +99,22 @@ def _orthogonalise(a: Array, squares: Array) -> None:
 def _decompose(
     canvas: Canvas,
     members: Array,
-    side: int,
+    block: Block,
     patches: Array,
     means: Array,
     factors: Array,
     squares: Array,
 ) -> None:
-    channels, length = canvas.shape[1], patches.shape[2]
+    side, channels, length = block.side, block.bands * block.frames, patches.shape[2]
     gram = np.zeros((THRESHOLDED, THRESHOLDED), np.float32)
     for group in range(len(members)):
         x = patches[group]
         for k in range(THRESHOLDED):
             for c in range(channels):
-                read_patch(canvas, members[group, k], c, side, x, k * length + c * side * side)
+                channel = members[group, k, 2] * block.bands + c
+                read_patch(
+                    canvas, members[group, k], channel, side, x, k * length + c * side * side
+                )
             store(x, k * length + channels * side * side, splat(0.0))
         for i in range(0, length, LANES):
             mean = splat(0.0)
@@ -145,7 +148,8 @@ def _rebuild(
     sums: Canvas,
     weights: Canvas,
 ) -> None:
-    side, length = len(window), patches.shape[2]
+    (frames, side, _), length = window.shape, patches.shape[2]
+    bands = sums.shape[1] // weights.shape[1]
     kept = np.zeros((THRESHOLDED, THRESHOLDED), np.float32)
     projector, rebuilt = np.zeros_like(kept), np.zeros_like(patches[0])
     ones = np.ones(length, np.float32)
@@ -160,8 +164,9 @@ def _rebuild(
             for i in range(0, length, LANES):
                 at = k * length + i
                 store(rebuilt, at, load(rebuilt, at) + load(means, group * length + i))
-            for c in range(sums.shape[1]):
-                add_patch(
-                    sums, members[group, k], c, window, 1.0, rebuilt, k * length + c * side**2
-                )
-            add_patch(weights, members[group, k], 0, window, 1.0, ones, 0)
+            corner = members[group, k]
+            for c in range(frames * bands):
+                at = k * length + c * side**2
+                add_patch(sums, corner, corner[2] * bands + c, window, c // bands, 1.0, rebuilt, at)
+            for frame in range(frames):
+                add_patch(weights, corner, corner[2] + frame, window, frame, 1.0, ones, 0)

@@ -1,4 +1,7 @@
-"""A piece of a picture with its gaps, as the patch methods pass it around."""
+"""A piece of a picture with its gaps, as the patch methods pass it around.
+
+Every array here is a clip, (rows, columns, bands, frames). A still has one frame.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,8 +21,14 @@ _SEED = 0x716C72_68656C64
 
 def held_out(missing: Mask, singly: bool = False) -> Mask:
     """A tenth of the observed pixels, or of the samples, on which to judge a fill."""
-    shape = missing.shape if singly else (*missing.shape[:2], 1)
+    shape = missing.shape if singly else (*missing.shape[:2], 1, 1)
     return (np.random.default_rng(_SEED).random(shape) < _HELD_OUT) & ~missing
+
+
+def wide_parts(empty: Array) -> Array:
+    """Of each plane of a mask."""
+    square = (WIDE, WIDE, 1, 1)[: empty.ndim]
+    return np.asarray(maximum_filter(minimum_filter(empty, square), square))
 
 
 @dataclass(frozen=True)
@@ -31,18 +40,14 @@ class Gaps:
     def part(self, window: Window) -> "Gaps":
         return Gaps(self.image[window], as_mask(self.missing[window]), self.wanted[window])
 
-    @property
-    def whole_pixels(self) -> bool:
-        return self.missing.shape[2] == 1
-
     @cached_property
     def empty(self) -> PixelMask:
-        """The pixels of which no band is observed."""
-        return self.missing[..., 0] if self.whole_pixels else np.all(self.missing, axis=2)
+        """The pixels of which nothing is observed, in any band or frame."""
+        return np.all(self.missing, axis=(2, 3))
 
     @cached_property
     def wide(self) -> PixelMask:
-        return maximum_filter(minimum_filter(self.empty, WIDE), WIDE) & self.wanted
+        return wide_parts(self.empty) & self.wanted
 
     @cached_property
     def depth(self) -> Array:

@@ -4,8 +4,8 @@ With S the covariance, x_missing = mean + S_mo S_oo^-1 (x_observed - mean). That
 x^T S^-1 x, the tangent of the log penalty log det S: a reweighted least-squares step on the penalty
 that the threshold uses. Each lane factorises for one patch.
 
-Where whole pixels are missing, the bands share one S, one mask and one factorisation. Otherwise a
-patch's bands are stacked into one vector, so that each is predicted from the others.
+A vector stacks the planes of the mask that a patch covers, so that each is predicted from the
+others. Bands that share a plane, as in whole pixels, share one S and one factorisation.
 """
 
 import numpy as np
@@ -13,8 +13,10 @@ import numpy as np
 from qlr_cli._arrays import Array, Canvas
 from qlr_cli._jit import helper, kernel
 from qlr_cli.linalg.fast.simd import LANES, aligned_zeros, load, padded, splat, store
-from qlr_cli.methods.patches.access import add_patch, read_patch
-from qlr_cli.methods.patches.settings import REGRESSED, RELATIVE_RIDGE, Round
+from qlr_cli.methods.patches.kernels.access import add_patch, read_patch
+from qlr_cli.methods.patches.kernels.round import REGRESSED, RELATIVE_RIDGE, Round
+
+Stack = tuple[int, int, int]  # the side, the planes of a frame's mask, and the frames
 
 
 def regress(
@@ -30,7 +32,7 @@ def regress(
 
     `shares` weighs the members of each group, and sums to 1.
     """
-    channels, area = canvas.shape[1] // known.shape[1], known.shape[1] * step.side**2
+    channels, area = canvas.shape[1] // known.shape[1], len(step.taper)
     length = padded(area)
     patches = aligned_zeros(members.shape[1] * channels + 1, length)
     means, covariance = aligned_zeros(channels, length), aligned_zeros(length, length)
@@ -42,24 +44,32 @@ def regress(
 
 @helper
 def _read_stack(
-    canvas: Canvas, corner: Array, first: int, count: int, side: int, out: Array, at: int
+    canvas: Canvas, corner: Array, stack: Stack, first: int, skip: int, out: Array, at: int
 ) -> None:
-    for band in range(count):
-        read_patch(canvas, corner, first + band, side, out, at + band * side * side)
+    side, planes, frames = stack
+    for plane in range(planes * frames):
+        channel = (corner[2] * planes + plane) * skip + first
+        read_patch(canvas, corner, channel, side, out, at + plane * side * side)
 
 
 @helper
 def _model(
-    canvas: Canvas, members: Array, shares: Array, side: int, patches: Array, means: Array, s: Array
+    canvas: Canvas,
+    members: Array,
+    shares: Array,
+    stack: Stack,
+    patches: Array,
+    means: Array,
+    s: Array,
 ) -> None:
     """The weighted means and covariance of one group."""
     channels, length = means.shape
-    stacked = canvas.shape[1] // channels
+    area = stack[0] ** 2 * stack[1] * stack[2]
     for k in range(len(members)):
         for c in range(channels):
             at = (k * channels + c) * length
-            _read_stack(canvas, members[k], c, stacked, side, patches, at)
-            store(patches, at + stacked * side * side, splat(0.0))
+            _read_stack(canvas, members[k], stack, c, channels, patches, at)
+            store(patches, at + area, splat(0.0))
     for c in range(channels):
         for i in range(0, length, LANES):
             mean = splat(0.0)
@@ -119,11 +129,12 @@ def _regress(
     patches, means, s, system = work
     channels, length = means.shape
     ridge, relative_ridge, taper, floor = prior
-    side, area, stacked = len(window), len(taper), known.shape[1]
+    (frames, side, _), area, planes = window.shape, len(taper), known.shape[1] // weights.shape[1]
+    stack = side, planes, frames
     observed, counts = np.zeros((REGRESSED, area + 1), np.uint32), np.zeros(REGRESSED, np.int64)
     values, ones = np.zeros(length + LANES, np.float32), np.ones(length + LANES, np.float32)
     for group in range(len(members)):
-        _model(canvas, members[group], shares[group], side, patches, means, s)
+        _model(canvas, members[group], shares[group], stack, patches, means, s)
         variance = 0.0
         for i in range(area):
             variance += s[i, i] / area
@@ -133,7 +144,7 @@ def _regress(
                 s[i, j] = s[i, j] * taper[i, j] + added * floor[i, j]
         size = 0
         for lane in range(REGRESSED):
-            _read_stack(known, members[group, lane], 0, stacked, side, values, 0)
+            _read_stack(known, members[group, lane], stack, 0, 1, values, 0)
             count = 0
             for i in range(area):
                 observed[lane, np.uint64(count)] = i
@@ -149,7 +160,7 @@ def _regress(
                 for j in range(i + 1):
                     system[i, j, lane] = s[index[i], index[j]]
             for c in range(channels):
-                _read_stack(canvas, members[group, lane], c, stacked, side, values, 0)
+                _read_stack(canvas, members[group, lane], stack, c, channels, values, 0)
                 for i in range(count):
                     system[size + c, i, lane] = values[index[i]] - means[c, index[i]]
         _solve(system, size, channels)
@@ -157,6 +168,7 @@ def _regress(
         for lane in range(REGRESSED):
             if counts[lane] < 0:
                 continue
+            corner = members[group, lane]
             for c in range(channels):
                 for j in range(0, length, LANES):
                     value = load(means, c * length + j)
@@ -164,7 +176,8 @@ def _regress(
                         column = load(s, observed[lane, i] * length + j)
                         value = value + column * splat(system[size + c, i, lane])
                     store(values, j, value)
-                for band in range(stacked):
-                    at = band * side * side
-                    add_patch(sums, members[group, lane], c + band, window, say, values, at)
-            add_patch(weights, members[group, lane], 0, window, say, ones, 0)
+                for plane in range(planes * frames):
+                    channel, at = (corner[2] * planes + plane) * channels + c, plane * side * side
+                    add_patch(sums, corner, channel, window, plane // planes, say, values, at)
+            for frame in range(frames):
+                add_patch(weights, corner, corner[2] + frame, window, frame, say, ones, 0)

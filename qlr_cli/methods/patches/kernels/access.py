@@ -26,13 +26,16 @@ def add_patch(
     corner: Array,
     channel: int,
     window: Array,
+    frame: int,
     weight: float,
     values: Array,
     at: int,
 ) -> None:
-    """canvas += weight x window x the patch that starts at the flat offset `at` of `values`."""
+    """canvas += weight x window[frame] x the patch at the offset `at` of `values`."""
     start, step = locate(canvas, corner, channel)
-    side = len(window)
+    side = window.shape[1]
     for i in range(side):
-        share = splat(weight) * load(window, i * LANES) * load(values, at + i * side)
+        share = (
+            splat(weight) * load(window, (frame * side + i) * LANES) * load(values, at + i * side)
+        )
         store(canvas, start + i * step, load(canvas, start + i * step) + share)

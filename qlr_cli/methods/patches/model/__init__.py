@@ -1,0 +1,1 @@
+"""One model for pixels, samples, spectra and clips: a first fill, and rounds on groups."""

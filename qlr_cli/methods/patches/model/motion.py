@@ -1,0 +1,137 @@
+"""Carry a first fill into the holes of a frame from the frames around it, along the motion."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy import ndimage
+
+from qlr_cli._arrays import Array, Mask, PixelMask, Samples
+from qlr_cli.methods.patches.kernels import Steps
+from qlr_cli.methods.patches.model.smooth import enlarge, halve, smooth_fill
+from qlr_cli.methods.threads import Mapper
+
+_COARSEST, _STEPS, _LAST_STEPS = 8, 6, 2  # pixels a side; steps at each size, and at the full one
+_WINDOW_BY_HOLES, _WINDOWS = 4.0, (1.5, 6.0)  # pixels over which the motion is taken to be one
+_STIFFNESS, _SPREAD = 2.0, 4.0  # the pull towards the motion around, and how far around
+_OUTLIER = 10.0  # levels
+_CUT = 2.0  # times
+_RIM = 3.0  # pixels around a hole on which another frame is judged
+_LEAST_ERROR, _OWN_ERROR = 5.0, 600.0  # squared levels: of any frame, and of the fill it has
+
+
+def _warped(plane: Array, shift: Array, order: int = 1, mode: str = "nearest") -> Array:
+    places = np.indices(plane.shape, np.float32) + np.moveaxis(shift, -1, 0)
+    return ndimage.map_coordinates(plane, places, np.float32, order, mode)
+
+
+def _seen(hole: PixelMask, shift: Array) -> Array:
+    return _warped((~hole).astype(np.float32), shift, mode="grid-constant")
+
+
+def _flow(pair: Samples, holes: Mask, times: Array, window: float, steps: int) -> Array:
+    """The motion in one frame's time, (rows, columns, 2), under which two grey frames agree.
+
+    Lucas and Kanade's, coarse to fine. Holes have no say, so the motion around them runs in.
+    """
+    rows, columns, _ = pair.shape
+    if min(rows, columns) < _COARSEST:
+        return np.zeros((rows, columns, 2), np.float32)
+    small, small_holes = halve(pair, holes)
+    small = np.where(small_holes, halve(pair, np.zeros_like(holes))[0], small)
+    flow = 2 * enlarge(
+        _flow(small, small_holes, times, window, _STEPS), slice(0, rows), slice(0, columns)
+    )
+    span = float(times[1] - times[0])
+    for _ in range(steps):
+        first, second = (_warped(pair[..., i], times[i] * flow) for i in (0, 1))
+        seen = _seen(holes[..., 0], times[0] * flow) * _seen(holes[..., 1], times[1] * flow)
+        say = ndimage.minimum_filter(seen, 3) / (1 + np.abs(second - first) / _OUTLIER)
+        down, across = np.gradient((first + second) * (span / 2))
+        target = down * flow[..., 0] + across * flow[..., 1] - (second - first)
+        products = [down * down, down * across, across * across, down * target, across * target]
+        sums = ndimage.gaussian_filter(say * np.array(products), window, axes=(1, 2), truncate=3)
+        around = ndimage.gaussian_filter(flow, _SPREAD, axes=(0, 1), truncate=2)
+        pull = _STIFFNESS * span**2
+        yy, yx, xx = sums[0] + pull, sums[1], sums[2] + pull
+        yt, xt = sums[3:] + pull * np.moveaxis(around, -1, 0)
+        flow = np.dstack([xx * yt - yx * xt, yy * xt - yx * yt]) / (yy * xx - yx * yx)[..., None]
+    return flow
+
+
+@dataclass(frozen=True)
+class _Carrier:
+    clip: Samples
+    holes: Array  # (rows, columns, frames)
+    steps: Steps
+
+    def into(self, frame: int) -> Samples:
+        hole, seen = self.holes[..., frame], np.flatnonzero(~self.holes.all(axis=(0, 1)))
+        before, after = seen[seen < frame], seen[seen > frame]
+        if hole.all() and before.size and after.size:
+            return self._between(frame, before[-1], after[0])
+        if hole.any() and not hole.all():
+            return self._into_holes(frame, [*before[-1:], *after[:1]])
+        return self.clip[..., frame]
+
+    def _motion(self, frame: int, pair: list[int], window: float) -> Array:
+        times = np.subtract(pair, frame, dtype=np.float32)
+        return _flow(
+            self.clip[..., pair].mean(axis=2), self.holes[..., pair], times, window, _LAST_STEPS
+        )
+
+    def _brought(self, frame: int, other: int, motion: Array) -> tuple[Samples, Array]:
+        """The other frame as it would be at this one's time, and where that is observed."""
+        shift = float(other - frame) * motion
+        bands = [_warped(band, shift, 3) for band in np.moveaxis(self.clip[..., other], -1, 0)]
+        return np.dstack(bands), _seen(self.holes[..., other], shift)[..., None] ** 4
+
+    def _between(self, frame: int, *ends: int) -> Samples:
+        """No one motion is sure, so each, and none at all, has a say as far as the ends agree."""
+        motions = [self._motion(frame, list(ends), window) for window in _WINDOWS]
+        fills, says = [], []
+        for motion in [*motions, np.zeros_like(motions[0])]:
+            offers, seen = zip(*(self._brought(frame, end, motion) for end in ends), strict=True)
+            shares = [
+                (valid + 1e-3) / abs(end - frame) for end, valid in zip(ends, seen, strict=True)
+            ]
+            fills.append(np.multiply(offers, shares).sum(axis=0) / sum(shares))
+            error = ndimage.gaussian_filter((np.subtract(*offers) ** 2).mean(axis=2), _SPREAD)
+            says.append((error[..., None] + _LEAST_ERROR) ** -0.5)
+        return np.asarray(np.multiply(fills, says).sum(axis=0) / sum(says))
+
+    def _into_holes(self, frame: int, others: list[int]) -> Samples:
+        """Each frame has a say as far as it matches the rim, which one past a cut does not."""
+        own, hole = self.clip[..., frame], self.holes[..., frame, None]
+        total, say = own / _OWN_ERROR, np.full(hole.shape, 1 / _OWN_ERROR)
+        for other in others:
+            motion = self._motion(frame, [frame, other], _WINDOW_BY_HOLES)
+            offer, valid = self._brought(frame, other, motion)
+            judged = (valid > 0.9) & ~hole
+            misfit = (own - offer) * judged
+            error, share = (
+                ndimage.gaussian_filter(values, _RIM, output=np.float32, axes=(0, 1))
+                for values in ((misfit**2).mean(axis=2, keepdims=True), judged * 1.0)
+            )
+            error = (error + 1e-4 * error.sum() / (share.sum() + 1e-9)) / (share + 1e-4)
+            # What it gets wrong on the rim is spread inwards, which leaves no seam.
+            offer += smooth_fill(misfit[..., None], ~judged[..., None], self.steps)[..., 0]
+            weight = valid / (error + _LEAST_ERROR)
+            total, say = total + offer * weight, say + weight
+        return np.where(hole, total / say, own)
+
+
+def shots(clip: Samples, missing: Mask) -> list[slice]:
+    """Of a filled clip. At a cut it changes far more than just before and just after."""
+    changes = np.abs(np.diff(ndimage.uniform_filter(clip, 5, axes=(0, 1)))).mean(axis=(0, 1, 2))
+    around = np.pad(changes, 1, "reflect")
+    is_cut = changes > _CUT * np.maximum(around[:-2], around[2:]) + _OUTLIER / 2
+    lost = np.all(missing, axis=(0, 1, 2))  # such a frame needs both of its neighbours
+    ends = 0, *np.flatnonzero(is_cut & ~lost[1:] & ~lost[:-1]) + 1, clip.shape[3]
+    return [slice(*pair) for pair in pairwise(ends)]
+
+
+def carried(clip: Samples, holes: Mask, steps: Steps, mapper: Mapper) -> Samples:
+    """`clip` has some fill in its holes already, which stays where no frame knows better."""
+    frames = mapper(_Carrier(clip, holes[:, :, 0], steps).into, range(clip.shape[3]))
+    return np.stack(list(frames), axis=-1).astype(np.float32)

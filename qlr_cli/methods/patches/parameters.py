@@ -1,0 +1,35 @@
+"""The parameters of the patch methods. Levels are of 255."""
+
+from dataclasses import dataclass
+
+from qlr_cli._arrays import LANES
+from qlr_cli.methods.parameters import Parameters, parameter
+from qlr_cli.methods.patches.kernels.round import THRESHOLDED
+
+
+@dataclass(frozen=True)
+class NonlocalParameters(Parameters):
+    groups: str = parameter("real", "algebra of the log threshold", choices=("real", "quaternion"))
+    rounds: int = parameter(10, "rounds of matching, thresholding and regression", least=2)
+    patch0: float = parameter(13.0, "patch side in the first round, at 10 % observed", most=LANES)
+    patch1: float = parameter(7.0, "the same in the last round", most=LANES)
+    stride: float = parameter(0.8, "distance between groups, in patch sides", most=1)
+    radius: int = parameter(15, "reach of the search for similar patches, in pixels", most=255)
+    neighbours: int = parameter(48, "patches in a group", least=THRESHOLDED, most=1024)
+    level0: float = parameter(55.0, "noise level that the threshold removes in the first round")
+    level1: float = parameter(7.0, "the same in the last round")
+    feedback: float = parameter(3.0, "gain of the observed pixels' residual", least=0, most=10)
+    damping: float = parameter(0.9, "share of that residual kept per round", least=0, most=1)
+    ridge0: float = parameter(100.0, "variance added to a group's covariance in the first round")
+    ridge1: float = parameter(1.5, "the same in the last round")
+    taper: float = parameter(0.6, "range of the covariance, in patch sides")
+    relax: float = parameter(1.0, "length of the regression step; 0 skips it", least=0, most=2)
+    tile: int = parameter(512, "largest tile side, in pixels", least=64)
+
+
+@dataclass(frozen=True)
+class TexturedParameters(NonlocalParameters):
+    patch: int = parameter(7, "side of the patches that bring in texture", least=3, most=31)
+    likeness: float = parameter(2.0, "weight of local contrast in a match", least=0)
+    guidance: float = parameter(0.7, "pull of nonlocal's broad shapes", least=0, most=1)
+    sharpness: float = parameter(6.0, "how much the best patch outweighs others", least=0, most=50)

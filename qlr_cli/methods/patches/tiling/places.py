@@ -1,0 +1,110 @@
+"""Fill each damaged place of a picture in a window of its own, so that time follows the damage."""
+
+from dataclasses import replace
+from functools import partial
+from itertools import product
+
+import numpy as np
+from scipy import ndimage
+
+from qlr_cli._arrays import PixelMask, Samples
+from qlr_cli._problem import Problem, selector
+from qlr_cli._regions import Window, clusters, widened_window, within
+from qlr_cli.methods.base import Context
+from qlr_cli.methods.patches.model.gaps import WIDE, Gaps
+from qlr_cli.methods.patches.parameters import NonlocalParameters, TexturedParameters
+from qlr_cli.methods.patches.tiling.pyramid import Filler
+from qlr_cli.methods.threads import SharedProgress, thread_maps
+
+_NEAREST, _FURTHEST = 40, 384  # pixels of context around a place, which grows with its size
+_MOST_AT_ONCE = 8  # bounds the memory; further cores share the work inside a tile
+_SMALL, _MANY = 200**2, 16  # pixels of a window; so many small places are filled in haste
+_CELL, _CELL_MARGIN, _THIN = 128, 20, 0.1  # thin damage covers less of a cell's window
+
+Place = tuple[Window, PixelMask]  # and the pixels in it that are its own to fill
+
+
+def _thin_places(damaged: PixelMask) -> tuple[list[Place], PixelMask]:
+    """Scratches and specks, cell by cell and each in a tight window; and all other damage."""
+    places, rest = [], damaged.copy()
+    for top, left in product(*(range(0, size, _CELL) for size in damaged.shape)):
+        cell = np.s_[top : top + _CELL, left : left + _CELL]
+        if not 0 < np.count_nonzero(damaged[cell]) < _THIN * _CELL**2:
+            continue
+        [(rows, columns)] = ndimage.find_objects(damaged[cell].view(np.uint8))
+        box = np.s_[top + rows.start : top + rows.stop, left + columns.start : left + columns.stop]
+        window = widened_window(box, _CELL_MARGIN, damaged.shape)
+        if not ndimage.minimum_filter(damaged[window], WIDE).any():
+            places.append(_place(box, damaged[box], window))
+            rest[box] = False
+    return places, rest
+
+
+def _place(box: Window, own: PixelMask, window: Window) -> Place:
+    wanted = np.zeros([span.stop - span.start for span in window], bool)
+    wanted[within(box, window)] = own
+    return window, wanted
+
+
+def _places(damaged: PixelMask, tile: int) -> list[Place]:
+    whole = [((slice(0, damaged.shape[0]), slice(0, damaged.shape[1])), damaged)]
+    if max(damaged.shape) <= tile:
+        return whole
+    places, rest = _thin_places(damaged)
+    for box, own in clusters(rest, _NEAREST):
+        extent = min(int(own.any(axis=axis).sum()) for axis in (0, 1))
+        window = widened_window(box, min(max(2 * extent, _NEAREST), _FURTHEST), damaged.shape)
+        places.append(_place(box, own, window))
+    return places if sum(wanted.size for _, wanted in places) < damaged.size else whole
+
+
+def _levels(problem: Problem, window: Window) -> Samples:
+    """Rounded once, at the end, so that a picture gives the same levels in any type."""
+    samples, (low, high) = problem.samples[window], problem.limits
+    levels = np.empty(samples.shape, np.float32)
+    for top in range(0, len(levels), _CELL):
+        rows = slice(top, top + _CELL)
+        levels[rows] = (samples[rows].astype(np.float64) - low) * (255 / (high - low))
+    levels *= ~problem.missing[window]
+    return levels
+
+
+def fill_places(problem: Problem, p: NonlocalParameters, context: Context) -> Samples:
+    """The estimate, with white at 1. The work is done on the observed range, as 0..255."""
+    shape = problem.samples.shape
+    if not problem.is_clip:
+        problem = replace(
+            problem, samples=problem.samples[..., None], missing=problem.missing[..., None]
+        )
+    estimate = problem.unit(np.float32 if problem.samples.itemsize <= 4 else np.float64)
+    low, high = problem.unit_limits()
+    if low == high:
+        return np.full(shape, low)
+    places = _places(np.any(problem.missing, axis=(2, 3)), p.tile)
+    progress, at_once = SharedProgress(context.progress), min(context.threads, _MOST_AT_ONCE)
+    total = sum(wanted.size for _, wanted in places)
+
+    def fill(filler: Filler, place: Place) -> tuple[Samples, int]:
+        window, wanted = place
+        thorough = wanted.size > _SMALL or len(places) < _MANY
+        gaps = Gaps(_levels(problem, window), problem.missing[window], wanted)
+        filled, invented = filler.fill(gaps, wanted.size / total, thorough), 0
+        np.clip(filled, 0, 255, out=filled)
+        if isinstance(p, TexturedParameters) and gaps.wide.any():
+            from qlr_cli.methods.patches.texture import add_texture
+
+            frames = np.moveaxis(filled, 3, 0)
+            invented = sum(add_texture(frame, gaps, p, context.seed) for frame in frames)
+        return filled[selector(gaps.missing & wanted[..., None, None], filled)], invented
+
+    with thread_maps(progress, context.threads, at_once, at_once) as (groups, tiles, each):
+        filler = Filler(p, context.backend, progress, tiles, groups)
+        results = list(each(partial(fill, filler), places))
+    for (window, wanted), (values, _) in zip(places, results, strict=True):
+        own = selector(problem.missing[window] & wanted[..., None, None], estimate[window])
+        estimate[window][own] = values.astype(estimate.dtype) * ((high - low) / 255) + low
+    if invented := sum(count for _, count in results):
+        context.notify(
+            f"invented texture for {invented} pixels in wide holes; --method nonlocal invents none"
+        )
+    return estimate.reshape(shape)
