@@ -174,7 +174,7 @@ def test_too_many_samples_are_refused_from_the_header(qlr):
     ("values", "words"),
     [
         (np.zeros((3, 40, 48)), "bands first"),
-        (np.zeros((4, 5, 3, 2)), "shape"),
+        (np.zeros((4, 5, 2, 3)), "shape"),
         (CUBE * 1j, "real"),
     ],
 )

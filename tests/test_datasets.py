@@ -68,15 +68,22 @@ def test_demo_is_eight_colour_photographs():
 
 @pytest.mark.parametrize(
     ("name", "count"),
-    [("classic8", 8), ("bsd60", 60), ("tuning", 8), ("kodak24", 24), ("cubes", 2)],
+    [
+        ("classic8", 8),
+        ("bsd60", 60),
+        ("tuning", 8),
+        ("kodak24", 24),
+        ("cubes", 2),
+        ("clips", 4),
+        ("clips-tuning", 2),
+    ],
 )
-def test_manifests_match_the_real_files(data, name, count):
-    assert not datasets.manifest(name).absent()
-    assert len(datasets.find_samples(name, print)) == count
+def test_manifests_match_the_real_files(fetched, name, count):
+    assert len(fetched(name)) == count
 
 
-def test_the_cubes_are_cut_into_a_part_to_tune_on_and_a_part_to_report(data):
-    parts = [datasets.find_samples(name, print) for name in ("cubes", "cubes-tuning")]
+def test_the_cubes_are_cut_into_a_part_to_tune_on_and_a_part_to_report(fetched):
+    parts = [fetched(name).values() for name in ("cubes", "cubes-tuning")]
     for axis, pair in zip((0, 2), zip(*parts, strict=True), strict=True):
         joined = np.concatenate([part.load() for part in pair], axis)
         assert_array_equal(joined, read_picture(pair[0].path).colour)

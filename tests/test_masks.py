@@ -17,7 +17,7 @@ WHITE = MISSING * np.uint8(255)
 
 
 def read_mask(path, marks="missing"):
-    return MaskReader(marks).read(path)[..., 0]
+    return MaskReader(marks).read(path)[0][..., 0]
 
 
 def painted(inside, outside):

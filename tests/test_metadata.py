@@ -105,3 +105,41 @@ def test_heic(fill):
     assert decibels(np.rot90(PHOTO, -1), load("a_filled.png")) > 28
     with Image.open("a_filled.png") as result:
         assert (result.getexif()[TAG.Make], result.getexif()[TAG.Orientation]) == ("Acme", 1)
+
+
+def test_heics_colour_description_is_kept_or_named(fill):
+    heif = pytest.importorskip("pillow_heif")
+    display_p3 = {"color_primaries": 12, "transfer_characteristics": 13, "matrix_coefficients": 6}
+    heif.from_pillow(Image.fromarray(PHOTO.swapaxes(0, 1))).save("a.heic", **display_p3)
+    fill("a.heic")
+    assert b"cICP\x0c\x0d\0\1" in Path("a_filled.png").read_bytes()
+    assert "colour description" in fill("a.heic", "-o", "b.jpg")
+
+
+@pytest.mark.parametrize("options", [{"byteorder": ">"}, {}])
+def test_a_bigtiffs_copyright_is_kept(fill, options):
+    notice = [(33432, "s", 0, "Zoë".encode())]
+    tifffile.imwrite(
+        "a.tif",
+        PHOTO.swapaxes(0, 1) / 255,
+        bigtiff=True,
+        photometric="rgb",
+        extratags=notice,
+        **options,
+    )
+    fill("a.tif")
+    with tifffile.TiffFile("a_filled.tif") as file:
+        assert file.pages[0].tags["Copyright"].value == "Zoë"
+
+
+def test_xmp_announces_nothing_that_was_dropped(fill):
+    xmp = (
+        b'<x:xmpmeta><rdf:Description xmlns:hdrgm="http://ns.adobe.com/hdr-gain-map/1.0/" '
+        b'hdrgm:Version="1.0" GCamera:MotionPhoto="1" dc:title="Ours"><Container:Directory>'
+        b'<rdf:Seq><rdf:li><Container:Item Item:Semantic="GainMap"/></rdf:li></rdf:Seq>'
+        b"</Container:Directory></rdf:Description></x:xmpmeta>"
+    )
+    said = fill(save("a.jpg", PHOTO.swapaxes(0, 1), xmp=xmp))
+    assert "gain map" in said and "embedded video" in said
+    kept = b'<x:xmpmeta><rdf:Description dc:title="Ours"></rdf:Description></x:xmpmeta>'
+    assert kept in Path("a_filled.png").read_bytes()

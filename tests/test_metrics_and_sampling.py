@@ -3,10 +3,11 @@ import pytest
 from helpers import cube, photo, singly
 from hypothesis import given
 from hypothesis import strategies as st
+from skimage import data
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
-from qlr_cli._problem import Problem
 from qlr_cli.images import metrics
+from qlr_cli.images.fsim import fsim
 from qlr_cli.images.sampling import PATTERNS, draw_mask
 
 
@@ -21,7 +22,7 @@ def test_psnr_and_the_usual_ssim_are_scikit_images(pair):
     expected = structural_similarity(
         *pair, data_range=1, channel_axis=-1, gaussian_weights=True, use_sample_covariance=False
     )
-    assert metrics.ssim_channels(*pair) == pytest.approx(expected)
+    assert metrics.ssims(*pair)[1] == pytest.approx(expected)
 
 
 def test_the_papers_ssim_by_its_definition(pair):
@@ -37,18 +38,18 @@ def test_the_papers_ssim_by_its_definition(pair):
         values.append(
             light * (2 * (window * a * b).sum() + 9e-4) / ((window * (a * a + b * b)).sum() + 9e-4)
         )
-    assert metrics.ssim_volume(*pair) == pytest.approx(np.mean(values))
+    assert metrics.ssims(*pair)[0] == pytest.approx(np.mean(values))
 
 
 def test_scores_are_taken_after_clipping_and_on_the_right_pixels():
     truth, missing = np.ones((4, 4, 3)), np.eye(4, dtype=bool)
     estimate = np.where(missing[..., None], 0.9, truth + 5)
-    scores = metrics.score(Problem.of(truth, missing), truth, estimate)
+    scores = metrics.score(truth, estimate, missing[..., None])
     assert scores["psnr_missing"] == pytest.approx(20)
     assert scores["psnr"] == pytest.approx(20 + 10 * np.log10(4))
 
 
-@given(st.integers(5, 40), st.integers(5, 40), st.floats(0.05, 1), st.sampled_from(PATTERNS))
+@given(st.integers(5, 40), st.integers(5, 40), st.floats(0.05, 1), st.sampled_from(PATTERNS[:4]))
 def test_a_mask_has_exactly_the_asked_share(rows, columns, rate, pattern):
     missing = draw_mask(np.zeros((rows, columns, 3)), rate, 0, pattern)
     assert (~missing).sum() == round(
@@ -76,7 +77,7 @@ def test_the_spectral_scores_are_those_of_other_libraries():
     estimate = np.clip(
         truth + np.random.default_rng(0).normal(0, 0.01, truth.shape) * range(1, 9), 0, 1
     )
-    ours = metrics.score(Problem.of(truth, singly(truth.shape)), truth, estimate)
+    ours = metrics.score(truth, estimate, singly(truth.shape))
     bands = [(truth[..., b], estimate[..., b]) for b in range(8)]
     usual = {"data_range": 1, "gaussian_weights": True, "use_sample_covariance": False}
     expected = {
@@ -87,3 +88,22 @@ def test_the_spectral_scores_are_those_of_other_libraries():
     }
     assert {key: ours[key] for key in expected} == pytest.approx(expected)
     assert ours["psnr_bands"] > ours["psnr"] + 1
+
+
+@pytest.mark.parametrize(
+    ("name", "side", "expected"),
+    [
+        ("astronaut", None, 0.92131),
+        ("chelsea", None, 0.82819),
+        ("coffee", 61, 0.65593),
+        ("camera", 61, 0.48823),
+    ],
+)
+def test_fsim_is_piqs(name, side, expected):
+    """The figures are those of piq 0.8.0 on the same arrays."""
+    truth = np.atleast_3d(getattr(data, name)() / 255)[:side, : side and side + 9]
+    noise = np.random.default_rng(0).normal(0, 0.05, truth.shape)
+    assert fsim(truth, np.clip(np.roll(truth, 1, 0) + noise, 0, 1)) == pytest.approx(
+        expected, abs=1e-4
+    )
+    assert fsim(truth, truth) == pytest.approx(1)

@@ -180,7 +180,7 @@ def test_truncated_and_empty_files(fill, suffix, kept):
     fill(path).refused(path.name)
 
 
-@pytest.mark.parametrize("suffix", ["png", "gif", "tif", "webp"])
+@pytest.mark.parametrize("suffix", ["png", "webp"])
 def test_several_frames_are_refused(fill, suffix):
     path = save(f"a.{suffix}", PHOTO, save_all=True, append_images=[Image.fromarray(255 - PHOTO)])
     fill(path).refused(path.name, "2 frames")

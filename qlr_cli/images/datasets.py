@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from qlr_cli._arrays import Array, Samples
+from qlr_cli._arrays import Samples
+from qlr_cli._axes import AxesRule
 from qlr_cli._errors import InputError, unknown
 from qlr_cli._files import bundled, prepare_folder, printable
 from qlr_cli.images.arrays import split_variable
-from qlr_cli.images.picture import Picture, no_data_mask
+from qlr_cli.images.picture import Picture
 from qlr_cli.images.reading import list_pictures, read_picture
 from qlr_cli.images.writing import as_rgb
 
@@ -30,17 +31,25 @@ class Sample:
     function: str = ""  # of skimage.data, which gives the picture in place of a file
     rows: tuple[int, int] | None = None  # the part to keep
     bands: tuple[int, int] | None = None
+    frames: tuple[int, int] | None = None  # of a video
+    shrink: int = 1  # each block of so many pixels a side becomes its mean
     white: float | None = None  # if its manifest states one
+    axes: str | None = None
 
     def picture(self) -> Picture:
         """In the file's own depth, with CMYK as RGB. Alpha is not used."""
-        picture = _from_skimage(self.function) if self.function else as_rgb(read_picture(self.path))
-        samples = picture.colour[slice(*self.rows or [None]), :, slice(*self.bands or [None])]
-        if not np.isfinite(samples).all() or no_data_mask(picture).any():
+        if self.function:
+            picture = _from_skimage(self.function)
+        else:
+            picture = as_rgb(read_picture(self.path, rule=AxesRule(self.axes), frames=self.frames))
+        samples = picture.colour[slice(*self.rows or [None]), ..., slice(*self.bands or [None])]
+        if not np.isfinite(samples).all() or np.any(picture.void):
             raise InputError(
                 f"{self.path}: it holds NaN or no-data values, so it cannot be the truth; "
                 "leave it out"
             )
+        if self.shrink > 1:
+            samples = _shrunk(samples, self.shrink)
         for side in self.resize:
             samples = _resized(samples, side)
         return replace(picture, colour=np.ascontiguousarray(samples))
@@ -56,14 +65,23 @@ def _from_skimage(function: str) -> Picture:
     return Picture(np.asarray(found[0] if isinstance(found, tuple) else found))  # a stereo pair
 
 
-def _resized(pixels: Array, side: int) -> Array:
+def _shrunk(samples: Samples, factor: int) -> Samples:
+    rows, columns = (size // factor for size in samples.shape[:2])
+    blocks = samples[: rows * factor, : columns * factor].reshape(rows, factor, columns, factor, -1)
+    means = np.rint(blocks.mean(axis=(1, 3), dtype=np.float32))
+    return means.astype(samples.dtype).reshape(rows, columns, *samples.shape[2:])
+
+
+def _resized(samples: Samples, side: int) -> Samples:
+    pixels = samples.reshape(*samples.shape[:2], -1)
     planes = np.moveaxis(pixels if pixels.dtype == np.uint8 else pixels.astype(np.float32), -1, 0)
     size = side, side
     images = (Image.fromarray(plane).resize(size, Image.Resampling.BICUBIC) for plane in planes)
     result = np.dstack([np.asarray(image) for image in images])
     if pixels.dtype != np.uint8:
         result = np.clip(result, pixels.min(), pixels.max())
-    return (result if pixels.dtype.kind == "f" else np.rint(result)).astype(pixels.dtype)
+    result = (result if pixels.dtype.kind == "f" else np.rint(result)).astype(pixels.dtype)
+    return result.reshape(*size, *samples.shape[2:])
 
 
 @dataclass(frozen=True)
@@ -79,7 +97,8 @@ class Manifest:
         return data_root() / (self.files_of or self.name)
 
     def absent(self) -> list[dict[str, Any]]:
-        return [i for i in self.images if "file" in i and not (self.folder / i["file"]).is_file()]
+        files = {image["file"]: image for image in self.images if "file" in image}
+        return [image for file, image in files.items() if not (self.folder / file).is_file()]
 
     def fetch(self, announce: Callable[[str], object]) -> list[Sample]:
         """Download what is absent, and check every file against its checksum."""
@@ -88,7 +107,9 @@ class Manifest:
         return [self._sample(image) for image in self.images]
 
     def _sample(self, image: dict[str, Any]) -> Sample:
-        preparation: Any = {k: tuple(image[k]) for k in ("resize", "rows", "bands") if k in image}
+        spans = "resize", "rows", "bands", "frames"
+        preparation: Any = {key: tuple(image[key]) for key in spans if key in image}
+        preparation |= {key: image[key] for key in ("white", "shrink") if key in image}
         if function := image.get("function"):
             path = Path(f"skimage.data.{function}")
             return Sample(self.name, image["name"], path, function=function, **preparation)
@@ -98,7 +119,7 @@ class Manifest:
                 f"{path}: not the file that {self.name} expects (wrong checksum); "
                 f"remove it and run `qlr datasets fetch {self.name}`"
             )
-        return Sample(self.name, path.stem, path, white=image.get("white"), **preparation)
+        return Sample(self.name, image.get("name", path.stem), path, **preparation)
 
     def _download(self, absent: list[dict[str, Any]], announce: Callable[[str], object]) -> None:
         import pooch

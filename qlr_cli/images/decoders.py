@@ -1,15 +1,16 @@
 """The formats that a library decodes whole. Each gives the stored picture and its orientation."""
 
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageSequence
 
 from qlr_cli._arrays import Array
 from qlr_cli._errors import InputError
 from qlr_cli.images import png
-from qlr_cli.images.limits import check_header
+from qlr_cli.images.limits import check_header, check_still
 from qlr_cli.images.metadata import orientation_of
 from qlr_cli.images.picture import Metadata, Picture, Storage, widened
 
@@ -23,7 +24,7 @@ Image.MAX_IMAGE_PIXELS = None  # Pillow's own limit is below what cameras make; 
 def _split_alpha(samples: Array, **details: Any) -> Picture:
     samples = np.atleast_3d(samples)
     if samples.shape[2] in (2, 4) and not details.get("stated_bands"):
-        return Picture(samples[..., :-1], samples[..., -1], **details)
+        return Picture(samples[:, :, :-1], samples[:, :, -1], **details)
     return Picture(samples, **details)
 
 
@@ -45,6 +46,9 @@ def with_pillow(path: Path) -> tuple[Picture, int]:
         # The further frames of a camera's JPEG are previews and gain maps, not pictures.
         frames = 1 if file.format == "MPO" else getattr(file, "n_frames", 1)
         check_header(path, file.height, file.width, frames=frames)
+        if file.format == "GIF" and frames > 1:
+            return _animation(file), 1
+        check_still(path, frames)
         chunks: dict[bytes, bytes] = {}
         if file.format == "PNG":
             samples, chunks, metadata = png.decode(path.read_bytes())
@@ -63,7 +67,21 @@ def with_pillow(path: Path) -> tuple[Picture, int]:
             png_colour_chunks=chunks,
             metadata=metadata,
             storage=Storage(lossy=lossy),
+            stored=np.array(file)[..., None] if file.mode == "P" else None,
         ), orientation_of(metadata)
+
+
+def _animation(file: Image.Image) -> Picture:
+    frames, durations = [], []
+    for frame in ImageSequence.Iterator(file):
+        frames.append(np.array(frame.convert("RGBA")))
+        durations.append(int(frame.info.get("duration") or 100))
+    samples = np.stack(frames, axis=-1)
+    return _split_alpha(
+        samples[:, :, :3] if samples[:, :, 3].all() else samples,
+        metadata=Metadata(unkept=("its uneven frame times",) * (len(set(durations)) > 1)),
+        storage=Storage(".mkv", frame_rate=Fraction(1000 * len(frames), sum(durations))),
+    )
 
 
 def _has_plugin(name: str) -> bool:
@@ -91,15 +109,28 @@ def netpbm(path: Path) -> tuple[Picture, int]:
     from netpbmfile import NetpbmFile
 
     with NetpbmFile(path) as file:
-        check_header(path, file.height, file.width, file.depth, file.frames)
+        check_header(path, file.height, file.width, file.depth)
+        check_still(path, file.frames)
         samples = file.asarray().reshape(file.height, file.width, file.depth)
         if samples.dtype == bool:
             samples = ~samples  # in a PBM, 1 is black
         white = 1 if samples.dtype == bool else file.maxval
     picture = _split_alpha(widened(samples, white))
     if white not in (1, 255, 65535):
+        picture.stored = samples
         picture.assumed = (f"its white of {white} is scaled to {8 * picture.colour.itemsize} bits",)
     return picture, 1
+
+
+def _colour_description(info: dict[str, Any]) -> dict[bytes, bytes]:
+    """HEIC's nclx as PNG's cICP, unless a profile says it, or it is sRGB or unspecified."""
+    nclx = info.get("nclx_profile") or {}
+    primaries, transfer = (
+        nclx.get(key, 2) for key in ("color_primaries", "transfer_characteristics")
+    )
+    if info.get("icc_profile") or (primaries in (1, 2) and transfer in (2, 13)):
+        return {}
+    return {b"cICP": bytes([primaries, transfer, 0, 1])}  # decoded to RGB of full range
 
 
 def heic(path: Path) -> tuple[Picture, int]:
@@ -116,6 +147,7 @@ def heic(path: Path) -> tuple[Picture, int]:
         np.array(file),
         icc=file.info.get("icc_profile"),
         premultiplied=file.premultiplied_alpha,
+        png_colour_chunks=_colour_description(file.info),
         metadata=_metadata(file.info),
         storage=Storage(lossy=True),
     )

@@ -1,69 +1,119 @@
 """Turn mask files, as people save them, into masks in which True marks a missing sample."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from qlr_cli._arrays import Mask, Samples
+from qlr_cli._arrays import Mask, PixelMask, Samples
+from qlr_cli._axes import AxesRule, fits
 from qlr_cli._errors import InputError
-from qlr_cli._problem import as_mask, selector
-from qlr_cli.images import marks
-from qlr_cli.images.picture import Picture, opaque_level, scale_for, size_text
+from qlr_cli._problem import as_mask, for_every_frame, has_one_colour, selector
+from qlr_cli.images import guessing, readings
+from qlr_cli.images.copies import Comparison
+from qlr_cli.images.picture import Picture, as_sheet, from_sheet, size_text
 from qlr_cli.images.reading import read_picture
 from qlr_cli.images.writing import as_rgb, losses
+
+READINGS = {
+    "bright": "the mask's bright parts",
+    "nonzero": "all of the mask that is not 0",
+    "strokes": "the strokes on the mask's layer",
+    "clear": "the mask's transparent parts",
+    "copy": "where the mask, a copy of the picture, differs",
+}
+_ALIKE = 0.05  # of what either of two readings marks, the share on which they may part
 
 
 @dataclass(frozen=True)
 class MaskReader:
-    marks: str = "missing"  # what white, or a stroke, stands for
+    marks: str | None = None  # what white, or a stroke, stands for: "missing" or "known"
     per_channel: bool = False
-    notify: Callable[[str], object] = lambda message: None
+    reads: str = "auto"
+    values: tuple[float, ...] = ()
 
-    def read(self, path: Path, picture: Picture | None = None) -> Mask:
-        """`picture` is the one that the mask is for, of which the mask may be a painted copy."""
-        mask = as_rgb(read_picture(path, boolean=True))
-        is_array = mask.storage.form != "picture" or mask.bands not in ("grey", "rgb")
-        if is_array or self.per_channel:
-            marked = self._by_band(mask, is_array)
+    def __post_init__(self) -> None:
+        if self.values and self.reads != "auto":
+            raise InputError("--mask-values and --mask-reads both say how to read it; give one")
+
+    def read(self, path: Path, picture: Picture | None = None) -> tuple[Mask, str]:
+        """The mask for this picture, and how it was read if that is a guess."""
+        rule = AxesRule(None, picture.colour.shape, picture.storage.axes) if picture else None
+        mask = as_rgb(read_picture(path, boolean=True, rule=rule))
+        sheet = mask.mapped(as_sheet)
+        is_array = mask.storage.form in (".npy", ".mat") or mask.bands not in ("grey", "rgb")
+        is_drawing = has_one_colour(sheet.colour) and sheet.colour.max() > 1
+        try:
+            if self.per_channel or (is_array and not is_drawing and self.reads != "copy"):
+                marked, name = self._by_sample(sheet)
+            else:
+                marked, name = self._by_pixel(sheet, _comparable(picture, mask))
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        marked = as_mask(from_sheet(marked, mask.colour))
+        guess = f"{READINGS[name]}, as --mask-reads {name}" if name else ""
+        return (~marked, guess and f"all but {guess}") if self.marks == "known" else (marked, guess)
+
+    def _by_sample(self, mask: Picture) -> tuple[Mask, str]:
+        shape = mask.colour.shape
+        plane = replace(mask, alpha=None, void=None, stored=mask.stored if shape[2] == 1 else None)
+        # One range for all bands, which stand side by side.
+        plane = plane.mapped(lambda a: a.transpose(0, 2, 1).reshape(len(a), -1, 1))
+        if self.values or self.reads != "auto":
+            marked, name = self._as_stated(plane, None), ""
+        elif guessing.is_flat(plane.colour.ravel()) and mask.storage.form != "picture":
+            marked, name = readings.nonzero(plane), "nonzero"
         else:
-            marked = self._by_pixel(path, mask, picture)[..., None]
-        return marked if self.marks == "missing" else ~marked
+            marked, name = _settled(guessing.of_levels(plane, is_array=True), plane, None)
+        by_band = marked.reshape(shape[0], shape[2], shape[1]).transpose(0, 2, 1)
+        return by_band, name * (mask.colour.dtype != bool)
 
-    def _by_band(self, mask: Picture, is_array: bool) -> Mask:
-        values = mask.colour
-        # In an array of one value, 1 means True; in a picture it is a black that is slightly off.
-        if is_array and (values == 1).all():
-            return np.ones((*values.shape[:2], 1), bool)
-        stacked = values.reshape(len(values), -1, 1)  # one range for all bands
-        marked = marks.labels(stacked) if is_array else None
-        marked = marks.bright(stacked) if marked is None else marked
-        return as_mask(marked.reshape(values.shape))
+    def _by_pixel(self, mask: Picture, picture: Picture | None) -> tuple[Mask, str]:
+        if self.values or self.reads != "auto":
+            return self._as_stated(mask, picture)[..., None], ""
+        marked, name = _settled(guessing.fitting(mask, picture, bool(self.marks)), mask, picture)
+        return marked[..., None], name
 
-    def _by_pixel(self, path: Path, mask: Picture, picture: Picture | None) -> Mask:
-        colour, alpha = mask.colour, mask.alpha
-        if alpha is not None and alpha.min() <= opaque_level(alpha) / 2:
-            return marks.on_layer(colour, alpha)
-        strokes = marks.differences(mask, as_rgb(picture)) if picture else None
-        if strokes is not None and strokes.any():
-            self.notify(f"{path}: it is a copy of the picture, so what differs is taken as marked")
-            return strokes
-        if marks.is_scattered_by_channel(colour):
+    def _as_stated(self, mask: Picture, picture: Picture | None) -> PixelMask:
+        if self.values:
+            return readings.of_values(mask, self.values)
+        return _read_as(self.reads, mask, picture)
+
+
+def _comparable(picture: Picture | None, mask: Picture) -> Picture | None:
+    """What the mask would be a copy of: the picture, or the first frame of a clip."""
+    if picture is None or mask.colour.dtype == bool:
+        return None
+    if picture.colour.ndim > mask.colour.ndim:
+        picture = picture.mapped(lambda a: a[..., 0])
+    picture = as_rgb(picture).mapped(as_sheet)
+    rows = len(mask.colour) * np.prod(mask.colour.shape[3:], dtype=int)
+    same_size = picture.colour.shape[:2] == (rows, mask.colour.shape[1])
+    return picture if same_size and picture.colour.shape[2] in (1, 3) else None
+
+
+def _read_as(name: str, mask: Picture, picture: Picture | None) -> PixelMask:
+    if name == "copy":
+        if picture is None:
+            raise InputError("--mask-reads copy needs one grey or RGB picture of the mask's size")
+        return Comparison(mask, picture).differences()
+    if name in ("strokes", "clear") and mask.alpha is None:
+        raise InputError(f"--mask-reads {name} needs transparency, and it has none; try bright")
+    marked: PixelMask = getattr(readings, name)(mask)
+    return marked
+
+
+def _settled(names: list[str], mask: Picture, picture: Picture | None) -> tuple[PixelMask, str]:
+    """The first reading, unless another that fits would fill something else."""
+    first, *others = (_read_as(name, mask, picture) for name in names)
+    for name, other in zip(names[1:], others, strict=True):
+        if (first != other).sum() > _ALIKE * (first | other).sum():
             raise InputError(
-                f"{path}: its channels mark different samples; pass --mask-per-channel, "
-                "or save it in black and white"
+                f"it can be read in two ways; pass --mask-reads {names[0]} for "
+                f"{READINGS[names[0]]} ({100 * first.mean():.3g}%), or --mask-reads {name} for "
+                f"{READINGS[name]} ({100 * other.mean():.3g}%)"
             )
-        if not mask.storage.lossy and (regions := marks.labels(colour)) is not None:
-            hint = " (--mask-per-channel reads each channel apart)" * (colour.shape[2] > 1)
-            self.notify(f"{path}: its regions have several values, and all are marked{hint}")
-            return regions
-        if marks.is_photograph(colour / np.float32(scale_for(colour).white)):
-            raise InputError(
-                f"{path}: this is a photograph, and no painted copy of the picture to fill; "
-                "paint white on black where samples are missing"
-            )
-        return marks.bright(colour)
+    return first, names[0]
 
 
 def mask_picture(missing: Mask) -> Picture:
@@ -86,6 +136,11 @@ def check_fits(missing: Mask, mask_name: object, samples: Samples, picture_name:
             f"{mask_name}: the mask has {missing.shape[2]} bands but {picture_name} has "
             f"{samples.shape[2]}; give a mask of one band, or of as many"
         )
+    if not fits(missing.shape, samples.shape):
+        raise InputError(
+            f"{mask_name}: the mask has {missing.shape[3]} frames but {picture_name} has "
+            f"{samples.shape[3] if samples.shape[3:] else 1}; give a still mask, or one of as many"
+        )
     if missing.all():
         raise InputError(
             f"{mask_name}: the mask leaves no pixel observed; white marks what is missing, "
@@ -95,11 +150,12 @@ def check_fits(missing: Mask, mask_name: object, samples: Samples, picture_name:
 
 def looks_inverted(samples: Samples, missing: Mask) -> bool:
     """All that is called observed is one flat colour, while the rest is not."""
+    if samples.ndim == 4:
+        samples, missing = as_sheet(samples), as_sheet(for_every_frame(missing, samples))
 
     def flat(region: Mask, step: int = 1) -> bool:
-        values = samples[::step, ::step][selector(region[::step, ::step])]
-        same = (values == values[:1]) | ((values != values) & (values[:1] != values[:1]))  # or NaN
-        return bool(same.all())
+        part = samples[::step, ::step]
+        return guessing.is_flat(part[selector(region[::step, ::step], part)])
 
     # A glance at a few pixels settles most pictures.
     return flat(~missing, 16) and flat(~missing) and not flat(missing)

@@ -14,6 +14,18 @@ _TAG = ExifTags.Base
 _SIDES = _TAG.ExifImageWidth, _TAG.ExifImageHeight
 _XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation\s*(?:=\s*["']|>)\s*)(\d)""")
 _XMP_THUMBNAILS = re.compile(rb"<(xmp|xap):Thumbnails\b.*?</\1:Thumbnails>", re.DOTALL)
+# What XMP may announce beyond the picture: a gain map or a video, which no output has.
+_APPENDED = (
+    rb"(?:G?Container:Directory|(?:hdrgm|HDRGainMap|apdi):\w+|G?Camera:(?:Motion|MicroV)\w+)"
+)
+_XMP_APPENDED = re.compile(
+    rb"""\s%b\s*=\s*(["']).*?\1|<%b[^>]*/>|<(%b)[\s>].*?</\2>""" % (3 * (_APPENDED,)), re.DOTALL
+)
+_XMP_NAMESPACE = re.compile(rb"""\sxmlns:(\w+)\s*=\s*(["']).*?\2""")
+_ANNOUNCED = {
+    "the HDR gain map": rb"hdrgm|GainMap",
+    "the embedded video": rb"MotionPhoto|MicroVideo",
+}
 
 
 def parsed(exif: bytes) -> Image.Exif:
@@ -33,6 +45,11 @@ def orientation_of(metadata: Metadata) -> int:
 def refreshed(metadata: Metadata, turned: bool) -> Metadata:
     """With the orientation reset, and without the thumbnails, which still show the damage."""
     xmp = _XMP_THUMBNAILS.sub(b"", _XMP_ORIENTATION.sub(rb"\g<1>1", metadata.xmp))
+    if appended := b"".join(found[0] for found in _XMP_APPENDED.finditer(xmp)):
+        lost = [name for name, sign in _ANNOUNCED.items() if re.search(sign, appended)]
+        metadata = replace(metadata, unkept=(*metadata.unkept, *(lost or ["the appended media"])))
+        rest = _XMP_APPENDED.sub(b"", xmp)
+        xmp = _XMP_NAMESPACE.sub(lambda found: found[0] * (found[1] + b":" in rest), rest)
     try:
         return replace(metadata, xmp=xmp, exif=_refreshed_exif(metadata.exif, turned))
     except (struct.error, KeyError):

@@ -1,13 +1,14 @@
-"""Scores of an estimate against the truth. Both are (rows, columns, bands), with white at 1."""
+"""Scores of an estimate against the truth. Both have white at 1."""
 
 import math
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
+import scipy
 
-from qlr_cli._arrays import Array, Samples
-from qlr_cli._problem import Problem, selector
+from qlr_cli._arrays import Array, Mask, Samples
+from qlr_cli._problem import selector
 from qlr_cli._scale import usual_range
+from qlr_cli.images.fsim import fsim
 
 CUBE_BANDS = 5  # from this many, the scores of spectral imaging are taken too
 _SIGMA, _RADIUS = 1.5, 5
@@ -18,27 +19,29 @@ def psnr(truth: Samples, estimate: Samples) -> float:
     return -10 * math.log10(error) if error else math.inf
 
 
-def _ssim_map(x: Array, y: Array, axes: tuple[int, ...]) -> Array:
-    def local_mean(values: Array) -> Array:
-        return gaussian_filter(values, _SIGMA, mode="nearest", radius=_RADIUS, axes=axes)
+def _blurred(values: Array, axes: tuple[int, ...]) -> Array:
+    return scipy.ndimage.gaussian_filter(values, _SIGMA, mode="nearest", radius=_RADIUS, axes=axes)
 
-    mean_x, mean_y = local_mean(x), local_mean(y)
+
+def _ssim_map(mean_x: Array, mean_y: Array, mean_xy: Array, mean_squares: Array) -> Array:
     product, squares = mean_x * mean_y, mean_x**2 + mean_y**2
-    covariance, variances = local_mean(x * y) - product, local_mean(x * x + y * y) - squares
+    covariance, variances = mean_xy - product, mean_squares - squares
     c1, c2 = 0.01**2, 0.03**2
     return (2 * product + c1) * (2 * covariance + c2) / ((squares + c1) * (variances + c2))
 
 
-def ssim_volume(truth: Samples, estimate: Samples) -> float:
-    """The paper's SSIM: MATLAB's, whose window also runs across the channels of an RGB array."""
-    return float(_ssim_map(truth, estimate, (0, 1, 2)).mean())
+def ssims(x: Samples, y: Samples) -> tuple[float, float]:
+    """The paper's and the usual one.
 
-
-def ssim_channels(truth: Samples, estimate: Samples) -> float:
-    """The usual SSIM (Wang et al., 2004): per channel, where the window fits, then averaged."""
-    values = _ssim_map(truth, estimate, (0, 1))
-    inner = values[_RADIUS:-_RADIUS, _RADIUS:-_RADIUS]
-    return float((inner if inner.size else values).mean())
+    The paper's is MATLAB's, whose window also runs across the channels of an RGB array. The usual
+    one (Wang et al., 2004) is taken per channel, where the window fits, and averaged.
+    """
+    moments = [_blurred(values, (0, 1)) for values in (x, y, x * y, x * x + y * y)]
+    usual = _ssim_map(*moments)
+    inner = usual[_RADIUS:-_RADIUS, _RADIUS:-_RADIUS]
+    across = _blurred(np.eye(x.shape[2]), (1,))  # as a product, which is far quicker
+    papers = _ssim_map(*(moment.reshape(-1, len(across)) @ across for moment in moments))
+    return float(papers.mean()), float((inner if inner.size else usual).mean())
 
 
 def psnr_bands(truth: Samples, estimate: Samples) -> float:
@@ -60,24 +63,50 @@ def ergas(truth: Samples, estimate: Samples) -> float | None:
     return float(100 * np.sqrt(ratios.mean())) if ratios.size else None
 
 
-def score(problem: Problem, true_samples: Samples, estimate: Samples) -> dict[str, float | None]:
-    """`true_samples` are on the problem's scale, and `estimate` has white at 1."""
-    truth, hidden = problem.scale.to_unit(true_samples), selector(problem.missing)
+def _clipped(truth: Samples, estimate: Samples) -> Samples:
+    """To black and white, or as far past them as the truth goes; a stray widens its own bounds."""
     low, high = usual_range(truth.ravel())
-    # Clipped to black and white, or as far past them as the truth goes; a stray widens its own.
     bounds = np.minimum(min(0, low), truth), np.maximum(max(1, high), truth)
-    estimate = np.clip(estimate.astype(np.float64), *bounds)
-    kept = np.where(problem.missing, estimate, truth)
-    ssim = ssim_volume(truth, estimate)
+    return np.clip(estimate.astype(np.float64), *bounds)
+
+
+def score(truth: Samples, estimate: Samples, missing: Mask) -> dict[str, float | None]:
+    estimate, hidden = _clipped(truth, estimate), selector(missing, truth)
+    kept = np.where(missing, estimate, truth)
     scores = {
         "psnr": psnr(truth, estimate),
-        "ssim": ssim,
-        "ssim_channels": ssim_channels(truth, estimate),
         "psnr_missing": psnr(truth[hidden], estimate[hidden]) if hidden.any() else None,
         "psnr_observed_kept": psnr(truth, kept),
-        "ssim_observed_kept": ssim if np.array_equal(kept, estimate) else ssim_volume(truth, kept),
+    }
+    if truth.ndim == 3:
+        return scores | _of_still(truth, estimate, kept)
+    frames = list(zip(*(np.moveaxis(a, 3, 0) for a in (truth, estimate, kept)), strict=True))
+    each = [_of_still(*frame) for frame in frames]
+    for name in each[0]:
+        values = [value for own in each if (value := own[name]) is not None]
+        scores[name] = float(np.mean(values)) if values else None
+    # An intact frame would count as infinite.
+    damaged = [psnr(*frames[index][:2]) for index in np.flatnonzero(missing.any(axis=(0, 1, 2)))]
+    return scores | {"psnr_frames": float(np.mean(damaged)) if damaged else None}
+
+
+def _of_still(truth: Samples, estimate: Samples, kept: Samples) -> dict[str, float | None]:
+    papers, usual = ssims(truth, estimate)
+    scores: dict[str, float | None] = {
+        "ssim": papers,
+        "ssim_channels": usual,
+        "ssim_observed_kept": papers if np.array_equal(kept, estimate) else ssims(truth, kept)[0],
+        "fsim": fsim(truth, estimate),
     }
     if truth.shape[2] >= CUBE_BANDS:
         scores["psnr_bands"] = psnr_bands(truth, estimate)
         scores |= {"sam": spectral_angle(truth, estimate), "ergas": ergas(truth, estimate)}
     return scores
+
+
+def profile(truth: Samples, estimate: Samples) -> list[float]:
+    """The PSNR of each frame of a clip, or of each band of a cube."""
+    if truth.ndim == 3 and truth.shape[2] < CUBE_BANDS:
+        return []
+    estimate = _clipped(truth, estimate)
+    return [round(psnr(truth[..., i], estimate[..., i]), 3) for i in range(truth.shape[-1])]

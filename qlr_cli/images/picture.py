@@ -1,13 +1,17 @@
 """A decoded picture, with what must survive a round trip."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import Any, Literal
 
 import numpy as np
 
 from qlr_cli._arrays import Array, Mask, Samples
-from qlr_cli._problem import Bands, as_mask, bands_by_count, scale_of
+from qlr_cli._problem import Bands, bands_by_count, scale_of
 from qlr_cli._scale import Scale, has_own_white
+
+LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 
 
 @dataclass(frozen=True)
@@ -17,6 +21,7 @@ class Metadata:
     png_text: tuple[tuple[bytes, bytes], ...] = ()  # chunks as (kind, body)
     geo: tuple[tuple[int, int, int, Any], ...] = ()  # TIFF tags as (code, type, count, value)
     no_data: float | None = None  # the value that GDAL's tag names
+    has_mask: bool = False  # whether a TIFF's void is told by a mask, as GDAL writes one
     unkept: tuple[str, ...] = ()  # names of what no output can hold
 
 
@@ -24,18 +29,22 @@ class Metadata:
 class Storage:
     """How the file held the samples."""
 
-    form: str = "picture"  # or the suffix of an array file
+    form: str = "picture"  # or the suffix of an array file or a video
     lossy: bool = False
     layout: Literal["contig", "separate", "pages"] = "contig"  # of a TIFF's bands
     variable: str = "X"  # of a .mat file
     hdf5: bool = False  # whether that is of version 7.3
-    flat: bool = True  # whether an array of one band has two axes
+    axes: str = ""  # of an array, or of a TIFF's stack
+    bits: int = 0  # of a sample, where its type has more
+    imagej: bool = False
+    frame_rate: Fraction = Fraction(25)
+    pixel_aspect: Fraction | None = None
 
 
 @dataclass
 class Picture:
     colour: Samples  # as a viewer shows it
-    alpha: Array | None = None  # (rows, columns), of the same type
+    alpha: Array | None = None  # of the same type, without the axis of the bands
     stated_bands: Bands | None = None  # where their number does not tell
     icc: bytes | None = None
     dpi: tuple[float, float] | None = None
@@ -45,6 +54,21 @@ class Picture:
     storage: Storage = field(default_factory=Storage)
     scale: Scale | None = None  # once a problem has settled it
     assumed: tuple[str, ...] = ()  # what the reader had to assume, for the user to be told
+    void: Mask | None = None  # the samples that the file calls invalid
+    stored: Samples | None = None  # the file's own values, where a palette or a depth was converted
+
+    @property
+    def white(self) -> float | None:
+        """If the file states a depth that is not its type's."""
+        return 2.0**self.storage.bits - 1 if self.storage.bits else None
+
+    def mapped(self, change: Callable[[Array], Array]) -> "Picture":
+        """With the same change to each of its arrays, which it gets with an axis of bands."""
+        arrays = {name: getattr(self, name) for name in ("colour", "void", "stored")}
+        changed: Any = {name: change(a) for name, a in arrays.items() if a is not None}
+        if self.alpha is not None:
+            changed["alpha"] = change(self.alpha[:, :, None])[:, :, 0]
+        return replace(self, **changed)
 
     @property
     def bands(self) -> Bands:
@@ -52,7 +76,8 @@ class Picture:
 
     def unit(self) -> Samples:
         """The colour with white at 1."""
-        return (self.scale or scale_for(self.colour)).to_unit(self.colour)
+        own = Scale(self.white) if self.white else None
+        return (self.scale or own or scale_for(self.colour)).to_unit(self.colour)
 
 
 def scale_for(samples: Samples) -> Scale:
@@ -61,6 +86,12 @@ def scale_for(samples: Samples) -> Scale:
         return Scale(float(np.iinfo(samples.dtype).max))
     finite = np.isfinite(samples)
     return scale_of(samples, ~finite) if finite.any() else Scale(1.0)
+
+
+def luma(levels: Samples) -> Array:
+    """The brightness of grey or RGB, as codecs take it."""
+    weights = LUMA if levels.shape[2] == 3 else np.ones(1, np.float32)
+    return np.asarray(np.moveaxis(levels, 2, -1) @ weights)
 
 
 def size_text(pixels: Array) -> str:
@@ -83,17 +114,21 @@ def widened(samples: Array, white: int) -> Array:
 
 
 def where_value(samples: Samples, value: float) -> Mask:
-    """Where a no-data value stands. A level that a picture may well hold must be in every band."""
-    if samples.dtype.kind == "f":
-        with np.errstate(over="ignore"):
-            found = samples == samples.dtype.type(value)
-    else:
-        found = samples == value
-    is_a_level = 0 <= value <= 255 and samples.shape[2] <= 4
-    return found.all(axis=2, keepdims=True) if is_a_level else as_mask(found)
+    """Band by band."""
+    if samples.dtype.kind != "f":
+        return np.asarray(samples == value)
+    with np.errstate(over="ignore"):
+        return np.isnan(samples) if np.isnan(value) else samples == samples.dtype.type(value)
 
 
-def no_data_mask(picture: Picture) -> Mask:
-    if picture.metadata.no_data is None:
-        return np.zeros((*picture.colour.shape[:2], 1), bool)
-    return where_value(picture.colour, picture.metadata.no_data)
+def as_sheet(samples: Samples) -> Samples:
+    """A clip as one still, with each frame under the last."""
+    if samples.ndim == 3:
+        return samples
+    return np.moveaxis(samples, 3, 0).reshape(-1, *samples.shape[1:3])
+
+
+def from_sheet(sheet: Samples, like: Samples) -> Samples:
+    if like.ndim == 3:
+        return sheet
+    return np.moveaxis(sheet.reshape(like.shape[3], -1, *sheet.shape[1:]), 0, 3)

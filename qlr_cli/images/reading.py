@@ -9,34 +9,41 @@ import numpy as np
 from PIL import UnidentifiedImageError
 
 from qlr_cli._arrays import Array
+from qlr_cli._axes import AxesRule
 from qlr_cli._errors import InputError, one_line
-from qlr_cli.images import arrays, decoders, tiff
+from qlr_cli.images import arrays, decoders, tiff, video
 from qlr_cli.images.metadata import refreshed
 from qlr_cli.images.picture import Picture
 
 _READ = ".png .jpg .jpeg .jpe .jfif .tif .tiff .bmp .webp .gif .avif .heic .heif .hif .npy .mat"
-_NETPBM = ".ppm .pgm .pbm .pnm .pam"
+_READ += " .npz .ppm .pgm .pbm .pnm .pam"
 # Pictures too, which are listed so that they are refused by name rather than passed over.
 _RAW = ".dng .cr2 .cr3 .nef .arw .orf .rw2 .raf"
-_UNREAD = ".jp2 .j2k .jxl .exr .hdr .pfm .psd .xcf .npz .h5 .hdf5 .fits .dcm .nii"
-SUFFIXES = frozenset([*f"{_READ} {_NETPBM} {_RAW} {_UNREAD}".split(), *decoders.IMAGEIO_SUFFIXES])
+_UNREAD = ".jp2 .j2k .jxl .exr .hdr .pfm .psd .xcf .h5 .hdf5 .fits .dcm .nii"
+SUFFIXES = frozenset([*f"{_READ} {_RAW} {_UNREAD}".split(), *decoders.IMAGEIO_SUFFIXES])
 
 
 def list_pictures(folder: Path) -> list[Path]:
-    """The pictures directly in a folder, by name. Hidden files and other kinds are passed over."""
+    """The pictures directly in a folder, by name. Hidden files and other kinds are passed over.
+
+    Videos count where there is nothing else, since cameras keep them among their photographs.
+    """
     try:
         entries = sorted(folder.iterdir())
     except OSError as error:
         raise InputError(f"{folder}: cannot list it ({one_line(error)}); check the path") from None
-    return [
-        path
-        for path in entries
-        if path.suffix.lower() in SUFFIXES and not path.name.startswith(".") and not path.is_dir()
-    ]
+    files = [path for path in entries if not (path.name.startswith(".") or path.is_dir())]
+    pictures = [path for path in files if path.suffix.lower() in SUFFIXES]
+    return pictures or [path for path in files if path.suffix.lower() in video.SUFFIXES]
 
 
-def read_picture(path: Path, boolean: bool = False) -> Picture:
-    """`boolean` lets an array of True and False through, as for a mask."""
+def read_picture(
+    path: Path,
+    boolean: bool = False,
+    rule: AxesRule | None = None,
+    frames: tuple[int, int] | None = None,
+) -> Picture:
+    """`boolean` lets an array of True and False through, as for a mask. `frames` is for a video."""
     file, _ = arrays.split_variable(path)
     try:
         with file.open("rb") as stream:
@@ -47,7 +54,7 @@ def read_picture(path: Path, boolean: bool = False) -> Picture:
         raise InputError(f"{file}: the file is empty; copy or export it again")
     try:
         with warnings.catch_warnings(action="ignore"):  # of odd metadata, which does no harm
-            picture = _upright(*_decode(path, start))
+            picture = _upright(*_decode(path, start, rule or AxesRule(), frames))
     except (InputError, MemoryError):
         raise
     except UnidentifiedImageError:
@@ -63,16 +70,19 @@ def read_picture(path: Path, boolean: bool = False) -> Picture:
     return picture
 
 
-def _decode(path: Path, start: bytes) -> tuple[Picture, int]:
+def _decode(
+    path: Path, start: bytes, rule: AxesRule, frames: tuple[int, int] | None
+) -> tuple[Picture, int]:
     suffix = path.suffix.lower()
     if suffix in _RAW.split():  # most are TIFFs whose first picture is only a preview
         raise InputError(f"{path}: this is a camera's raw file; develop it, and save it as TIFF")
     if start.startswith(tiff.SIGNATURES):
-        return tiff.decode(path)
+        return tiff.decode(path, rule)
     if start.startswith(arrays.NPY_SIGNATURE):
-        return arrays.decode_npy(path), 1
-    if start.startswith(arrays.MAT_SIGNATURES):
-        return arrays.decode_mat(path), 1
+        return arrays.decode_npy(path, rule), 1
+    is_npz = start.startswith(arrays.NPZ_SIGNATURE) and ".npz" in path.name.lower()
+    if is_npz or start.startswith(arrays.MAT_SIGNATURES):
+        return arrays.decode_variable(path, rule), 1
     if re.match(rb"P[1-7]\s", start):
         return decoders.netpbm(path)
     if start[4:8] == b"ftyp" and any(brand in start[8:] for brand in decoders.HEIC_BRANDS):
@@ -80,6 +90,8 @@ def _decode(path: Path, start: bytes) -> tuple[Picture, int]:
     try:
         return decoders.with_pillow(path)
     except UnidentifiedImageError:
+        if suffix in video.SUFFIXES:
+            return video.decode(path, frames), 1
         if suffix not in decoders.IMAGEIO_SUFFIXES:
             raise
     return decoders.with_imageio(path)
@@ -95,9 +107,7 @@ def _upright(picture: Picture, orientation: int) -> Picture:
 
     dpi = picture.dpi if picture.dpi and all(0 < dots < 1e7 for dots in picture.dpi) else None
     return replace(
-        picture,
-        colour=shown(picture.colour),
-        alpha=None if picture.alpha is None else shown(picture.alpha),
+        picture.mapped(shown),
         dpi=(dpi[1], dpi[0]) if dpi and turned else dpi,
         metadata=refreshed(picture.metadata, turned),
     )

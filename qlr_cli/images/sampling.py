@@ -7,7 +7,7 @@ import numpy as np
 from qlr_cli._arrays import Array, Mask, Samples
 from qlr_cli._errors import InputError
 
-PATTERNS = ("random", "blocks", "lines", "samples")
+PATTERNS = ("random", "blocks", "lines", "samples", "frames")
 _BLOCK = 16
 
 
@@ -24,9 +24,29 @@ def draw_mask(samples: Samples, rate: float, seed: int, pattern: str = "random")
     Places are ranked and the first are kept, so at most one block or line is cut short. The ranks
     come straight from the bit generator, whose stream NumPy never changes.
     """
-    rows, columns, bands = np.atleast_3d(samples).shape
     name = f"{digest(samples)} {rate:.12g} {seed} {pattern}"
     bits = np.random.PCG64(int(hashlib.sha256(name.encode()).hexdigest(), 16))
+    shape, frames = np.atleast_3d(samples).shape[:3], samples.shape[3:]
+    if pattern == "frames":
+        return _dropped_frames(samples, rate, bits)
+    if frames:  # each draws its own
+        return np.stack([_drawn(shape, rate, pattern, bits) for _ in range(*frames)], axis=-1)
+    return _drawn(shape, rate, pattern, bits)
+
+
+def _dropped_frames(samples: Samples, rate: float, bits: np.random.PCG64) -> Mask:
+    if samples.ndim < 4:
+        raise InputError("the mask `frames` is for clips; if this is one, set --axes, as in YXT")
+    rows, columns, _, count = samples.shape
+    if not (observed := round(rate * count)):
+        raise InputError(f"a rate of {rate:g} leaves none of {count} frames observed; raise --sr")
+    missing = np.ones((rows, columns, 1, count), bool)
+    missing[..., np.argsort(bits.random_raw(count), kind="stable")[:observed]] = False
+    return missing
+
+
+def _drawn(shape: tuple[int, ...], rate: float, pattern: str, bits: np.random.PCG64) -> Mask:
+    rows, columns, bands = shape
 
     def ranks(height: int, width: int) -> Array:
         return np.reshape(bits.random_raw(height * width), (height, width))

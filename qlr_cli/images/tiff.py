@@ -2,6 +2,7 @@
 
 import io
 import logging
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +10,13 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG, RESUNIT
 
-from qlr_cli._arrays import Array
+from qlr_cli._arrays import Array, Mask, Samples
+from qlr_cli._axes import AxesRule, arranged, restored
 from qlr_cli._errors import InputError
-from qlr_cli._problem import Bands
+from qlr_cli._problem import Bands, as_mask, bands_by_count, for_every_frame
 from qlr_cli.images import tiff_tags
-from qlr_cli.images.limits import check_header
-from qlr_cli.images.picture import Picture, Storage, opaque_level, widened
+from qlr_cli.images.limits import check_header, check_still, settled_axes
+from qlr_cli.images.picture import Picture, Storage, opaque_level, where_value, widened
 
 SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _CHANNELS = {
@@ -42,21 +44,20 @@ _UNITS_PER_INCH = {RESUNIT.INCH: 1.0, RESUNIT.CENTIMETER: 2.54}
 logging.getLogger("tifffile").setLevel(logging.CRITICAL)  # faults reach the user as one line
 
 
-def decode(path: Path) -> tuple[Picture, int]:
+def decode(path: Path, rule: AxesRule) -> tuple[Picture, int]:
     """The picture as stored, and its orientation tag."""
     with tifffile.TiffFile(path) as file:
         if not file.pages:
             raise ValueError("the file ends early")
-        pages: list[Any] = [p for p in map(_as_page, file.pages) if not (p.is_reduced or p.is_mask)]
-        page, *others = pages = pages or [file.pages.first]
-        is_stack = bool(others) and all(
-            (p.shape, p.dtype, p.photometric)
-            == (page.shape[:2], page.dtype, PHOTOMETRIC.MINISBLACK)
+        full = [page for page in map(_as_page, file.pages) if not page.is_reduced]
+        pages: list[Any] = [page for page in full if not page.is_mask] or [file.pages.first]
+        page = pages[0]
+        check_header(path, page.imagelength, page.imagewidth, page.samplesperpixel, len(pages))
+        if any(
+            (p.shape, p.dtype, p.photometric) != (page.shape, page.dtype, page.photometric)
             for p in pages
-        )
-        frames = page.imagedepth * (1 if is_stack else len(pages))
-        bands = page.samplesperpixel * len(pages)
-        check_header(path, page.imagelength, page.imagewidth, bands, frames)
+        ):
+            check_still(path, len(pages))
         for each in pages:
             if max(np.add(each.dataoffsets, each.databytecounts)) > file.filehandle.size:
                 raise ValueError("the file ends early")
@@ -67,90 +68,166 @@ def decode(path: Path) -> tuple[Picture, int]:
             )
         if page.dtype.kind == "c":
             raise InputError(f"{path}: it holds complex samples; save real ones")
-        picture = _stacked(path, file, pages) if is_stack else _single(path, page)
+        metadata = tiff_tags.read(path, file, page)
+        picture = _stored(path, file, pages, rule)
+        picture.metadata = metadata
+        picture = _with_void(path, _interpreted(path, picture, page), picture.colour, full)
         factor = _UNITS_PER_INCH.get(page.resolutionunit) if "XResolution" in page.tags else None
         picture.dpi = (page.resolution[0] * factor, page.resolution[1] * factor) if factor else None
         picture.icc = page.tags.valueof("InterColorProfile")
-        picture.metadata = tiff_tags.read(path, file, page)
         # Georeferencing is of the stored grid, and its readers pay the orientation no heed.
         return picture, 1 if picture.metadata.geo else int(page.tags.valueof("Orientation", 1))
 
 
-def _single(path: Path, page: Any) -> Picture:
+def _stored(path: Path, file: tifffile.TiffFile, pages: list[Any], rule: AxesRule) -> Picture:
+    """The values as they are in the file, in qlr's order."""
+    page, series = pages[0], file.series[0]
+    is_whole = series.size >= page.size * len(pages)  # ImageJ may give its pages one directory
+    shape = series.shape if is_whole else (len(pages), *page.shape)
+    letters = series.axes if is_whole else "I" + page.axes
+    if np.prod(shape) == page.size and "T" not in letters and not (rule.stated and len(shape) > 2):
+        planes = page.asarray(squeeze=False)[:, 0]  # (planes, rows, columns, packed samples)
+        if page.imagedepth == 1:
+            in_planes = page.planarconfig == PLANARCONFIG.SEPARATE
+            storage = Storage(layout="separate" if in_planes else "contig")
+            return Picture(np.concatenate(list(planes), axis=-1), storage=storage)
+    said, guess = _axes_of(letters, shape, file.is_shaped)
+    axes, doubts = settled_axes(path, rule, shape, said, guess)
+    if axes == guess and not (said or rule.stated):
+        kind = "frames of a clip" if "T" in axes else "bands of one picture"
+        doubts = (f"its array {shape} is taken as {axes}, the {kind}, unless you set --axes",)
+    storage = Storage(
+        layout="pages" if axes[0] == "C" else "contig", axes=axes, imagej=file.is_imagej
+    )
+    values = series.asarray() if is_whole else np.stack([each.asarray() for each in pages])
+    return Picture(arranged(values, axes), storage=storage, assumed=doubts)
+
+
+def _axes_of(letters: str, shape: tuple[int, ...], is_shaped: bool) -> tuple[str, str]:
+    """What tifffile's names for the axes say, or else suggest."""
+    named = letters.translate(str.maketrans("SEQIZ", "CC???"))
+    if "?" not in named and len(set(named)) == len(named) and set(named) <= set("YXCT"):
+        return named, ""
+    # tifffile, given (rows, columns, bands) and no further word, writes a page for each row.
+    if is_shaped and letters == "QYX" and shape[2] < min(shape[:2]):
+        return "", "YXC"
+    if is_shaped and len(shape) == 4 and shape[2] == 3:
+        return "", "YXCT"
+    guess = named.replace("?", "T" if "C" in named else "C")
+    return "", guess if len(set(guess)) == len(guess) and set(guess) <= set("YXCT") else ""
+
+
+def _interpreted(path: Path, picture: Picture, page: Any) -> Picture:
+    """As a viewer shows it, with its alpha apart."""
     jpeg = page.compression in (COMPRESSION.JPEG, COMPRESSION.OJPEG)
     decoded_to_rgb = jpeg and page.photometric == PHOTOMETRIC.YCBCR
     if (channels := 3 if decoded_to_rgb else _CHANNELS.get(page.photometric)) is None:
         raise InputError(f"{path}: this TIFF is not grey, RGB, CMYK or plain bands; save it as RGB")
-    samples, alpha = _samples(page), None
-    extras = list(page.extrasamples)
-    if not extras and channels > 1 and samples.shape[2] == channels + 1:
-        extras = [EXTRASAMPLE.UNASSALPHA]  # writers that leave the tag out mean alpha
-    alphas = [channels + i for i, kind in enumerate(extras) if kind != EXTRASAMPLE.UNSPECIFIED]
-    if alphas and alphas[0] < samples.shape[2]:
-        alpha, samples = samples[..., alphas[0]], np.delete(samples, alphas[0], axis=2)
-    plain, more = _BANDS[channels]
-    bands = plain if samples.shape[2] == channels else more
-    in_planes = page.planarconfig == PLANARCONFIG.SEPARATE and bands == more
-    storage = Storage(lossy=jpeg, layout="separate" if in_planes else "contig")
-    premultiplied = EXTRASAMPLE.ASSOCALPHA in extras
-    return Picture(samples, alpha, bands, premultiplied=premultiplied, storage=storage)
-
-
-def _stacked(path: Path, file: tifffile.TiffFile, pages: list[Any]) -> Picture:
-    """Grey pages of one size are the bands of a cube, or the frames of a clip."""
-    shape = file.series[0].shape
-    if len(shape) > 3:
-        raise InputError(f"{path}: its shape is {shape}; save one stack of bands as its own file")
-    samples = np.concatenate([_samples(page) for page in pages], axis=-1)
-    # tifffile, given (rows, columns, bands) and no further word, writes a page for each row.
-    if file.is_shaped and len(shape) == 3 and shape[2] < min(shape[:2]):
-        said = f"its array {shape} is taken as (rows, columns, bands)"
-        return Picture(samples.transpose(2, 0, 1), stated_bands="other", assumed=(said,))
-    said = f"its {len(pages)} pages are taken as the bands of one picture"
-    return Picture(samples, stated_bands="other", storage=Storage(layout="pages"), assumed=(said,))
+    stored, alpha, extras = picture.colour, None, list(page.extrasamples)
+    samples, bits = _shown(stored, page, is_data=bool(picture.metadata.geo))
+    bands: Bands = bands_by_count(samples.shape[2]) if samples.ndim == 4 else "other"
+    if stored.shape[2] == page.samplesperpixel:  # or else the bands are pages
+        if not extras and channels > 1 and samples.shape[2] == channels + 1:
+            extras = [EXTRASAMPLE.UNASSALPHA]  # writers that leave the tag out mean alpha
+        alphas = [channels + i for i, kind in enumerate(extras) if kind != EXTRASAMPLE.UNSPECIFIED]
+        if alphas and alphas[0] < samples.shape[2]:
+            alpha, samples = samples[:, :, alphas[0]], np.delete(samples, alphas[0], axis=2)
+        bands = _BANDS[channels][samples.shape[2] != channels]
+    layout = picture.storage.layout if bands in ("other", "rgb and more") else "contig"
+    return replace(
+        picture,
+        colour=samples,
+        alpha=alpha,
+        stated_bands=bands,
+        premultiplied=EXTRASAMPLE.ASSOCALPHA in extras,
+        storage=replace(picture.storage, lossy=jpeg, layout=layout, bits=bits),
+        stored=None if samples is stored or alpha is not None else stored,
+    )
 
 
 def _as_page(page: Any) -> Any:
     return page.aspage()
 
 
-def _samples(page: Any) -> Array:
-    planes = page.asarray(squeeze=False)[:, 0]  # (separate samples, rows, columns, packed samples)
-    samples = np.concatenate(list(planes), axis=-1)
+def _shown(stored: Samples, page: Any, is_data: bool) -> tuple[Samples, int]:
+    """And their bits, if they keep a depth that is not their type's."""
     if page.photometric == PHOTOMETRIC.PALETTE:
         palette = page.colormap.T
         high, low = np.divmod(palette, 256)
         if ((low == high) | (low == 0)).all():  # an 8-bit palette, widened as the format requires
             palette = high.astype(np.uint8)
-        return palette[samples[..., 0].astype(np.intp)]
-    if samples.dtype.kind in "bu" and page.bitspersample not in (8, 16, 32, 64):
-        samples = widened(samples, 2**page.bitspersample - 1)
+        return np.moveaxis(palette[stored[:, :, 0].astype(np.intp)], -1, 2), 0
+    samples, bits = stored, 0
+    if stored.dtype.kind in "bu" and page.bitspersample not in (8, 16, 32, 64):
+        if stored.dtype != bool and (page.bitspersample > 8 or is_data):
+            bits = page.bitspersample
+        else:
+            samples = widened(stored, 2**page.bitspersample - 1)
     if page.photometric == PHOTOMETRIC.MINISWHITE:
-        samples[..., 0] = opaque_level(samples) - samples[..., 0]
-    return samples
+        samples = samples.copy()
+        samples[:, :, 0] = (2**bits - 1 if bits else opaque_level(samples)) - samples[:, :, 0]
+    return samples, bits
 
 
-def encode(samples: Array, picture: Picture) -> bytes:
-    photometric, channels = _PHOTOMETRIC[picture.bands]
-    extras = ["unspecified"] * (picture.colour.shape[2] - channels)
-    extras += ["assocalpha" if picture.premultiplied else "unassalpha"] * (
-        picture.alpha is not None
-    )
-    layout = picture.storage.layout if samples.ndim == 3 else "pages"
-    out = io.BytesIO()
-    tifffile.imwrite(
-        out,
-        np.moveaxis(samples, -1, 0) if samples.ndim == 3 and layout != "contig" else samples,
-        byteorder="<",
-        photometric=photometric,
-        planarconfig=None if layout == "pages" else layout,
-        extrasamples=None if layout == "pages" else extras or None,
-        compression="zlib",
-        iccprofile=picture.icc,
-        resolution=picture.dpi,
-        resolutionunit="inch" if picture.dpi else None,
-        metadata=None,
-        **tiff_tags.write_options(picture.metadata),
-    )
+def _with_void(path: Path, picture: Picture, stored: Samples, pages: list[Any]) -> Picture:
+    """GDAL's rule: a mask says which samples are valid, or else a no-data value, band by band."""
+    metadata, beside = picture.metadata, Path(f"{path}.msk")
+    masks = [page.asarray() for page in pages[1:] if page.is_mask]
+    masks = masks or [tifffile.imread(beside, key=0) for _ in range(beside.is_file())]
+    void: Mask | None = None
+    if masks and masks[0].shape[:2] == stored.shape[:2]:
+        void = for_every_frame(np.atleast_3d(masks[0] == 0), stored)
+    elif metadata.no_data is not None:
+        void = where_value(stored, metadata.no_data)[:, :, : picture.colour.shape[2]]
+    if void is None:
+        return picture
+    if picture.stored is not None:  # the value would name other samples now
+        metadata = tiff_tags.without_no_data(metadata)
+    metadata = replace(metadata, has_mask=bool(masks) or metadata.no_data is None)
+    return replace(picture, void=as_mask(void), metadata=metadata)
+
+
+def encode(samples: Samples, picture: Picture) -> bytes:
+    """`samples` has any alpha as its last band."""
+    out, bits = io.BytesIO(), picture.storage.bits
+    values, options = _laid_out(samples, picture)
+    options |= tiff_tags.write_options(picture.metadata)
+    if options["metadata"]:  # the axes take the description's place
+        options["description"] = None
+    with tifffile.TiffWriter(out, byteorder="<", imagej=options.pop("imagej", False)) as file:
+        file.write(
+            values,
+            compression=None if bits else "zlib",  # tifffile packs bits or compresses, not both
+            bitspersample=bits or None,
+            iccprofile=picture.icc,
+            resolution=picture.dpi,
+            resolutionunit="inch" if picture.dpi else None,
+            **options,
+        )
+        if picture.metadata.has_mask and picture.void is not None and samples.ndim == 3:
+            valid = ~picture.void.all(axis=2)
+            file.write(valid, photometric="mask", subfiletype=4, compression="zlib", metadata=None)
     tiff_tags.append_directories(out, picture.metadata)
     return out.getvalue()
+
+
+def _laid_out(samples: Samples, picture: Picture) -> tuple[Array, dict[str, Any]]:
+    photometric, channels = _PHOTOMETRIC[picture.bands]
+    storage, count = picture.storage, samples.shape[2]
+    extras = ["unspecified"] * (picture.colour.shape[2] - channels)
+    if picture.alpha is not None:
+        extras.append("assocalpha" if picture.premultiplied else "unassalpha")
+    in_pages = {"photometric": "minisblack", "metadata": None}
+    together = {"photometric": photometric, "extrasamples": extras or None, "metadata": None}
+    if samples.ndim == 3:
+        if count == 1:
+            return samples[..., 0], in_pages
+        values = samples if storage.layout == "contig" else np.moveaxis(samples, -1, 0)
+        is_paged = storage.layout == "pages"
+        return values, in_pages if is_paged else together | {"planarconfig": storage.layout}
+    own = storage.axes if storage.form == "picture" else ""
+    axes = own or ("TYX" if count == 1 else "TYXC")
+    options = together | {"planarconfig": "contig"} if axes == "TYXC" and count > 1 else in_pages
+    letters = axes if options is in_pages else "TYXS"
+    imagej = storage.imagej and letters in ("TYX", "TYXS", "TCYX")
+    return restored(samples, axes), options | {"metadata": {"axes": letters}, "imagej": imagej}

@@ -2,7 +2,8 @@
 
 import io
 import struct
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,17 +25,23 @@ _UNKEPT = {33723: "IPTC", 34377: "Photoshop's resources", 37724: "Photoshop's la
 def read(path: Path, file: tifffile.TiffFile, page: Any) -> Metadata:
     unkept = [name for code, name in _UNKEPT.items() if code in page.tags]
     unkept += ["the ImageJ or OME description"] * bool(file.is_imagej or file.is_ome)
-    exif = b""
-    try:
-        exif = _read_exif(path, file.is_shaped or file.is_imagej or file.is_ome)
-    except Exception:  # Pillow has no one error for a directory that it cannot follow
-        unkept += ["its damaged EXIF"] * (ExifTags.IFD.Exif in page.tags)
+    kept = Image.Exif()
+    kept.update({code: _text(page.tags[code]) for code in _TEXTS if code in page.tags})
+    if file.is_shaped or file.is_imagej or file.is_ome:  # the description is of the layout
+        kept.pop(_DESCRIPTION, None)
+    if kept.get(ExifTags.Base.Software) == "tifffile.py":
+        del kept[ExifTags.Base.Software]
+    if any(code in page.tags for code in _DIRECTORIES):
+        try:
+            kept.update(_read_directories(path, file.is_bigtiff))
+        except Exception:  # Pillow has no one error for a directory that it cannot follow
+            unkept.append("its EXIF directory" if file.is_bigtiff else "its damaged EXIF")
     no_data = None
     with suppress(TypeError, ValueError):
         no_data = float(str(page.tags.valueof(_NO_DATA)).replace(",", "."))
     xmp = page.tags.valueof(_XMP, b"")
     return Metadata(
-        exif=exif,
+        exif=kept.tobytes() if kept else b"",
         xmp=xmp.encode() if isinstance(xmp, str) else bytes(xmp),
         geo=tuple(_as_written(page.tags[code]) for code in _GEO if code in page.tags),
         no_data=no_data,
@@ -48,27 +55,24 @@ def _as_written(tag: Any) -> tuple[int, int, int, Any]:
     return code, kind, count, raw if kind == tifffile.DATATYPE.ASCII else tag.value
 
 
-def _read_exif(path: Path, description_is_layout: bool) -> bytes:
-    stored, kept = Image.Exif(), Image.Exif()
-    with path.open("rb") as stream:
-        if stream.read(4)[2:] in (b"+\0", b"\0+"):  # BigTIFF, whose longer header Pillow misses
-            with Image.open(path) as image:
-                stored = image.getexif()
-                _copy(stored, kept)
+def _text(tag: Any) -> bytes | str:
+    raw = bytes(tag.astuple()[3]).rstrip(b"\0")
+    return raw.decode() if raw.isascii() else raw
+
+
+def _read_directories(path: Path, is_bigtiff: bool) -> dict[int, Any]:
+    with ExitStack() as files:
+        if is_bigtiff:  # whose longer header Pillow misses in a bare stream
+            stored = files.enter_context(Image.open(path)).getexif()
         else:
-            stream.seek(0)
-            stored.load_from_fp(stream)
-            _copy(stored, kept)
-    if description_is_layout:
-        kept.pop(_DESCRIPTION, None)
-    if kept.get(ExifTags.Base.Software) == "tifffile.py":
-        del kept[ExifTags.Base.Software]
-    return kept.tobytes() if kept else b""
+            stored = Image.Exif()
+            stored.load_from_fp(files.enter_context(path.open("rb")))
+        return {code: tags for code in _DIRECTORIES if (tags := _directory(stored, code))}
 
 
-def _copy(stored: Image.Exif, kept: Image.Exif) -> None:
-    kept.update({code: stored[code] for code in _TEXTS if code in stored})
-    kept.update({code: tags for code in _DIRECTORIES if (tags := _directory(stored, code))})
+def without_no_data(metadata: Metadata) -> Metadata:
+    geo = tuple(tag for tag in metadata.geo if tag[0] != _NO_DATA)
+    return replace(metadata, geo=geo, no_data=None)
 
 
 def _directory(exif: Image.Exif, code: int) -> dict[int, Any]:

@@ -12,7 +12,7 @@ from PIL import Image, ImageCms
 from qlr_cli._arrays import Array
 from qlr_cli._errors import InputError
 from qlr_cli._files import write_whole
-from qlr_cli.images import arrays, png, tiff
+from qlr_cli.images import arrays, png, tiff, video
 from qlr_cli.images.metadata import EXIF_PREFIX
 from qlr_cli.images.picture import Picture, opaque_level, quantised, size_text
 
@@ -31,7 +31,7 @@ class _Format:
 
 
 _JPEG = _Format("JPEG", "cmyk icc dpi exif", max_side=65500)
-_TIFF = _Format("TIFF", "alpha premultiplied cmyk icc dpi exif geo", depths=())
+_TIFF = _Format("TIFF", "alpha premultiplied cmyk icc dpi exif geo frames bits", depths=())
 _FORMATS = {
     ".png": _Format("PNG", "alpha icc dpi exif text", (np.uint8, np.uint16), max_side=1_000_000),
     ".tif": _TIFF,
@@ -40,8 +40,9 @@ _FORMATS = {
     ".jpeg": _JPEG,
     ".webp": _Format("WEBP", "alpha icc exif", max_side=16383),
     ".bmp": _Format("BMP", "dpi"),
-    ".npy": _Format("NPY", "cmyk", depths=()),
-    ".mat": _Format("MAT", "cmyk", depths=()),
+    ".npy": _Format("NPY", "cmyk frames bits", depths=()),
+    ".mat": _Format("MAT", "cmyk frames bits", depths=()),
+    ".mkv": _Format("MKV", "frames", (np.uint8, np.uint16), max_side=16384),
 }
 
 
@@ -57,10 +58,14 @@ def _format_of(path: Path) -> _Format:
 
 def best_suffix(picture: Picture) -> str:
     """Of the format that keeps the most: an array's own, PNG if that will do, or else TIFF."""
-    if picture.storage.form in _FORMATS:
-        return picture.storage.form
+    storage, metadata = picture.storage, picture.metadata
+    if storage.form == ".mkv" and (picture.alpha is not None or not video.is_installed()):
+        return ".tif"
+    if storage.form in _FORMATS:
+        return storage.form
     fits_png = picture.colour.dtype in (np.uint8, np.uint16) and picture.bands in ("grey", "rgb")
-    return ".png" if fits_png and not (picture.premultiplied or picture.metadata.geo) else ".tif"
+    needs_tiff = picture.premultiplied or metadata.geo or metadata.has_mask or storage.bits
+    return ".png" if fits_png and picture.colour.ndim == 3 and not needs_tiff else ".tif"
 
 
 def losses(picture: Picture, path: Path) -> list[str]:
@@ -68,6 +73,12 @@ def losses(picture: Picture, path: Path) -> list[str]:
     form, depth, metadata = _format_of(path), picture.colour.dtype, picture.metadata
     if max(picture.colour.shape[:2]) > form.max_side:
         raise InputError(f"{path}: {form.name} cannot hold {size_text(picture.colour)}; use .tif")
+    if picture.colour.ndim == 4 and not form.keeps("frames"):
+        raise InputError(f"{path}: {form.name} cannot hold a clip; use .mkv, .tif, .npy or .mat")
+    if form.name == "MKV":
+        video.library(path)
+        if picture.colour.ndim == 3:
+            raise InputError(f"{path}: this is a still picture; use .png or .tif, or set --axes")
     if form.depths and picture.colour.shape[2] not in (1, 3) and picture.bands != "cmyk":
         raise InputError(
             f"{path}: {form.name} cannot hold {picture.colour.shape[2]} bands; "
@@ -76,12 +87,16 @@ def losses(picture: Picture, path: Path) -> list[str]:
     checks = {
         f"depth ({depth.itemsize * 8}-bit{' float' * (depth.kind == 'f')} samples)": form.depths
         and depth not in form.depths,
+        f"its {picture.storage.bits}-bit values (rescaled)": picture.white
+        and not form.keeps("bits"),
+        "the mask of valid pixels": metadata.has_mask and not form.keeps("geo"),
+        "the frame rate": picture.storage.form == ".mkv" and form.name != "MKV",
         "alpha": picture.alpha is not None and not form.keeps("alpha"),
         "premultiplied alpha": picture.premultiplied and not form.keeps("premultiplied"),
         "CMYK (converted to RGB)": picture.bands == "cmyk" and not form.keeps("cmyk"),
         "exact pixels (JPEG is lossy)": form is _JPEG,
         "the ICC profile": picture.icc and not form.keeps("icc"),
-        "PNG's colour chunks": picture.png_colour_chunks and not form.keeps("text"),
+        "the colour description": picture.png_colour_chunks and not form.keeps("text"),
         "the resolution": picture.dpi and not form.keeps("dpi"),
         "EXIF": metadata.exif and not _fits(metadata.exif, form),
         "XMP": metadata.xmp and not _fits(metadata.xmp, form),
@@ -97,7 +112,7 @@ def _fits(block: bytes, form: _Format) -> bool:
 
 def as_rgb(picture: Picture) -> Picture:
     """CMYK as sRGB, through its profile if it has a usable one. Other pictures pass unchanged."""
-    if picture.bands != "cmyk":
+    if picture.bands != "cmyk" or picture.colour.ndim == 4:
         return picture
     inks = Image.frombytes(
         "CMYK", picture.colour.shape[1::-1], quantised(picture.unit(), np.uint8).tobytes()
@@ -120,13 +135,13 @@ def as_rgb(picture: Picture) -> Picture:
 def _fitted(picture: Picture, form: _Format) -> Picture:
     picture = picture if form.keeps("cmyk") else as_rgb(picture)
     colour, alpha = picture.colour, picture.alpha
-    if form.depths and (colour.dtype not in form.depths or picture.premultiplied):
+    if form.depths and (colour.dtype not in form.depths or picture.premultiplied or picture.white):
         depth = form.depths[0 if colour.dtype == np.uint8 else -1]
         colour = picture.unit()
         if alpha is not None:
             alpha = alpha / opaque_level(alpha)
             if picture.premultiplied:
-                colour /= np.maximum(alpha, 1e-9)[..., None]
+                colour /= np.maximum(alpha, 1e-9)[:, :, None]
             alpha = quantised(alpha, depth)
         colour = quantised(colour, depth)
     return replace(picture, colour=colour, alpha=alpha if form.keeps("alpha") else None)
@@ -137,17 +152,19 @@ def encode_picture(picture: Picture, path: Path) -> bytes:
     picture = _fitted(picture, form)
     samples = picture.colour
     if picture.alpha is not None:
-        samples = np.dstack([samples, picture.alpha])
-    if samples.shape[2] == 1:
-        samples = samples[..., 0]
-    if form.name == "PNG":
-        return png.encode(samples, picture)
+        samples = np.concatenate([samples, picture.alpha[:, :, None]], axis=2)
     if form.name == "TIFF":
         return tiff.encode(samples, picture)
+    if form.name == "MKV":
+        return video.encode(picture, path)
     if form.name == "NPY":
-        return arrays.encode_npy(samples, picture.storage)
+        return arrays.encode_npy(arrays.as_stored(picture))
     if form.name == "MAT":
-        return arrays.encode_mat({picture.storage.variable: samples}, picture.storage.hdf5)
+        variables = {picture.storage.variable: arrays.as_stored(picture)}
+        return arrays.encode_mat(variables, picture.storage.hdf5)
+    samples = samples[..., 0] if samples.shape[2] == 1 else samples
+    if form.name == "PNG":
+        return png.encode(samples, picture)
     return _encode_with_pillow(samples, picture, form)
 
 

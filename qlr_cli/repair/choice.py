@@ -17,6 +17,8 @@ Choice = tuple[Method, Parameters]
 def is_photograph(picture: Picture) -> bool:
     """Other data are measurements, in which nothing is to be invented."""
     dtype = picture.colour.dtype
+    if picture.colour.ndim == 4:  # texture that each frame invents for itself would flicker
+        return False
     if picture.bands == "rgb":
         return dtype.kind in "ui"
     return picture.bands == "grey" and dtype == "uint8"

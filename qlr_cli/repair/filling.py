@@ -1,5 +1,7 @@
 """From a problem to its filled samples, in their own type."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from qlr_cli._arrays import Samples
@@ -8,37 +10,54 @@ from qlr_cli._machine import blas_threads
 from qlr_cli._problem import Problem, selector
 from qlr_cli.methods.base import Context, Method
 from qlr_cli.methods.parameters import Parameters
+from qlr_cli.repair.strays import find_strays
 
 _ROWS_AT_ONCE = 256  # bounds the memory
 
 
-def cautions(problem: Problem, method: Method) -> list[str]:
-    said = [method.caution(problem)]
-    if problem.strays is not None and not method.is_users:
-        low, high = problem.limits
-        said.append(
-            f"{problem.strays.sum()} observed samples lie far outside the others' {low:g} to "
-            f"{high:g}; they are kept but not filled from, and can be marked as missing too"
-        )
-    return [caution for caution in said if caution]
-
-
 def fill(
-    problem: Problem, method: Method, parameters: Parameters, context: Context
+    problem: Problem,
+    method: Method,
+    parameters: Parameters,
+    context: Context,
+    warn: Callable[[str], object],
+    white_is_stated: bool = False,
 ) -> tuple[Samples, bool]:
-    """A copy in which no observed sample differs, and whether the method converged."""
+    """The problem's own samples, filled in place, and whether the method converged."""
+    if caution := method.caution(problem):
+        warn(caution)
+    given, converged = problem if method.is_users else _tamed(problem, warn, white_is_stated), True
+    low, high = _bounds(given)
     with blas_threads(context.threads):
-        result = method.run(problem, parameters, context)
-    filled, (low, high) = problem.samples.copy(), _bounds(problem)
-    for start in range(0, len(filled), _ROWS_AT_ONCE):
-        rows = slice(start, start + _ROWS_AT_ONCE)
-        hidden = selector(problem.missing[rows])
-        levels = result.estimate[rows][hidden]
-        if not np.isfinite(levels).all():
-            raise InputError(f"{method.name} gave NaN with these parameters; use its defaults")
-        values = np.clip(problem.scale.from_unit(levels), low, high)
-        filled[rows][hidden] = values if filled.dtype.kind == "f" else np.rint(values)
-    return filled, result.converged
+        for frames, result in method.pieces(given, parameters, context):
+            filled, missing = problem.samples[..., frames], problem.missing[..., frames]
+            converged &= result.converged
+            for start in range(0, len(filled), _ROWS_AT_ONCE):
+                rows = slice(start, start + _ROWS_AT_ONCE)
+                hidden = selector(missing[rows], filled[rows])
+                levels = result.estimate[rows][hidden]
+                if not np.isfinite(levels).all():
+                    raise InputError(
+                        f"{method.name} gave NaN with these parameters; use its defaults"
+                    )
+                values = np.clip(problem.scale.from_unit(levels), low, high)
+                filled[rows][hidden] = values if filled.dtype.kind == "f" else np.rint(values)
+    return problem.samples, converged
+
+
+def _tamed(problem: Problem, warn: Callable[[str], object], white_is_stated: bool) -> Problem:
+    """With the strays missing too, so that they set no scale and spoil no neighbour."""
+    if (strays := find_strays(problem, white_is_stated)) is None:
+        return problem
+    hidden = strays.any(axis=2, keepdims=True) if problem.whole_pixels else strays
+    tamed = Problem.of(problem.samples, problem.missing | hidden, problem.scale, problem.bands)
+    warn(
+        "{} observed samples lie far outside the others' {:g} to {:g}; they are kept but not "
+        "filled from, unless a stated white and black take them in".format(
+            strays.sum(), *tamed.limits
+        )
+    )
+    return tamed
 
 
 def _bounds(problem: Problem) -> tuple[float, float]:

@@ -2,26 +2,33 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from qlr_cli._arrays import Samples
+from qlr_cli._arrays import Mask, Samples
+from qlr_cli._axes import AxesRule
 from qlr_cli._errors import InputError, MethodError, one_line
 from qlr_cli._files import prepare_file
-from qlr_cli._problem import Problem, scale_of
+from qlr_cli._problem import Problem, as_mask, some_observed
 from qlr_cli._progress import progress_bar
+from qlr_cli._scale import has_own_white, scoring_scale
 from qlr_cli.images import metrics
 from qlr_cli.images.masks import check_mask_output, mask_picture
-from qlr_cli.images.picture import Picture, size_text
+from qlr_cli.images.picture import Picture, size_text, where_value
 from qlr_cli.images.reading import read_picture
 from qlr_cli.images.writing import best_suffix, losses, write_picture
 from qlr_cli.methods.base import Context
 from qlr_cli.methods.registry import admit
 from qlr_cli.repair.batch import Files, same_file
 from qlr_cli.repair.choice import Choice, is_photograph
-from qlr_cli.repair.filling import cautions, fill
+from qlr_cli.repair.filling import fill
+from qlr_cli.repair.lossy import recoloured
 from qlr_cli.repair.marking import Marked, Marker
+from qlr_cli.repair.truth import in_words, read_truth
+
+Bands = slice | list[int]
 
 
 @dataclass(frozen=True)
@@ -31,32 +38,51 @@ class Job:
     marker: Marker
     context: Context
     white: float | None = None
+    black: float | None = None
+    axes: str | None = None
 
     def run(self, files: Files, inputs: Iterable[Path]) -> str:
         """Returns the line of results. `inputs` are those of the whole command."""
         source, notify = files.source, self.context.notify
-        marked = self.marker.mark(source, read_picture(source), files.mask)
-        picture = marked.picture
-        problem = Problem.of(picture.colour, marked.unknown, self.white, picture.bands)
-        truth = _read_truth(files.truth, problem, source) if files.truth else None
-        method, parameters = self.for_photographs if is_photograph(picture) else self.for_other_data
-        if marked.missing.any():
-            try:
-                admit(method, problem)
-            except InputError as error:
-                raise InputError(f"{source}: {error}") from None
+        picture = read_picture(source, rule=AxesRule(self.axes))
+        try:
+            marked = self.marker.mark(source, picture, files.mask)
+        except InputError as error:  # a doubt about the axes may be its cause
+            raise InputError("; ".join([str(error), *picture.assumed])) from None
+        picture, white = marked.picture, self.white or picture.white
+        choice = self.for_photographs if is_photograph(picture) else self.for_other_data
+        bands = _bands_to_fill_from(marked)
+        try:
+            problem = Problem.of(
+                picture.colour[:, :, bands],
+                _of_bands(marked.unknown, bands),
+                white,
+                picture.bands if bands == slice(None) else "other",
+                self.black,
+            )
+            if marked.missing.any():
+                admit(choice[0], problem)
+        except InputError as error:
+            raise InputError(f"{source}: {error}") from None
+        truth = read_truth(files.truth, marked, problem.scale, source) if files.truth else None
         output = self._prepare_outputs(files, marked, inputs)
         for said in (*picture.assumed, *[problem.scale.notice()] * bool(problem.scale.doubt)):
             notify(f"{source}: {said}")
         if marked.missing.any():
-            colour = self._filled(source, problem, marked, (method, parameters))
+            colour = self._filled(source, problem, marked, bands, choice)
             picture = replace(picture, colour=colour, scale=problem.scale)
         else:
-            notify(f"{source}: nothing is marked as missing, so the picture is written unchanged")
+            notify(f"{source}: nothing is missing, so the picture is written unchanged")
         write_picture(picture, output)
         if truth is None:
             return str(output)
-        return f"{output}  {_scores(replace(problem, missing=marked.missing), truth, picture)}"
+        own_white = problem.scale.white if has_own_white(problem.samples.dtype) else None
+        stated = white or (own_white if truth.dtype != problem.samples.dtype else None)
+        scale = scoring_scale(some_observed(truth, None), stated, self.black)
+        if scale.doubt and scale != problem.scale:
+            notify(f"{files.truth}: for the scores, {scale.notice()}")
+        scores = metrics.score(scale.to_unit(truth), scale.to_unit(picture.colour), marked.missing)
+        return f"{output}  {in_words(scores)}"
 
     def _prepare_outputs(self, files: Files, marked: Marked, inputs: Iterable[Path]) -> Path:
         """Fail before the work if one cannot be written, and write the mask if it is asked for."""
@@ -80,24 +106,53 @@ class Job:
             write_picture(mask, saved_mask)
         return output
 
-    def _filled(self, source: Path, problem: Problem, marked: Marked, choice: Choice) -> Samples:
-        (method, parameters), notify, missing = choice, self.context.notify, marked.missing
-        for caution in cautions(problem, method):
-            notify(f"warning: {source}: {caution}")
-        what = "pixels" if missing.shape[2] == 1 else f"x{missing.shape[2]} samples"
+    def _filled(
+        self, source: Path, problem: Problem, marked: Marked, bands: Bands, choice: Choice
+    ) -> Samples:
+        missing, given = marked.missing, marked.picture.colour
+        what = " pixels" if missing.shape[2] == 1 else f"x{missing.shape[2]} samples"
+        what += f" in {missing.shape[-1]} frames" * (missing.ndim == 4)
         share = 100 * np.count_nonzero(missing) / missing.size
-        size = size_text(missing) + " " * (missing.shape[2] == 1) + what
-        notify(f"{source}: filling {share:.3g}% of {size} with {method.name}")
+        self.context.notify(
+            f"{source}: filling {share:.3g}% of {size_text(missing)}{what} with {choice[0].name}"
+            + f": {marked.said}" * bool(marked.said)
+        )
+        filled = self._solved(source, problem, choice)
+        if bands != slice(None):
+            filled, solved = given.copy(), filled
+            filled[:, :, bands] = solved
+        if marked.tinted is not None and marked.tinted.any():
+            self.context.notify(
+                f"{source}: mending the colour of its rim, and keeping its brightness"
+            )
+            filled = recoloured(
+                filled,
+                marked.unknown | marked.tinted,
+                partial(self._solved, source, choice=self.for_other_data),
+            )
+        np.copyto(filled, given, where=marked.unknown > missing)
+        if (no_data := marked.picture.metadata.no_data) is not None:
+            _keep_off(filled, missing, no_data)
+        return filled
+
+    def _solved(self, source: Path, problem: Problem, choice: Choice) -> Samples:
+        (method, parameters), notify = choice, self.context.notify
+
+        def warn(caution: str) -> None:
+            notify(f"warning: {source}: {caution}")
+
         style = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
         notices: list[str] = []
         with progress_bar(1, bar_format=style, delay=0.5) as bar:
             context = replace(
                 self.context,
                 progress=lambda done: bar.update(max(0, min(done, 0.999) - bar.n)),
-                notify=notices.append,
+                notify=warn if method.is_users else notices.append,
             )
             try:
-                filled, converged = fill(problem, method, parameters, context)
+                filled, converged = fill(
+                    problem, method, parameters, context, warn, bool(self.white)
+                )
             except (InputError, MemoryError):
                 raise
             except Exception as error:  # a user's method, or parameters that diverge
@@ -107,9 +162,27 @@ class Job:
                 ) from None
         for notice in notices + [f"{method.name} stopped at its iteration limit"] * (not converged):
             notify(f"{source}: {notice}")
-        if (kept := marked.unknown > missing).any():
-            np.copyto(filled, marked.picture.colour, where=kept)
         return filled
+
+
+def _bands_to_fill_from(marked: Marked) -> Bands:
+    """All but those that hold no data and are to stay so."""
+    others = (0, 1, *range(3, marked.unknown.ndim))
+    idle = marked.unknown.all(axis=others) & ~marked.missing.any(axis=others)
+    return np.flatnonzero(~idle).tolist() if idle.any() else slice(None)
+
+
+def _of_bands(mask: Mask, bands: Bands) -> Mask:
+    return as_mask(mask[:, :, bands]) if mask.shape[2] > 1 else mask
+
+
+def _keep_off(filled: Samples, missing: Mask, no_data: float) -> None:
+    """A filled sample that came to the no-data value would still count as void."""
+    if (taken := where_value(filled, no_data) & missing).any():
+        if filled.dtype.kind == "f":
+            filled[taken] = np.nextafter(filled[taken], filled.dtype.type(np.inf))
+        else:
+            filled[taken] = no_data - 1 if no_data >= filled.max() else no_data + 1
 
 
 def _check_not_read(output: Path, read: Iterable[Path]) -> None:
@@ -120,37 +193,3 @@ def _check_not_read(output: Path, read: Iterable[Path]) -> None:
 def _advice(picture: Picture) -> str:
     best = best_suffix(picture)
     return "" if losses(picture, Path(f"any{best}")) else f"; {best} keeps everything"
-
-
-def _read_truth(path: Path, problem: Problem, source: Path) -> Samples:
-    """On the problem's scale, from which it may differ if it was saved in another type."""
-    truth, samples = read_picture(path).colour, problem.samples
-    if truth.shape != samples.shape:
-        raise InputError(
-            f"{path}: the truth is {size_text(truth)} with {truth.shape[2]} channels but {source} "
-            f"is {size_text(samples)} with {samples.shape[2]}; give the same picture"
-        )
-    if not np.isfinite(truth).all():
-        raise InputError(f"{path}: it holds NaN, so it cannot be the truth; give a whole picture")
-    if truth.dtype == samples.dtype and np.array_equal(truth * ~problem.missing, samples):
-        return truth
-    rescaled = problem.scale.from_unit(scale_of(truth).to_unit(truth))
-    return min(
-        (truth.astype(np.float64), rescaled),
-        key=lambda candidate: np.abs(candidate * ~problem.missing - samples).mean(),
-    )
-
-
-def _scores(problem: Problem, truth: Samples, picture: Picture) -> str:
-    scores = metrics.score(problem, truth, problem.scale.to_unit(picture.colour))
-    styles = {
-        "psnr": "PSNR {:.2f} dB",
-        "ssim": "SSIM {:.4f}",
-        "psnr_missing": "PSNR on the filled pixels {:.2f} dB",
-    }
-    if "psnr_bands" in scores:
-        styles |= {"psnr_bands": "MPSNR {:.2f} dB", "ssim_channels": "MSSIM {:.4f}"}
-        styles |= {"sam": "SAM {:.2f} degrees", "ergas": "ERGAS {:.2f}"}
-    return "  ".join(
-        style.format(scores[k]) for k, style in styles.items() if scores[k] is not None
-    )

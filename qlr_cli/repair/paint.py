@@ -1,33 +1,38 @@
 """Find the pixels that were painted over in one colour, or that hold a no-data value."""
 
 from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 from PIL import ImageColor
 from scipy import ndimage
 
-from qlr_cli._arrays import Array, Mask, PixelMask
+from qlr_cli._arrays import Array, Mask, PixelMask, Samples
 from qlr_cli._errors import InputError
+from qlr_cli._problem import PICTURE_BANDS, as_mask
 from qlr_cli._regions import windows_around
-from qlr_cli.images.marks import joined
 from qlr_cli.images.picture import Picture, scale_for, where_value
 from qlr_cli.images.writing import as_rgb
+from qlr_cli.repair.lossy import distance, paint_and_tint
 
 _WIDEST_FRINGE = 32  # pixels
-# Distances between colours in levels of 255, for a grey paint and for the most saturated. A lossy
-# file blurs colour far more than it does brightness.
-_SURE, _NEAR = (6, 25), (16, 120)
-_TINTED = 2, 5  # pixels past the paint
-_BLOCK, _FAINTEST_RIPPLE = 16, 5  # pixels that JPEG and WebP code together, and levels
+
+
+@dataclass(frozen=True)
+class Paint:
+    marked: Mask
+    said: str  # how it was read
+    tinted: Mask | None = None  # pixels whose brightness is intact, and whose colour is not
+    fringe: int = 0  # the width of any soft fringe that is left out
 
 
 def grown(mask: Mask, reach: int) -> Mask:
     """With everything within `reach` pixels of it."""
     result = mask.copy()
-    for window in windows_around(np.any(mask, axis=2), reach + 1):
-        for band in range(mask.shape[2]):
-            if (part := mask[window][..., band]).any():
-                result[window][..., band] |= ndimage.distance_transform_edt(~part) <= reach + 0.5
+    for plane in (np.s_[:, :, *index] for index in np.ndindex(mask.shape[2:])):
+        for window in windows_around(mask[plane], reach + 1):
+            if (part := mask[plane][window]).any():
+                result[plane][window] |= ndimage.distance_transform_edt(~part) <= reach + 0.5
     return result
 
 
@@ -49,74 +54,73 @@ def _as_colour(text: str) -> Array:
     )
 
 
-def where_painted(picture: Picture, text: str) -> tuple[Mask, int]:
-    """What `--missing-color` marks, and the width of any soft fringe that it leaves out."""
+def where_painted(picture: Picture, text: str, per_channel: bool = False) -> Paint:
+    """What `--missing-color` marks in a still."""
     number, samples = _as_number(text), picture.colour
     if number is None:
-        colour = _as_colour(text)
         if picture.bands == "other":
             raise InputError(f"--missing-color '{text}': these bands are no colours; give a value")
-    elif _is_grey_level(number, picture):
-        colour = np.full(3, number, np.float32)
-    else:
-        return where_value(samples, number), 0
-    levels = as_rgb(picture).colour[..., :3]
-    if levels.dtype != np.uint8:
-        levels = np.rint(levels * (255 / scale_for(levels).white))
+        return _of_colour(picture, _as_colour(text), text)
+    found = where_value(samples, number)
+    if per_channel or samples.shape[2] > PICTURE_BANDS or not 0 <= number <= 255:
+        return Paint(as_mask(found), f"the samples that hold {text}")
+    whole = np.all(found, axis=2, keepdims=True)
+    single = found & ~whole
+    if single.any() and not picture.storage.lossy and _stand_out(samples, found, single, number):
+        raise InputError(
+            f"{100 * found.mean():.3g}% of its samples hold {text}, but only "
+            f"{100 * whole.mean():.3g}% of its pixels; pass --mask-per-channel for the samples, "
+            f"or --missing-color {text},{text},{text} for the pixels"
+        )
+    if text.strip().isdigit() and picture.bands != "other":
+        grey = _of_colour(picture, np.full(3, number, np.float32), f"the grey {text} of 255")
+        is_level = samples.dtype == np.uint8 or picture.bands == "cmyk" or not number
+        # At another depth, that level may turn up by chance, but not as an area.
+        if is_level or ndimage.minimum_filter(grey.marked[..., 0], 2).any():
+            return grey
+    return Paint(whole, f"the pixels that hold {text}")
+
+
+def _stand_out(samples: Samples, found: Mask, single: Mask, number: float) -> bool:
+    """A picture's own samples of that value lie among others near it. Most of these do not."""
+    rest = ~found & np.isfinite(samples)
+    gaps = np.where(rest, np.abs(samples - np.float32(number)), np.inf).astype(np.float32)
+    nearest = ndimage.minimum_filter(gaps, (5, 5, 1))[single]
+    typical = float(np.median(gaps[rest]))
+    return bool(
+        (np.isfinite(nearest) & (nearest > max(typical / 8, 1.5 * gaps.min()))).mean() > 0.5
+    )
+
+
+def _of_colour(picture: Picture, colour: Array, name: str) -> Paint:
+    shown = as_rgb(picture)
+    samples = shown.colour[..., :3]
+    white = shown.white or scale_for(samples).white
+    levels = samples if samples.dtype == np.uint8 else samples * np.float32(255 / white)
     if picture.storage.lossy:
-        return _through_loss(levels, colour), 0
-    exact = np.logical_and.reduce([levels[..., b % levels.shape[2]] == colour[b] for b in range(3)])
-    return exact[..., None], _fringe(levels, colour, exact)
-
-
-def _is_grey_level(number: float, picture: Picture) -> bool:
-    """0 to 255 is a level of grey at any depth, unless the samples hold just that very value."""
-    if not (0 <= number <= 255 and number.is_integer()) or picture.bands == "other":
-        return False
-    samples = picture.colour
-    if samples.dtype == np.uint8 or picture.bands == "cmyk":
-        return True
-    white = scale_for(samples).white
-    as_level = 0 < number <= white and where_value(samples, number / 255 * white).any()
-    return bool(as_level or not where_value(samples, number).any())
-
-
-def _distance(levels: Array, colour: Array) -> Array:
-    return np.sqrt(sum((levels[..., b % levels.shape[2]] - colour[b]) ** 2 for b in range(3)))
-
-
-def _through_loss(levels: Array, colour: Array) -> Mask:
-    """Paint in a lossy file: what is near its colour and stands out, and the tint around that."""
-    saturation = float(np.ptp(colour)) / 255
-    sure, near, tinted = (a + saturation * (b - a) for a, b in (_SURE, _NEAR, _TINTED))
-    distance = _distance(levels, colour)
-    paint = np.zeros(distance.shape, bool)
-    for window in windows_around(distance < near, 8):
-        here = distance[window]
-        # A thin stroke never reaches its colour, but is far nearer to it than what lies around.
-        ground = ndimage.grey_closing(here, 9)
-        seeds = (here < sure) | ((here < near) & (here < 0.6 * ground) & (saturation > 0.5))
-        close = ndimage.binary_dilation(seeds, iterations=4)
-        between = (here + 1) < 0.65 * ndimage.maximum_filter(here, 9)
-        paint[window] |= joined(seeds | (close & between), seeds)
-    taken = grown(paint[..., None], round(tinted))
-    if saturation > 0.25 and levels.shape[2] == 3:
-        for window in windows_around(paint, 2 * _BLOCK):
-            taken[window][..., 0] |= _ripples(
-                levels[window], colour, paint[window], taken[window][..., 0]
+        paint, rim, suspect = paint_and_tint(levels, colour)
+        if suspect and not paint.any():
+            raise InputError(
+                f"nothing in it is surely {name}, as thin strokes lose their colour in a lossy "
+                "file; mark them in a --mask"
             )
-    return taken
-
-
-def _ripples(levels: Array, colour: Array, paint: PixelMask, taken: PixelMask) -> PixelMask:
-    """Spots of the paint's hue and of its opposite, in the blocks that a codec shared with it."""
-    hue = colour - colour.mean()
-    cast, clean = levels @ (hue / np.linalg.norm(hue)), (~taken).astype(np.float32)
-    usual, share = (ndimage.gaussian_filter(values, 4) for values in (cast * clean, clean))
-    ripple = np.abs(cast - usual / (share + 1e-6)) * clean
-    near = ndimage.maximum_filter(paint, 2 * _BLOCK - 1)
-    own = 0.0 if near.all() else float(np.quantile(ripple[~near], 0.98))  # the picture's own spots
-    return ndimage.binary_dilation(near & (ripple > max(_FAINTEST_RIPPLE, own)))
+        said = f"{name} and its shades, as the file is lossy"
+        return Paint(paint[..., None], said, rim[..., None] if picture.bands == "rgb" else None)
+    values = colour.astype(np.float64) * white / 255
+    if samples.dtype.kind == "f":
+        same = [
+            np.isclose(
+                samples[..., b % samples.shape[2]],
+                values[b],
+                max(1e-6, np.finfo(samples.dtype).eps),
+                0,
+            )
+            for b in range(3)
+        ]
+    else:
+        same = [samples[..., b % samples.shape[2]] == round(values[b]) for b in range(3)]
+    exact = np.logical_and.reduce(same)
+    return Paint(exact[..., None], f"exactly {name}", fringe=_fringe(levels, colour, exact))
 
 
 def _fringe(levels: Array, colour: Array, exact: PixelMask) -> int:
@@ -124,9 +128,9 @@ def _fringe(levels: Array, colour: Array, exact: PixelMask) -> int:
     rings: list[list[Array]] = [[] for _ in range(_WIDEST_FRINGE + 4)]
     for window in windows_around(exact, len(rings)):
         ring = np.rint(ndimage.distance_transform_edt(~exact[window]))
-        distance = _distance(levels[window], colour)
+        gaps = distance(levels[window], colour)
         for index, values in enumerate(rings):
-            values.append(distance[ring == index + 1])
+            values.append(gaps[ring == index + 1])
     means = [ring.mean() for parts in rings if parts and (ring := np.concatenate(parts)).size]
     if len(means) < 4 or means[0] > 0.75 * np.median(means[len(means) // 2 :]):
         return 0
