@@ -30,6 +30,7 @@ print(invert(a)[0, 0, 0])
 
 
 @pytest.mark.slow
+@pytest.mark.system
 def test_an_upgrade_runs_the_new_kernels(tmp_path):
     if not (find_spec("pip") and find_spec("hatchling")):
         pytest.skip("pip and hatchling are not installed")
@@ -97,12 +98,12 @@ from qlr_cli.methods.base import Method
 def show():
     print(max((i["num_threads"] for i in threadpool_info() if i["user_api"] == "blas"), default=0))
 
-def held(*arguments, run=Method.run):
+def held(*arguments, run=Method.pieces):
     inside.release()
     go[threading.current_thread()].wait(60)
     return run(*arguments)
 
-Method.run, inside, go = held, threading.Semaphore(0), {}
+Method.pieces, inside, go = held, threading.Semaphore(0), {}
 show()
 for _ in range(2):
     caller = threading.Thread(target=lambda: complete(np.eye(9), np.eye(9), "biharmonic", jobs=1))

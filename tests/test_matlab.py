@@ -1,6 +1,7 @@
 """A method in MATLAB's language, on real Octave."""
 
 import os
+import re
 import signal
 import subprocess
 from pathlib import Path
@@ -19,7 +20,10 @@ from helpers import (
     rows_of,
     save,
     wait_until,
+    write,
 )
+
+from qlr_cli.report.frame import read_run
 
 pytestmark = needs_octave
 LEVEL = """% A comment comes first.
@@ -30,7 +34,7 @@ end
 
 
 def function(body, name="mine.m"):
-    Path(name).write_text(f"function X = mine(image, missing)\n  X = image;\n  {body}\nend\n")
+    write(name, f"function X = mine(image, missing)\n  X = image;\n  {body}\nend\n")
 
 
 @pytest.fixture
@@ -149,3 +153,50 @@ def test_what_cannot_work_is_said_first(bench, monkeypatch):
     monkeypatch.delenv("QLR_MATLAB")
     monkeypatch.setenv("PATH", "")
     bench(methods="mine.m").refused("install Octave", "QLR_MATLAB")
+
+
+def constant(path, value):
+    write(path, f"function v = {Path(path).stem}(varargin)\n  v = {value};\nend\n")
+
+
+def level_of_the_fill(row):
+    return load(f"out/{row['recovered_file']}")[load(f"out/{row['mask_file']}") > 0].mean() / 255
+
+
+def test_the_path_is_that_of_genpath_and_twins_are_named(bench):
+    for path in "utils/center.m", "backup/level.m", "more/+bundle/part.m", "more/@thing/size_of.m":
+        constant(f"m/{path}", 0.1)
+    for path, value in ("lib/level", 0.3), ("lib/idle", 1), ("backup/idle", 2), ("lib/center", 0.1):
+        constant(f"m/{path}.m", value)
+    write("m/more/@thing/thing.m", "function t = thing()\n  t = class(struct(), 'thing');\nend\n")
+    function("X += missing * (center(1) + level() + bundle.part() + size_of(thing()));", "m/mine.m")
+    said = bench("--images", "a", "--save", methods="m/mine.m").ok().err
+    assert level_of_the_fill(rows_of()[0]) == pytest.approx(0.4, abs=0.003)
+    [warning] = [line for line in said.splitlines() if "twin" in line]
+    assert re.search(r"backup.level\.m ran.*lib.level\.m", warning)
+
+
+def test_two_files_of_one_text_have_their_own_scores(bench):
+    for folder, value in ("v1", 0.2), ("v2", 0.6):
+        constant(f"{folder}/model.m", value)
+        function("X += missing * model();", f"{folder}/mine.m")
+    bench("--images", "a", "--save", methods="v1/mine.m,v2/mine.m").ok()
+    assert list(map(level_of_the_fill, rows_of())) == pytest.approx([0.2, 0.6])
+
+
+def test_authors_code_may_draw_pause_and_use_packages(bench, monkeypatch, tmp_path):
+    write("home/.octaverc", "cd('..');\n")
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    function(
+        "h = figure('Name', 'x'); subplot(1, 2, 1); imshow(image); title('in'); set(h, 'a', 1);"
+        " drawnow; pause; pause(0.001); plot(1:3); hold on; close all;"
+        " assert(all(cellfun(@(p) p.loaded, pkg('list'))));"
+    )
+    bench("--images", "a", "--timeout", 20, methods="mine.m").ok()
+
+
+def test_a_vector_goes_in_and_a_history_comes_out(bench):
+    write("one.m", "function [X, steps] = one(X, m, p)\n  steps = p.alpha * [2 0; 0 3; 0 0];\nend")
+    write("unset.m", "function [X, steps] = unset(X, m)\nend")
+    bench("--images", "a", "--set", "one.alpha=[1,1,0.001]", methods="one.m,unset.m").ok()
+    assert list(read_run(Path("out")).cells["history"]) == ["[[1, 2.0], [2, 3.0]]", "[]"]

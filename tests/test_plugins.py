@@ -8,15 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import MEAN_FILL, computed, load, rows_of, save
+from helpers import MEAN_FILL, computed, load, rows_of, save, write
 from scipy.io import loadmat, savemat
 
 WEIGHTED = "    image[missing] = weight\n    return image\n"
-
-
-def write(name, text):
-    Path(name).parent.mkdir(parents=True, exist_ok=True)
-    Path(name).write_text(text)
 
 
 @pytest.mark.parametrize(

@@ -82,7 +82,8 @@ def test_killed_at_several_points_and_resumed(start, unbroken):
         finish(process, -how if how == signal.SIGKILL else 130)
     finish(start())
     assert scores("out") == unbroken
-    assert len(calls()) <= CELLS + 3 * len(kills)
+    checks = 2 * len(kills) + len(kills)  # of each run's cells, and of those checked before
+    assert len(calls()) <= CELLS + 3 * len(kills) + checks
     wait_until(lambda: all(map(is_gone, calls())))
 
 
@@ -95,7 +96,7 @@ def test_a_dead_worker_costs_no_cell(start, unbroken):
 
 
 def test_two_runs_on_one_folder_share_the_work(start, unbroken):
-    for process in [start(), start()]:
+    for process in [start("--trust-stored"), start("--trust-stored")]:
         finish(process)
     assert scores("out") == unbroken
     assert len(calls()) == CELLS
@@ -115,6 +116,7 @@ def test_a_full_disk_keeps_what_was_finished(start, unbroken):
     assert scores("out") == unbroken
 
 
+@pytest.mark.system
 def test_a_dask_cluster_without_the_files_and_with_a_worker_killed(start, unbroken, tmp_path):
     pytest.importorskip("distributed")
     dask, quiet = [sys.executable, "-m", "dask"], {"stderr": subprocess.DEVNULL, "cwd": "far"}

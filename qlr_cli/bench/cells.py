@@ -1,6 +1,5 @@
 """A cell: one image, one mask, and one method with one set of parameters."""
 
-import hashlib
 import json
 from dataclasses import dataclass
 from typing import Any
@@ -8,27 +7,11 @@ from typing import Any
 from qlr_cli._arrays import Mask, Samples
 from qlr_cli._problem import Bands, Problem
 from qlr_cli._scale import Scale
+from qlr_cli.bench.variants import Variant, key_of
 from qlr_cli.images.datasets import Sample
 from qlr_cli.images.sampling import draw_mask
-from qlr_cli.plugins.source import MethodSource
 
 PROTOCOL = 1  # raise it when masks or scores change, so that stored cells are recomputed
-
-
-def _key(*parts: object) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
-
-
-@dataclass(frozen=True)
-class Variant:
-    """A method with every parameter settled."""
-
-    source: MethodSource
-    name: str
-    label: str
-    params: dict[str, Any]
-    fingerprint: str
-    libraries: dict[str, str]  # the versions of those that count as the method's own
 
 
 @dataclass(frozen=True)
@@ -54,8 +37,10 @@ class Subject:
     content: str  # digest of the prepared image
     shape: tuple[int, ...]
     bands: Bands
-    scale: Scale
-    plain: bool  # whether its type alone says how it is scaled
+    scale: Scale  # of its scores. It comes from the truth, so a problem finds its own.
+    stated: tuple[float | None, float | None]  # white and black
+    scaling: tuple[object, ...]  # what a key must say of both
+    saved_as: str  # "levels" of 8 or 16 bits, or "values" where those would be clipped
 
 
 @dataclass(frozen=True)
@@ -69,9 +54,8 @@ class Case:
     @property
     def key(self) -> str:
         subject, damage = self.subject, self.damage
-        scale = [] if subject.plain else [subject.scale.white, subject.scale.black]
         mask = damage.content or damage.name
-        return _key(PROTOCOL, subject.content, mask, damage.observed, self.seed, *scale)
+        return key_of(PROTOCOL, subject.content, mask, damage.observed, self.seed, *subject.scaling)
 
     def row(self) -> dict[str, Any]:
         return {
@@ -82,12 +66,16 @@ class Case:
             "sr": self.damage.observed,
             "seed": self.seed,
             "white": self.subject.scale.white,
+            "black": self.subject.scale.black,
             "bands": self.subject.shape[2],
+            "frames": self.subject.shape[3] if self.subject.shape[3:] else None,
+            "saved_as": self.subject.saved_as,
         }
 
     def problem(self, truth: Samples) -> Problem:
         missing = self.damage.missing(truth, self.seed)
-        return Problem.of(truth, missing, self.subject.scale, self.subject.bands)
+        white, black = self.subject.stated
+        return Problem.of(truth, missing, white, self.subject.bands, black)
 
 
 @dataclass(frozen=True)
@@ -98,8 +86,8 @@ class Cell:
 
     @property
     def key(self) -> str:
-        """Changes with the inputs. `freshness` sees to what shows only once a method has run."""
-        return _key(self.case.key, self.variant.fingerprint, self.variant.params, self.backend)
+        """Changes with the inputs. `checking` sees to what shows only once a method has run."""
+        return key_of(self.case.key, self.variant.fingerprint, self.variant.params, self.backend)
 
     def row(self) -> dict[str, Any]:
         """As in the store's grid."""

@@ -3,17 +3,19 @@
 import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
 from qlr_cli import plugins
+from qlr_cli._axes import checked_axes
 from qlr_cli._errors import InputError, unknown
 from qlr_cli._files import bundled, read_text
 from qlr_cli.images.arrays import split_variable
 from qlr_cli.images.datasets import manifests
+from qlr_cli.images.masks import READINGS
 from qlr_cli.images.sampling import PATTERNS
 from qlr_cli.linalg import BACKENDS
 from qlr_cli.methods.base import PRESETS
@@ -34,7 +36,11 @@ class Experiment:
     masks: tuple[str, ...] = ("random",)
     mask_marks: str = "missing"
     mask_per_channel: bool = False
+    mask_reads: str = "auto"
+    mask_values: tuple[float, ...] = ()
+    axes: str | None = None
     white: float = 0.0  # 0 leaves it to each picture
+    black: float | None = None
     seed: int = 0
     repeats: int = 1
     backend: str = "fast"
@@ -42,6 +48,8 @@ class Experiment:
     timeout: float = 0.0
     save: bool = False
     params: Mapping[str, Mapping[str, list[Any]]] = field(default_factory=dict)
+    labels: Mapping[str, str] = field(default_factory=dict)
+    described: tuple[str, ...] = ()  # the methods of its config, which an option may have replaced
 
     def updated(self, values: Mapping[str, Any], base: Path = Path()) -> "Experiment":
         """With these keys set. Relative paths among them start at `base`."""
@@ -49,7 +57,7 @@ class Experiment:
         for key, value in values.items():
             name = key.strip().lower().replace("-", "_")
             if name not in _READERS:
-                raise unknown("key", key, [spec.name for spec in fields(self)])
+                raise unknown("key", key, _READERS)
             changes[name] = _READERS[name](name, value)
             if name in _IS_PATH:
                 changes[name] = tuple(_anchored(name, item, base) for item in changes[name])
@@ -57,16 +65,21 @@ class Experiment:
 
     def to_toml(self) -> str:
         """A config that means the same from any folder."""
-        values = asdict(self)
+        values = {k: v for k, v in asdict(self).items() if k in _READERS and v not in (None, {})}
         for name in ("dataset", "masks"):
             is_path = _IS_PATH[name]
             values[name] = [str(Path(v).resolve()) if is_path(v) else v for v in values[name]]
         values["params"] = {
-            method: {key: items[0] if len(items) == 1 else items for key, items in grid.items()}
+            method: {key: _as_written(items) for key, items in grid.items()}
             for method, grid in self.params.items()
             if grid
         }
         return tomli_w.dumps({"format": FORMAT, **values})
+
+
+def _as_written(items: list[Any]) -> Any:
+    """A lone vector stays nested, or it would be read as a sweep."""
+    return items[0] if len(items) == 1 and not isinstance(items[0], list) else items
 
 
 def _anchored(key: str, item: str, base: Path) -> str:
@@ -91,7 +104,9 @@ def read_config(name: str) -> Experiment:
         version = values.pop("format", FORMAT)
         if version != FORMAT:
             raise InputError(f"its format is {version!r}, and this qlr reads {FORMAT}; upgrade qlr")
-        return Experiment().updated(values, path.parent)
+        experiment = Experiment().updated(values, path.parent)
+        names_methods = any(key.strip().lower() == "methods" for key in values)
+        return replace(experiment, described=plugins.resolved(experiment.methods) * names_methods)
     except tomllib.TOMLDecodeError as error:
         hint = "replace its no-break spaces" if "\xa0" in text else "correct that line"
         raise InputError(f"{path}: not valid TOML: {error}; {hint}") from None
@@ -157,7 +172,7 @@ def _exists(text: str) -> bool:
         return False
 
 
-def _number(least: int, whole: bool = True) -> Callable[[str, Any], Any]:
+def _number(least: float, whole: bool = True) -> Callable[[str, Any], Any]:
     def read(key: str, value: Any) -> Any:
         if type(value) not in ((int,) if whole else (int, float)) or not least <= value < 2**62:
             kind = "whole number" if whole else "number"
@@ -165,6 +180,15 @@ def _number(least: int, whole: bool = True) -> Callable[[str, Any], Any]:
         return value
 
     return read
+
+
+_any_number = _number(-(2.0**62), whole=False)
+
+
+def _numbers(key: str, value: Any) -> tuple[float, ...]:
+    return tuple(
+        _any_number(key, v) for v in (value if isinstance(value, list | tuple) else [value])
+    )
 
 
 def _choice(choices: tuple[str, ...]) -> Callable[[str, Any], str]:
@@ -193,9 +217,21 @@ def _grids(key: str, value: Any) -> dict[str, dict[str, list[Any]]]:
     }
     for method, grid in grids.items():
         for name, items in grid.items():
-            if not items or not all(isinstance(item, int | float | str) for item in items):
+            if not items or not _is_plain(items):
                 raise InputError(f"{method}.{name} takes a number, a text, or a list of them")
     return grids
+
+
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, list):
+        return all(map(_is_plain, value))
+    return isinstance(value, int | float | str)
+
+
+def _labels(key: str, value: Any) -> dict[str, str]:
+    if not isinstance(value, dict) or not all(isinstance(text, str) for text in value.values()):
+        raise InputError('labels takes a text for each method, as in "mine.py:fill" = "Ours"')
+    return value
 
 
 _READERS: dict[str, Callable[[str, Any], Any]] = {
@@ -209,7 +245,11 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
     "masks": _names,
     "mask_marks": _choice(("missing", "known")),
     "mask_per_channel": _flag,
+    "mask_reads": _choice(("auto", *READINGS)),
+    "mask_values": _numbers,
+    "axes": lambda key, value: checked_axes(value),
     "white": _number(0, whole=False),
+    "black": _any_number,
     "seed": _number(0),
     "repeats": _number(1),
     "backend": _choice(BACKENDS),
@@ -217,6 +257,7 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
     "timeout": _number(0, whole=False),
     "save": _flag,
     "params": _grids,
+    "labels": _labels,
 }
 _IS_PATH: dict[str, Callable[[str], bool]] = {
     "dataset": lambda item: item.lower() not in manifests(),

@@ -13,11 +13,12 @@ import numpy as np
 from qlr_cli._arrays import Samples
 from qlr_cli._errors import InputError
 from qlr_cli._files import printable
+from qlr_cli._scale import Scale
+from qlr_cli.bench.answers import read_answer
 from qlr_cli.bench.pool import POOL
 from qlr_cli.bench.worker import Answer, Failure, Request
-from qlr_cli.images.metrics import score
+from qlr_cli.images.metrics import profile, score
 from qlr_cli.methods.base import Result
-from qlr_cli.plugins.folder import read_result
 
 _CURVE_POINTS = 64
 
@@ -26,6 +27,8 @@ _CURVE_POINTS = 64
 class Task:
     request: Request
     truth: Samples
+    scale: Scale  # of the scores
+    run: str
     name: str  # of the problem, as `qlr problems` writes it
     timeout: float
     keep_estimate: bool
@@ -39,31 +42,42 @@ def execute(task: Task) -> dict[str, Any]:
     if isinstance(answer, Failure):
         return {"status": printable(f"{answer.kind}: {answer.cause}")}
     result = answer.result
-    steps = np.unique(np.linspace(1, len(result.history), _CURVE_POINTS).astype(int))
-    curve = [[int(s), float(f"{result.history[s - 1]:.3g}")] for s in steps if result.history]
+    problem, history = task.request.problem, result.history
+    steps = np.unique(np.linspace(1, len(history), _CURVE_POINTS).astype(int))
+    curve = [[int(step), float(f"{history[step - 1]:.6g}")] for step in steps if history]
+    estimate = task.scale.converted(result.estimate, problem.scale)
+    truth = task.scale.to_unit(task.truth)
     return {
-        **score(task.request.problem, task.truth, result.estimate),
+        **score(truth, estimate, problem.missing),
+        "profile": json.dumps(profile(truth, estimate)),
         "seconds": result.seconds,
-        "iterations": len(result.history),
+        "cpu_seconds": result.cpu_seconds,
+        "iterations": len(history),
         "stop": "finished" if result.converged else "iteration limit",
         "status": "ok",
         "history": json.dumps(curve),
-        "reads": json.dumps(answer.reads) if answer.reads else None,
-        "estimate": result.estimate if task.keep_estimate else None,
+        "warning": printable("\n".join(answer.warnings)) or None,
+        "started": answer.started,
+        "estimate": estimate if task.keep_estimate else None,
     }
 
 
 def _compute(task: Task) -> Answer | Failure:
-    answer = POOL.ask(task.request, task.timeout)
+    answer = POOL.ask(task.request, task.timeout, task.run)
     if isinstance(answer, Failure) and answer.kind == "crashed":
-        return POOL.ask(task.request, task.timeout)  # it may have been killed from outside
+        return POOL.ask(
+            task.request, task.timeout, task.run
+        )  # it may have been killed from outside
     return answer
 
 
 def _read(task: Task) -> Answer | Failure:
     folder = Path(task.request.variant.source.spec)
+    said: list[str] = []
     try:
-        return Answer(Result(read_result(folder, task.name, task.request.problem)))
+        return Answer(
+            Result(read_answer(folder, task.name, task.request.problem, said.append)), said
+        )
     except FileNotFoundError as error:
         return Failure("absent", str(error))
     except InputError as error:

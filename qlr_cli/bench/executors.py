@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from secrets import token_hex
 from typing import Any
 
 from qlr_cli import __version__
@@ -23,6 +24,7 @@ class Site:
     slots: Callable[[], int]  # how many cells can run at once, now
     details: dict[str, Any] = field(default_factory=dict)
     is_local: bool = True
+    token: str = field(default_factory=token_hex)  # tells this run's workers from an earlier one's
 
 
 def default_jobs(samples: int) -> int:
@@ -40,7 +42,7 @@ def local(jobs: int) -> Iterator[Site]:
     finally:
         POOL.abort()
         executor.shutdown(cancel_futures=True)
-        POOL.close_idle()
+        POOL.close_idle(keep=("",))
 
 
 @contextmanager

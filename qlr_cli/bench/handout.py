@@ -18,7 +18,8 @@ def write_problems(plan: Plan, folder: Path, form: str) -> Iterator[dict[str, An
     """Each file holds `image` and `missing`, as a plug-in gets them. Yields a row about each."""
     make_problem = ProblemMaker()
     for case in plan.cases():
-        image, missing = arguments(make_problem(case)[0])
+        problem, _ = make_problem(case)
+        image, missing = arguments(problem)
         row, out = case.row(), io.BytesIO()
         if form == "npz":
             np.savez_compressed(out, image=image, missing=missing, seed=case.seed)
@@ -26,4 +27,6 @@ def write_problems(plan: Plan, folder: Path, form: str) -> Iterator[dict[str, An
             out.write(encode_mat({"image": image, "missing": missing, "seed": np.array(case.seed)}))
         file = f"{problem_name(row)}.{form}"
         write_whole(folder / file, out.getvalue())
-        yield {"file": file, **{key: value for key, value in row.items() if key != "problem"}}
+        listed = {key: row[key] for key in ("dataset", "image", "mask", "sr", "seed")}
+        # The scores' white is the truth's, and would give a hidden peak away.
+        yield {"file": file, **listed, "white": problem.scale.white, "bands": row["bands"]}

@@ -1,7 +1,8 @@
 """Expand an experiment into cells, checking all that can be checked before the first one runs."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
@@ -11,11 +12,11 @@ from qlr_cli import plugins
 from qlr_cli._arrays import Samples
 from qlr_cli._errors import InputError, unknown
 from qlr_cli._files import printable
-from qlr_cli._problem import Problem, scale_of, selector
-from qlr_cli._scale import has_own_white, usual_range
-from qlr_cli.bench.cells import Case, Cell, Damage, Subject, Variant
+from qlr_cli._problem import Problem, some_observed
+from qlr_cli._scale import Scale, has_own_white, scoring_scale, usual_range
+from qlr_cli.bench.cells import Case, Cell, Damage, Subject
 from qlr_cli.bench.config import Experiment
-from qlr_cli.bench.environment import versions_of
+from qlr_cli.bench.variants import Variant, expand
 from qlr_cli.images.arrays import split_variable
 from qlr_cli.images.datasets import Sample, find_samples
 from qlr_cli.images.masks import MaskReader, check_fits
@@ -24,7 +25,8 @@ from qlr_cli.images.reading import list_pictures
 from qlr_cli.images.sampling import PATTERNS, digest
 from qlr_cli.linalg import usable_backend
 from qlr_cli.methods import registry
-from qlr_cli.plugins.settings import Setting, names_of, parameter_grids
+from qlr_cli.plugins.names import named, names_of, required
+from qlr_cli.plugins.settings import Setting, parameter_grids
 from qlr_cli.plugins.source import MethodSource
 
 Notify = Callable[[str], object]
@@ -37,7 +39,8 @@ class Plan:
     damages: list[Damage]
     subjects: list[Subject] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)  # why each unusable picture was left out
-    needed_score: str = "psnr"  # a stored cell from before this score was taken is recomputed
+    needed: tuple[str, ...] = ("psnr",)  # a stored cell that lacks one of these is recomputed
+    pictured_rate: float = 0.0  # at which even reused cells are computed for their pictures
 
     def cases(self) -> Iterator[Case]:
         """Made on demand, so that a grid of any size takes no memory."""
@@ -71,24 +74,36 @@ class ProblemMaker:
         return self._problem, self._truth
 
 
-def make_plan(experiment: Experiment, settings: list[Setting], notify: Notify) -> Plan:
+def make_plan(
+    experiment: Experiment, settings: list[Setting], notify: Notify, labels: Iterable[str] = ()
+) -> Plan:
+    """`labels` are those of the command line, as METHOD=TEXT."""
     sources = plugins.locate_all(experiment.methods)
     for source in sources:  # a missing extra is no picture's fault, so say it before reading any
         registry.check_installed(plugins.load(source).method)
-    grids, names = parameter_grids(sources, experiment.params, settings), names_of(sources)
-    variants = [v for s in sources for v in expand(s, grids[s], experiment.preset, names[s])]
+    grids = parameter_grids(sources, experiment.params, settings, experiment.described)
+    names, titles = names_of(sources), _titles(experiment, sources, labels)
+    variants = [
+        variant
+        for source, name in names.items()
+        for variant in expand(
+            source, grids[source], experiment.preset, name, titles.get(source, "")
+        )
+    ]
     for label, count in Counter(variant.label for variant in variants).items():
         if count > 1:
-            raise InputError(f"two methods are both called {label}; rename one of the files")
+            raise InputError(f"two methods are both called {label}; give one another --label")
     written_out: dict[str, dict[str, list[Any]]] = {}
     for variant in variants:
         for name, value in variant.params.items():
             values = written_out.setdefault(variant.name, {}).setdefault(name, [])
             values += [] if value in values else [value]
     resolved = replace(experiment, methods=tuple(s.spec for s in sources), params=written_out)
+    resolved = replace(resolved, labels={names[source]: title for source, title in titles.items()})
     notices: dict[str, None] = {}  # each once, and only if the run goes ahead
-    plan = Plan(resolved, variants, _damages(experiment, notices.setdefault))
-    for sample in _samples(experiment, notify):
+    samples = _samples(experiment, notify)
+    plan = Plan(resolved, variants, _damages(experiment, samples[0], notices.setdefault))
+    for sample in samples:
         try:
             plan.subjects.append(_subject(sample, plan, sources, notices.setdefault))
         except InputError as error:
@@ -102,28 +117,27 @@ def make_plan(experiment: Experiment, settings: list[Setting], notify: Notify) -
     return plan
 
 
-def expand(
-    source: MethodSource, grid: Mapping[str, list[Any]], preset: str, name: str = ""
-) -> list[Variant]:
-    method, fingerprint, *_ = plugins.load(source)
-    name, title = name or method.name, method.label if source.kind == "built in" else name
-    combinations = (dict(zip(grid, values, strict=True)) for values in product(*grid.values()))
-    settled = [method.configure(values, preset).by_name() for values in combinations]
-    varying = [key for key in settled[0] if len({repr(p[key]) for p in settled}) > 1]
-    libraries, variants = versions_of(method.libraries), {}
-    for params in settled:
-        shown = ", ".join(f"{key}={_short(params[key])}" for key in varying)
-        label = (title or name) + f" ({shown})" * bool(shown)
-        variants[label] = Variant(source, name, label, params, fingerprint, libraries)
-    return list(variants.values())
+def _titles(
+    experiment: Experiment, sources: list[MethodSource], options: Iterable[str]
+) -> dict[MethodSource, str]:
+    titles: dict[MethodSource, str] = {}
+    for word, title in experiment.labels.items():
+        titles |= dict.fromkeys(named(word, sources, experiment.described), title)
+    for option in options:
+        word, _, title = (part.strip() for part in option.partition("="))
+        if not title:
+            raise InputError(f"--label '{option}': write METHOD=TEXT, as in mine.py:fill=Ours")
+        titles |= dict.fromkeys(required("--label", word, sources), printable(title))
+    return titles
 
 
-def _short(value: Any) -> str:
-    return f"{value:g}" if isinstance(value, float) and float(f"{value:g}") == value else str(value)
-
-
-def _damages(experiment: Experiment, notify: Notify) -> list[Damage]:
-    damages, reader = [], MaskReader(experiment.mask_marks, experiment.mask_per_channel, notify)
+def _damages(experiment: Experiment, first: Sample, notify: Notify) -> list[Damage]:
+    """A mask file is read once, as that of the first picture."""
+    e, damages, picture = experiment, list[Damage](), None
+    reader = MaskReader(e.mask_marks, e.mask_per_channel, e.mask_reads, e.mask_values)
+    if set(e.masks) - set(PATTERNS):
+        with suppress(InputError):  # it is reported with the other pictures
+            picture = first.picture()
     for spec in experiment.masks:
         if spec in PATTERNS:
             damages += [Damage(spec, rate) for rate in experiment.sr]
@@ -133,10 +147,15 @@ def _damages(experiment: Experiment, notify: Notify) -> list[Damage]:
         if not (files and split_variable(path)[0].exists()):
             raise InputError(f"no mask file there, and {unknown('mask', spec, PATTERNS)}")
         for file in files:
-            missing = reader.read(file)
+            missing, guess = reader.read(file, picture)
+            if not missing.any():
+                notify(f"warning: {file}: nothing is marked by it")
+            elif guess and not guess.endswith("bright"):
+                notify(f"{file}: missing is {guess}")
             taken = any(damage.name == file.name for damage in damages)
             name, share = printable(str(file) if taken else file.name), 1 - float(missing.mean())
-            damages.append(Damage(name, round(share, 6), missing, digest(selector(missing))))
+            content = missing[..., 0] if missing.shape[2:] == (1,) else missing
+            damages.append(Damage(name, round(share, 6), missing, digest(content)))
     return damages
 
 
@@ -154,16 +173,30 @@ def _samples(experiment: Experiment, notify: Notify) -> list[Sample]:
         samples = [sample for sample in samples if sample.name.lower() in wanted]
     if experiment.size:
         samples = [replace(s, resize=(*s.resize, experiment.size)) for s in samples]
-    return samples
+    return [replace(sample, axes=experiment.axes) for sample in samples]
+
+
+def _scaling(
+    truth: Samples, scale: Scale, white: float | None, black: float | None
+) -> tuple[object, ...]:
+    """Problems that no guess touches keep the keys under which releases stored them."""
+    is_certain = (white or has_own_white(truth.dtype)) and not scale.black and black is None
+    if not (is_certain and usual_range(truth.ravel()) == (truth.min(), truth.max())):
+        return "from the observed", white, black
+    return () if has_own_white(truth.dtype) and scale == scale_for(truth) else (white, 0.0)
 
 
 def _subject(sample: Sample, plan: Plan, sources: list[MethodSource], notify: Notify) -> Subject:
     picture = sample.picture()
     truth = picture.colour
-    scale = scale_of(truth, white=plan.experiment.white or sample.white)
-    plain = has_own_white(truth.dtype) and scale == scale_for(truth)
-    plain = plain and usual_range(truth.ravel()) == (truth.min(), truth.max())
-    subject = Subject(sample, digest(truth), truth.shape, picture.bands, scale, plain)
+    white, black = plan.experiment.white or sample.white or picture.white, plan.experiment.black
+    scale = scoring_scale(some_observed(truth, None), white, black)
+    stated, scaling = (white, black), _scaling(truth, scale, white, black)
+    fits = truth.min() >= 0 == scale.black and truth.max() <= scale.white
+    form = "levels" if fits else "values"
+    subject = Subject(
+        sample, digest(truth), truth.shape, picture.bands, scale, stated, scaling, form
+    )
     notices = [f"{sample.path}: {said}" for said in picture.assumed]
     notices += [f"{sample.path}: {scale.notice()}"] * bool(scale.doubt)
     hardest = {d.name: d for d in sorted(plan.damages, key=lambda damage: -damage.observed)}

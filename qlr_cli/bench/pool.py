@@ -3,6 +3,7 @@
 loky and concurrent.futures end a whole pool when one worker dies, and have no timeout for a task.
 """
 
+import atexit
 import os
 import pickle
 import subprocess
@@ -25,7 +26,8 @@ THREAD_VARIABLES = (
 
 
 class _Worker:
-    def __init__(self) -> None:
+    def __init__(self, tenant: str) -> None:
+        self.tenant = tenant
         self.process: Any = start_apart(
             [sys.executable, "-P", "-m", "qlr_cli.bench.worker", str(os.getpid())],
             stdin=subprocess.PIPE,
@@ -59,7 +61,8 @@ class _Worker:
 
     def close(self) -> int:
         end(self.process)
-        remove_folders_of(self.process.pid)
+        if self.tenant:
+            remove_folders_of(self.process.pid)
         with suppress(OSError):
             self.process.stdin.close()
         self.process.stdout.close()
@@ -67,7 +70,11 @@ class _Worker:
 
 
 class _Pool:
-    """Workers outlive their cells, because starting one takes a second."""
+    """Workers outlive their cells, because starting one takes up to a second.
+
+    One that has run a user's code holds what it imported and read, so it serves that run alone,
+    which is its `tenant`. The others serve the built-in methods of any run.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -75,11 +82,16 @@ class _Pool:
         self._busy: set[_Worker] = set()
         self.aborted = False
 
-    def ask(self, request: Request, timeout: float) -> Answer | Failure:
+    def ask(self, request: Request, timeout: float, run: str) -> Answer | Failure:
+        tenant = run if request.variant.source.is_users_code else ""
         with self._lock:
             if self.aborted:
                 return Failure("interrupted", "the run was stopped")
-            worker = self._idle.pop() if self._idle else _Worker()
+            if tenant:  # a run that was interrupted on a cluster leaves its workers behind
+                self._close_idle(keep=("", tenant))
+            fitting = [worker for worker in self._idle if worker.tenant == tenant]
+            worker = fitting[-1] if fitting else _Worker(tenant)
+            self._idle = [other for other in self._idle if other is not worker]
             self._busy.add(worker)
         answer = worker.ask(request, timeout)
         with self._lock:
@@ -94,14 +106,19 @@ class _Pool:
             for worker in self._busy:
                 end(worker.process)
 
-    def close_idle(self) -> None:
+    def close_idle(self, keep: tuple[str, ...] = ()) -> None:
         with self._lock:
-            while self._idle:
-                self._idle.pop().close()
+            self._close_idle(keep)
             self.aborted = False
+
+    def _close_idle(self, keep: tuple[str, ...]) -> None:
+        for worker in [worker for worker in self._idle if worker.tenant not in keep]:
+            self._idle.remove(worker)
+            worker.close()
 
 
 POOL = _Pool()
+atexit.register(POOL.close_idle)
 
 
 def close_idle_workers() -> None:

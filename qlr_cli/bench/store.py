@@ -12,19 +12,22 @@ from pathlib import Path
 from typing import Any, cast
 
 from qlr_cli._errors import InputError
+from qlr_cli.bench.cells import Cell
 
-FORMAT = 2
+FORMAT = 3
 FILE_NAME = "results.sqlite"
 _APPLICATION_ID = 0x716C72  # "qlr"
 
 SCORES = (
     *("psnr", "ssim", "ssim_channels", "psnr_missing", "psnr_observed_kept", "seconds"),
-    *("ssim_observed_kept", "psnr_bands", "sam", "ergas"),
+    *("ssim_observed_kept", "psnr_bands", "sam", "ergas", "cpu_seconds", "fsim", "psnr_frames"),
 )
-_OUTCOME = (*SCORES, "iterations", "stop", "status", "history", "reads", "method")
+TIMES = "seconds", "cpu_seconds"
+_SHOWN = (*SCORES, "iterations", "stop", "history", "profile", "warning", "reused", "processor")
+_OUTCOME = (*_SHOWN, "status", "started")
 _GRID = (
     *("key", "problem", "dataset", "image", "mask", "sr", "seed", "method", "label", "params"),
-    *("backend", "white", "bands"),
+    *("backend", "white", "bands", "black", "frames", "saved_as"),
 )
 _NOT_DONE = "status != 'ok'"
 # Step n takes a store of format n to n + 1, and a new store takes them all.
@@ -52,12 +55,29 @@ _STEPS = (
     ALTER TABLE grid ADD white REAL;
     ALTER TABLE grid ADD bands INTEGER;
     """,
+    """
+    ALTER TABLE cells ADD cpu_seconds REAL;
+    ALTER TABLE cells ADD fsim REAL;
+    ALTER TABLE cells ADD psnr_frames REAL;
+    ALTER TABLE cells ADD profile TEXT;
+    ALTER TABLE cells ADD warning TEXT;
+    ALTER TABLE cells ADD reused TEXT;
+    ALTER TABLE cells ADD processor TEXT;
+    ALTER TABLE cells ADD variant TEXT;
+    ALTER TABLE cells ADD started REAL;
+    ALTER TABLE cells ADD checked INTEGER;
+    UPDATE cells SET processor = json_extract(environment, '$.machine.processor') FROM runs
+        WHERE runs.run = cells.run AND json_extract(environment, '$.scheduler') IS NULL;
+    ALTER TABLE grid ADD black REAL;
+    ALTER TABLE grid ADD frames INTEGER;
+    ALTER TABLE grid ADD saved_as TEXT;
+    ALTER TABLE grid ADD withheld TEXT;
+    """,
 )
 _VIEW = f"""
 CREATE VIEW results AS
-    SELECT grid.*, {", ".join(SCORES)}, iterations, stop,
-        coalesce(status, 'pending') AS status, history, run
-    FROM grid LEFT JOIN cells USING (key);
+    SELECT grid.*, {", ".join(_SHOWN)}, coalesce(withheld, status, 'pending') AS status, run
+    FROM grid LEFT JOIN cells ON cells.key = grid.key AND withheld IS NULL;
 """
 
 
@@ -93,10 +113,33 @@ class Store:
             in_grid = "key IN (SELECT key FROM grid WHERE method = ?1)"
             self.query(f"DELETE FROM cells WHERE method = ?1 OR {in_grid}", method)
 
-    def record(self, key: str, run: int, outcome: Mapping[str, Any], wall: float) -> None:
-        row = {"key": key, "run": run, **{name: outcome.get(name) for name in _OUTCOME}}
+    def forget_variant(self, key: str) -> None:
         with self._db:
-            self._db.execute(_insert("cells", tuple(row)), row)
+            self.query("DELETE FROM cells WHERE variant = ?", key)
+
+    def mark_checked(self, label: str, run: int) -> None:
+        with self._db:
+            in_grid = "key IN (SELECT key FROM grid WHERE label = ?)"
+            self.query(f"UPDATE cells SET checked = ? WHERE {in_grid}", run, label)
+
+    def withhold(self, label: str, status: str) -> None:
+        """Show this status in place of the method's stored results, for as long as the grid."""
+        with self._db:
+            stored = "key IN (SELECT key FROM cells WHERE status = 'ok')"
+            self.query(f"UPDATE grid SET withheld = ? WHERE label = ? AND {stored}", status, label)
+
+    def withheld(self) -> set[str]:
+        return {row[0] for row in self.query("SELECT label FROM grid WHERE withheld IS NOT NULL")}
+
+    def record_all(
+        self, run: int, outcomes: Iterable[tuple[Cell, Mapping[str, Any]]], wall: float = 0.0
+    ) -> None:
+        with self._db:
+            for cell, outcome in outcomes:
+                row = {name: outcome.get(name) for name in _OUTCOME}
+                row |= {"key": cell.key, "run": run}
+                row |= {"method": cell.variant.name, "variant": cell.variant.key}
+                self._db.execute(_insert("cells", tuple(row)), row)
             self.query("UPDATE runs SET wall_seconds = ? WHERE run = ?", wall, run)
 
     def count(self, condition: str = "true") -> int:

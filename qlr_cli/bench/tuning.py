@@ -10,11 +10,12 @@ from typing import Any
 from qlr_cli import plugins
 from qlr_cli._errors import InputError
 from qlr_cli.bench import runner
-from qlr_cli.bench.cells import Variant
+from qlr_cli.bench.checking import check_stored
 from qlr_cli.bench.config import Experiment
 from qlr_cli.bench.executors import Site
-from qlr_cli.bench.plan import Plan, expand, make_plan
+from qlr_cli.bench.plan import Plan, make_plan
 from qlr_cli.bench.store import Store
+from qlr_cli.bench.variants import Variant, expand
 from qlr_cli.plugins.settings import Grid, Setting, parameter_grids
 from qlr_cli.plugins.source import MethodSource
 
@@ -34,7 +35,8 @@ def prepare(
     experiment: Experiment, settings: list[Setting], announce: Callable[[str], None]
 ) -> tuple[Plan, dict[MethodSource, Grid]]:
     """The plan of every method at its starting values, and the values that each is to try."""
-    grids = parameter_grids(plugins.locate_all(experiment.methods), experiment.params, settings)
+    sources = plugins.locate_all(experiment.methods)
+    grids = parameter_grids(sources, experiment.params, settings, experiment.described)
     for source, grid in grids.items():
         for name, values in grid.items():
             expand(source, {name: values}, experiment.preset)  # a bad value fails now
@@ -51,8 +53,12 @@ def tune_methods(
     store: Store,
     site: Site,
     announce: Callable[[str], None],
+    trust_stored: bool = False,
 ) -> tuple[dict[str, Values], list[Trial]]:
-    """Each method's chosen values, and every trial. Trials are stored cells, so this resumes."""
+    """The values chosen for each method of which a trial succeeded, and every trial.
+
+    Trials are stored cells, so this resumes.
+    """
     experiment = common.experiment
     best, trials = {}, []
 
@@ -61,17 +67,31 @@ def tune_methods(
         [variant] = expand(start.source, point, experiment.preset, start.name)
         single = replace(experiment, methods=(start.source.spec,), params={variant.name: point})
         plan = replace(common, experiment=single, variants=[variant])
-        runner.compute(plan, store, site, runner.begin(plan, store, site))
+        run = runner.begin(plan, store, site)
+        if not trust_stored:
+            check_stored(plan, store, site, run, announce)
+        runner.compute(plan, store, site, run)
         psnr = store.query("SELECT avg(psnr) FROM results").fetchone()[0]
         psnr = -math.inf if store.count_not_done() else psnr
         trials.append(Trial(variant.name, values, psnr, store.count("stop IS NOT 'finished'")))
-        announce(f"{variant.name} {values}: {psnr:.3f} dB")
+        failure = store.first_not_done(1).fetchone()
+        announce(f"{variant.name} {values}: {failure['status'] if failure else f'{psnr:.3f} dB'}")
+        for [warning] in store.query(
+            "SELECT DISTINCT warning FROM results WHERE warning NOT NULL LIMIT 1"
+        ):
+            announce(f"warning: {variant.name}: {warning}")
         return psnr
 
     for start in common.variants:
         if grid := grids[start.source]:
             origin = {name: start.params.get(name, values[0]) for name, values in grid.items()}
-            best[start.name] = search(grid, origin, budget, partial(evaluate, start))
+            chosen = search(grid, origin, budget, partial(evaluate, start))
+            scores = [trial.psnr for trial in trials if trial.method == start.name]
+            if max(scores) == -math.inf:
+                continue
+            if scores[1:] and len(set(scores)) == 1:
+                announce(f"every trial of {start.name} scores the same; is a name misspelt?")
+            best[start.name] = chosen
     return best, trials
 
 
@@ -86,10 +106,10 @@ def search(
     if math.prod(map(len, grid.values())) <= budget:
         return max((dict(zip(grid, v, strict=True)) for v in product(*grid.values())), key=evaluate)
     ladders = {name: _ladder(values, start[name]) for name, values in grid.items()}
-    scores: dict[tuple[Any, ...], float] = {}
+    scores: dict[str, float] = {}
 
     def score(values: Values) -> float:
-        key = tuple(values.values())
+        key = repr(values)
         if key not in scores and len(scores) < budget:
             scores[key] = evaluate(values)
         return scores.get(key, -math.inf)
@@ -116,4 +136,5 @@ def search(
 def _ladder(values: list[Any], start: Any) -> list[Any]:
     if len(values) == 1 or start in values:
         return values
-    return [start, *values] if isinstance(start, str) else sorted([start, *values])
+    rungs = [start, *values]
+    return sorted(rungs) if all(isinstance(rung, int | float) for rung in rungs) else rungs

@@ -11,9 +11,11 @@ import sys
 import threading
 import time
 import traceback
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
-from typing import IO, Literal
+from typing import IO, Literal, TypeVar
 
 import numpy as np
 
@@ -21,14 +23,16 @@ from qlr_cli import plugins
 from qlr_cli._errors import one_line
 from qlr_cli._problem import Problem
 from qlr_cli._processes import find, is_alive
-from qlr_cli.bench.cells import Variant
 from qlr_cli.bench.environment import versions_of
+from qlr_cli.bench.variants import Variant
 from qlr_cli.bench.warming import warm_up
 from qlr_cli.methods.base import Context, Result
 from qlr_cli.plugins.interpreter import InterpreterDied, MatlabError
-from qlr_cli.plugins.reads import is_library_file
+from qlr_cli.plugins.python import is_library_file
+from qlr_cli.plugins.source import Loaded, MethodSource
 
 READY = "ready"
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,8 @@ class Request:
 @dataclass(frozen=True)
 class Answer:
     result: Result
-    reads: dict[str, str] = field(default_factory=dict)
+    warnings: list[str]
+    started: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -51,10 +56,43 @@ class Failure:
     cause: str
 
 
+def _seeded(seed: int, action: Callable[[], T]) -> T:
+    """An action that imports torch drew from it unseeded, so it is taken again."""
+    random.seed(seed)
+    np.random.seed(seed % 2**32)  # noqa: NPY002 - a user's method may draw from it
+    if torch := sys.modules.get("torch"):
+        torch.manual_seed(seed)
+    outcome = action()
+    if torch or "torch" not in sys.modules:
+        return outcome
+    return _seeded(seed, action)
+
+
+@cache
+def _loaded(source: MethodSource) -> Loaded:
+    return _seeded(0, lambda: plugins.load.__wrapped__(source))
+
+
+def _cpu_time() -> float:
+    """With that of the programs that a method has run."""
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
+
+
 def _answer(request: Request, replies: IO[bytes]) -> Answer | Failure:
     variant = request.variant
+
+    def timed() -> Answer:
+        said: list[str] = []
+        context = Context(request.backend, request.seed, notify=said.append)
+        started, wall, cpu = time.time(), time.perf_counter(), _cpu_time()
+        result = method.run(request.problem, parameters, context)
+        if result.seconds is None:
+            result.seconds, result.cpu_seconds = time.perf_counter() - wall, _cpu_time() - cpu
+        return Answer(result, said if method.is_users else [], started)
+
     try:
-        method, fingerprint, reads, prepare = plugins.load(variant.source)
+        method, fingerprint, prepare = _loaded(variant.source)
         same_code = bool(variant.source.code) or fingerprint == variant.fingerprint
         if not same_code or versions_of(method.libraries) != variant.libraries:
             return Failure("error", "the worker has another version of this method")
@@ -63,13 +101,7 @@ def _answer(request: Request, replies: IO[bytes]) -> Answer | Failure:
         if variant.source.kind == "built in":
             warm_up(method, parameters, request.backend, request.problem)
         send(replies, READY)
-        random.seed(request.seed)
-        np.random.seed(request.seed % 2**32)  # noqa: NPY002 - a user's method may draw from it
-        start = time.perf_counter()
-        result = method.run(request.problem, parameters, Context(request.backend, request.seed))
-        if result.seconds is None:
-            result.seconds = time.perf_counter() - start
-        return Answer(result, reads())
+        return _seeded(request.seed, timed)
     except InterpreterDied as error:
         return Failure("crashed", str(error))
     except MatlabError as error:

@@ -1,13 +1,17 @@
 """Find a method by name: built in, installed, a user's file, or a folder of results."""
 
+import os
 from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
+from typing import Any
 
-from qlr_cli._files import read_text
+from qlr_cli._errors import InputError
+from qlr_cli._files import printable, read_text
 from qlr_cli.methods import registry
-from qlr_cli.plugins import folder, matlab, python
+from qlr_cli.plugins import matlab, python
+from qlr_cli.plugins.contract import as_method
 from qlr_cli.plugins.source import Kind, Loaded, MethodSource, split_function
 
 ENTRY_POINT_GROUP = "qlr.methods"
@@ -34,20 +38,32 @@ def kind_of(spec: str) -> Kind:
         return "built in"
     if lower in installed():
         return "installed"
-    return "folder" if "/" in spec or "\\" in spec or folder.exists(spec) else "built in"
+    exists = os.path.isdir(spec)  # noqa: PTH112 - it raises on no name
+    return "folder" if "/" in spec or "\\" in spec or exists else "built in"
 
 
 def is_path(spec: str) -> bool:
     return kind_of(spec) in ("python", "matlab", "folder")
 
 
+def resolved(specs: Iterable[str]) -> tuple[str, ...]:
+    """Sets by their members, and paths in full. No file is read."""
+    sets = {name: [method.name for method in methods] for name, methods in registry.SETS.items()}
+    return tuple(_in_full(name) for spec in specs for name in sets.get(spec.lower(), [spec]))
+
+
+def _in_full(spec: str) -> str:
+    if kind_of(spec) == "python":
+        file, function = split_function(spec)
+        return f"{file.resolve()}:{function}"
+    return str(Path(spec).resolve()) + "/" * (kind_of(spec) == "folder") if is_path(spec) else spec
+
+
 def locate(spec: str) -> MethodSource:
     kind = kind_of(spec)
-    if kind == "python":
-        file, function = split_function(spec)
-        return MethodSource(f"{file.resolve()}:{function}", kind, read_text(file))
-    if kind in ("matlab", "folder"):
-        return MethodSource(str(Path(spec).resolve()) + "/" * (kind == "folder"), kind)
+    if is_path(spec):
+        code = read_text(split_function(spec)[0]) if kind == "python" else ""
+        return MethodSource(_in_full(spec), kind, code)
     if kind == "installed":
         return MethodSource(spec.lower(), kind)
     return MethodSource(registry.find_method(spec, [*registry.SETS, *installed()]).name)
@@ -55,9 +71,7 @@ def locate(spec: str) -> MethodSource:
 
 def locate_all(specs: Iterable[str]) -> list[MethodSource]:
     """In the order given, each once."""
-    sets = {name: [method.name for method in methods] for name, methods in registry.SETS.items()}
-    names = [name for spec in specs for name in sets.get(spec.lower(), [spec])]
-    return list(dict.fromkeys(map(locate, names)))
+    return list(dict.fromkeys(map(locate, resolved(specs))))
 
 
 @cache
@@ -69,6 +83,17 @@ def load(source: MethodSource) -> Loaded:
     if source.kind == "matlab":
         return matlab.load(Path(source.spec))
     if source.kind == "folder":
-        return folder.load(Path(source.spec))
+        return _load_folder(Path(source.spec))
     method = registry.METHODS[source.spec]
     return Loaded(method, f"{method.name} {method.version}")
+
+
+def _load_folder(folder: Path) -> Loaded:
+    """A benchmark reads its answers, and never calls it."""
+    if not folder.is_dir():
+        raise InputError(f"{folder}: no such folder; name the one that holds the results")
+
+    def refuse(*_: Any) -> Any:
+        raise InputError(f"{folder}: a folder of results is for `qlr bench`; name a method")
+
+    return Loaded(as_method(printable(folder.name) + "/", refuse, {}, lambda _: False), str(folder))

@@ -20,7 +20,7 @@ import numpy as np
 from qlr_cli._arrays import Array, Samples
 from qlr_cli._errors import InputError
 from qlr_cli._processes import start_apart
-from qlr_cli.plugins.reads import Reads
+from qlr_cli.methods.base import Context, Result
 
 SETTING = "QLR_MATLAB"
 _POLL = 0.002  # seconds
@@ -56,19 +56,18 @@ def _as_data(value: Any) -> Any:
     """Text travels as its bytes, which both languages read alike. Numbers are doubles."""
     if isinstance(value, str):
         return np.frombuffer(os.fsencode(value), np.uint8)
-    return value if isinstance(value, bool) else float(value)
+    return value if isinstance(value, bool) else np.array(value, float)
+
+
+def _as_text(data: Array) -> str:
+    return data.astype(np.uint8).tobytes().decode(errors="replace")
 
 
 class Interpreter:
-    def __init__(self, program: Path, function: Path, folders: list[Path]) -> None:
-        self.program, self._function, self._folders = program, function, folders
+    def __init__(self, program: Path, function: Path) -> None:
+        self.program, self._function, self._exchange = program, function, Path()
         self._process: subprocess.Popen[bytes] | None = None
-        self._exchange, self._reads = Path(), Reads()
         atexit.register(self.stop)
-
-    def named_files(self) -> dict[str, str]:
-        """The digests of the files that parameters have named."""
-        return self._reads.digests()
 
     def start(self) -> None:
         if self._process and self._process.poll() is None:
@@ -77,21 +76,20 @@ class Interpreter:
 
         self._exchange = Path(tempfile.mkdtemp(prefix=f"qlr-{os.getpid()}-"))
         shutil.copy(Path(__file__).with_name("qlr_serve.m"), self._exchange)
-        folders = np.empty(len(self._folders), object)
-        for index, folder in enumerate(self._folders):
-            folders[index] = _as_data(str(folder))
         setup = {"name": self._function.stem, "home": _as_data(str(self._function.parent))}
-        savemat(self._exchange / "setup.mat", {**setup, "folders": folders})
+        savemat(self._exchange / "setup.mat", setup)
+        serve = "addpath(getenv('QLR_EXCHANGE')); qlr_serve"  # a start-up file may change folder
         if "octave" in self.program.name.lower():
-            options = ["--no-gui", "--no-history", "--quiet", "--eval", "qlr_serve"]
+            options = ["--no-gui", "--no-history", "--quiet", "--eval", serve]
         else:
             alone = os.environ.get("OMP_NUM_THREADS") == "1"
-            options = ["-singleCompThread"] * alone + ["-batch", "qlr_serve"]
-        guard = [sys.executable, "-P", "-m", "qlr_cli.plugins.guard", str(os.getpid())]
+            options = ["-singleCompThread"] * alone + ["-batch", serve]
+        guard = [sys.executable, "-P", "-m", "qlr_cli._guard", str(os.getpid())]
         self._process = start_apart(
             [*guard, str(self._exchange), str(self.program), *options],
             stdin=subprocess.PIPE,
             stdout=2,  # what it prints is no result
+            env={**os.environ, "QLR_EXCHANGE": str(self._exchange)},
         )
         self._reply()
 
@@ -103,22 +101,24 @@ class Interpreter:
             self._process.wait()
 
     def call(
-        self, image: Samples, missing: Array, params: dict[str, Any] | None, seed: int
-    ) -> tuple[Any, float]:
+        self, image: Samples, missing: Array, params: dict[str, Any] | None, context: Context
+    ) -> Result:
         from scipy.io import savemat
 
         self.start()
-        request: dict[str, Any] = {"image": image, "missing": missing, "seed": float(seed % 2**32)}
+        seed = float(context.seed % 2**32)
+        request: dict[str, Any] = {"image": image, "missing": missing, "seed": seed}
         if params is not None:
             request["params"] = {name: _as_data(value) for name, value in params.items()}
-            for text in (value for value in params.values() if isinstance(value, str)):
-                self._reads.opened(str(self._function.parent / text))
         savemat(self._exchange / "draft.mat", request, long_field_names=True)
         (self._exchange / "draft.mat").replace(self._exchange / "request.mat")
         reply = self._reply()
         if "fault" in reply:
-            raise MatlabError(reply["fault"].astype(np.uint8).tobytes().decode(errors="replace"))
-        return reply["estimate"], float(reply["seconds"].item())
+            raise MatlabError(_as_text(reply["fault"]))
+        for twin in _as_text(reply["twins"]).strip().splitlines():
+            context.notify(twin)
+        wall, cpu = reply["seconds"].ravel().tolist()
+        return Result(reply["estimate"], reply["history"], seconds=wall, cpu_seconds=cpu)
 
     def _reply(self) -> dict[str, Any]:
         from scipy.io import loadmat

@@ -1,11 +1,12 @@
 """A method that is a Python function, in a file or in an installed package."""
 
-import hashlib
 import inspect
-import re
+import os
+import site
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, redirect_stdout
+from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout
+from copy import deepcopy
 from importlib import invalidate_caches
 from importlib.metadata import EntryPoint
 from pathlib import Path
@@ -15,13 +16,16 @@ from typing import Any
 from qlr_cli._arrays import Array, Samples
 from qlr_cli._errors import InputError, one_line, unknown
 from qlr_cli._files import printable
-from qlr_cli.methods.base import Context, Method
+from qlr_cli.methods.base import Context, Method, Result
 from qlr_cli.plugins.contract import as_method
-from qlr_cli.plugins.reads import Reads, is_library_file
-from qlr_cli.plugins.source import Loaded, MethodSource, split_function
+from qlr_cli.plugins.source import Loaded, MethodSource, fingerprint_of, split_function
 
-# Compiled libraries open these unseen by Python, so a name in the source counts as a read.
-_NAMED_DATA = re.compile(r"""["']([^"'\n\0]+\.(?:h5|hdf5|mat|onnx|pb|pth?|safetensors|so))["']""")
+_LIBRARIES = Path(os.__file__).parent, *site.getsitepackages(), site.getusersitepackages()
+
+
+def is_library_file(path: str) -> bool:
+    folders = (*_LIBRARIES, Path(__file__).parents[1])
+    return path.startswith(tuple(f"{folder}{os.sep}" for folder in folders if folder != sys.prefix))
 
 
 class _Surroundings:
@@ -29,7 +33,6 @@ class _Surroundings:
 
     def __init__(self, folder: Path) -> None:
         self.modules: dict[str, ModuleType] = {}
-        self.reads = Reads()
         self._paths = [str(folder)]
 
     @contextmanager
@@ -39,17 +42,13 @@ class _Surroundings:
         sys.modules.update(self.modules)
         sys.dont_write_bytecode = True  # it would hide an edit made within the same second
         try:
-            with self.reads.watching():
-                yield
+            yield
         finally:
             added = [path for path in sys.path if path not in paths]
             self._paths = list(dict.fromkeys([*self._paths, *added]))
             own = [name for name in sys.modules.keys() - names if self._is_own(name)]
             self.modules = {name: sys.modules.pop(name) for name in own}
             sys.path[:], sys.dont_write_bytecode = paths, caching
-            for module in self.modules.values():
-                if file := _file_of(module):
-                    self.reads.opened(file)
 
     def _is_own(self, name: str) -> bool:
         top, file = name.split(".")[0], _file_of(sys.modules[name])
@@ -75,9 +74,7 @@ def _loading(name: str) -> Iterator[None]:
 
 def load_file(source: MethodSource) -> Loaded:
     (path, function), code = split_function(source.spec), source.code
-    module = ModuleType(
-        "qlr_plugin_" + hashlib.sha256(source.spec.encode(errors="replace")).hexdigest()[:12]
-    )
+    module = ModuleType(f"qlr_plugin_{fingerprint_of(source.spec)[:12]}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
     surroundings = _Surroundings(path.parent)
@@ -88,36 +85,28 @@ def load_file(source: MethodSource) -> Loaded:
         functions = [name for name, value in vars(module).items() if inspect.isfunction(value)]
         raise InputError(f"{path}: {unknown('function', function, functions)}")
     modules = [surroundings.modules[name] for name in sorted(surroundings.modules)]
-    identity = f"{function}\n{code}".encode() + _sources(modules)
-    for name in _NAMED_DATA.findall(identity.decode(errors="replace")):
-        surroundings.reads.opened(str(path.parent / name))
-    sources = {_file_of(each) for each in modules}
-    for file, digest in surroundings.reads.digests().items():
-        if file not in sources and Path(file).is_relative_to(path.parent):
-            identity += digest.encode()
     name = printable(f"{path.name}:{function}")
     method = _as_method(name, getattr(module, function), surroundings.entered)
-    return Loaded(method, hashlib.sha256(identity).hexdigest(), surroundings.reads.digests)
+    return Loaded(method, fingerprint_of(source.spec, code.encode(), *_sources(modules)))
 
 
 def load_entry_point(point: EntryPoint) -> Loaded:
-    reads, package = Reads(), point.module.split(".")[0]
-    with _loading(point.name), reads.watching():
+    package = point.module.split(".")[0]
+    with _loading(point.name):
         function = point.load()
     modules = [sys.modules[name] for name in sorted(sys.modules) if name.split(".")[0] == package]
     version = point.dist.version if point.dist else ""
-    identity = f"{point.value} {version}".encode() + _sources(modules)
-    method = _as_method(point.name.lower(), function, reads.watching)
-    return Loaded(method, hashlib.sha256(identity).hexdigest(), reads.digests)
+    method = _as_method(point.name.lower(), function, nullcontext)
+    return Loaded(method, fingerprint_of(f"{point.value} {version}", *_sources(modules)))
 
 
 def _file_of(module: object) -> str:
     return str(getattr(module, "__dict__", {}).get("__file__") or "")
 
 
-def _sources(modules: Iterable[ModuleType]) -> bytes:
+def _sources(modules: Iterable[ModuleType]) -> list[bytes]:
     paths = (Path(_file_of(module)) for module in modules)
-    return b"".join(path.read_bytes() for path in paths if path.is_file())
+    return [path.read_bytes() for path in paths if path.is_file()]
 
 
 def _as_method(
@@ -134,10 +123,9 @@ def _as_method(
         if argument.default is not argument.empty
     }
 
-    def call(
-        image: Samples, missing: Array, values: dict[str, Any], _: Context
-    ) -> tuple[Any, None]:
+    def call(image: Samples, missing: Array, values: dict[str, Any], _: Context) -> Result:
         with entered():
-            return function(image, missing, **values), None
+            answer = function(image, missing, **deepcopy(values))
+        return Result(*answer) if isinstance(answer, tuple) and len(answer) == 2 else Result(answer)
 
     return as_method(name, call, defaults, defaults.__contains__)

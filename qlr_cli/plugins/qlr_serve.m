@@ -1,26 +1,26 @@
 function qlr_serve()
 % Answer qlr's requests, which arrive as files in this folder. interpreter.py is the other end.
-  exchange = pwd();
-  addpath(exchange);
+  exchange = getenv('QLR_EXCHANGE');
   is_octave = exist('OCTAVE_VERSION', 'builtin') > 0;
   if is_octave
     crash_dumps_octave_core(false);
     warning('off', 'Octave:shadowed-function');
+    load_packages();
+    switch_off_drawing(fullfile(exchange, 'drawing'));
   end
   setup = load(fullfile(exchange, 'setup.mat'));
-  for k = 1:numel(setup.folders)
-    addpath(as_text(setup.folders{k}), '-end');
-  end
   home = as_text(setup.home);
-  addpath(home);
+  folders = strsplit(genpath(home), pathsep());
+  is_hidden = @(folder) ~isempty(strfind(folder(numel(home) + 1:end), [filesep() '.']));
+  addpath(strjoin(folders(~cellfun(is_hidden, folders)), pathsep()));
   cd(home);
   send(exchange, struct('seconds', 0));
   pending = fullfile(exchange, 'request.mat');
   while true
     file = fopen(pending, 'r');
     if file < 0
-      pause('on');
-      pause(0.005);
+      builtin('pause', 'on');
+      builtin('pause', 0.005);
       continue
     end
     fclose(file);
@@ -39,6 +39,7 @@ function reply = answer(name, request, is_octave, pending)
   else
     delete(pending);
     rng(request.seed, 'twister');
+    pause('off');
   end
   inputs = {request.image, logical(request.missing)};
   if isfield(request, 'params')
@@ -52,16 +53,100 @@ function reply = answer(name, request, is_octave, pending)
     end
   end
   try
-    started = tic();
-    estimate = feval(name, inputs{:});
-    seconds = toc(started);
+    [estimate, history, seconds] = timed(name, inputs, abs(nargout(name)) > 1);
     if ~isnumeric(estimate)
       error('returned a %s, not a numeric array', class(estimate));
     end
-    reply = struct('estimate', full(estimate), 'seconds', seconds);
+    if ~(isnumeric(history) && isreal(history) && isvector(history) && numel(history) > 1)
+      history = [];  % a second output may be anything, such as a count
+    end
+    reply = struct('estimate', full(estimate), 'history', full(history), 'seconds', seconds);
+    reply.twins = unicode2native([twins(is_octave), ' '], 'UTF-8');
   catch fault
     reply = struct('fault', unicode2native(described(fault), 'UTF-8'));
   end
+end
+
+function [estimate, history, seconds] = timed(name, inputs, has_second)
+  history = [];
+  [wall, cpu] = deal(tic(), cputime());
+  if ~has_second
+    estimate = feval(name, inputs{:});
+  else
+    try
+      [estimate, history] = feval(name, inputs{:});
+    catch  % it may declare a second output and leave it unset; any other fault comes again
+      [wall, cpu] = deal(tic(), cputime());
+      estimate = feval(name, inputs{:});
+    end
+  end
+  seconds = [toc(wall), cputime() - cpu];
+end
+
+function text = twins(is_octave)
+% A line for each function that ran, where the user has another of its name with other text.
+  text = '';
+  for name = loaded_functions(is_octave)
+    if is_octave
+      files = file_in_loadpath([name{1} '.m'], 'all');
+    else
+      files = which([name{1} '.m'], '-all');
+    end
+    is_foreign = @(root) strncmp(files, root, numel(root));
+    files = files(~is_foreign(system_folder(is_octave)) & ~is_foreign(getenv('QLR_EXCHANGE')));
+    for k = 2:numel(files)
+      if ~strcmp(fileread(files{1}), fileread(files{k}))
+        text = [text, sprintf('%s ran, and not its differing twin %s\n', files{1}, files{k})];
+      end
+    end
+  end
+end
+
+function folder = system_folder(is_octave)
+  folder = matlabroot();
+  if is_octave  % its root may be /usr, where users' folders lie too
+    folder = fullfile(folder, 'share', 'octave');
+  end
+end
+
+function names = loaded_functions(is_octave)
+  if ~is_octave
+    names = inmem()';
+    return
+  end
+  table = feval('__dump_symtab_info__');
+  was_loaded = @(entry) isfield(entry.function_on_path, 'user_code');
+  names = fieldnames(table.function_info)';
+  names = names(structfun(was_loaded, table.function_info));
+end
+
+function load_packages()
+% MATLAB's toolboxes need no loading, so authors' code loads none.
+  for package = pkg('list')
+    try
+      pkg('load', package{1}.name);
+    end
+  end
+end
+
+function switch_off_drawing(folder)
+% Without a screen, Octave fails at a figure and waits for ever at a bare pause.
+  idle = strsplit(['annotation area axes axis bar barh box caxis cla clf close colorbar ' ...
+    'drawnow errorbar figure gca gcf grid hold image imagesc imshow keyboard legend line loglog ' ...
+    'mesh montage movegui plot plot3 print rectangle refresh saveas scatter semilogx semilogy ' ...
+    'set sgtitle shading shg stairs stem subplot suptitle surf text title view waitbar ' ...
+    'waitforbuttonpress xlabel xlim xticks ylabel ylim yticks zlabel zlim colormap']);
+  bodies = repmat({'varargout(1:nargout) = {struct()};'}, size(idle));
+  idle(end + 1:end + 2) = {'pause', 'get'};
+  bodies{end + 1} = 'if nargin && isnumeric(varargin{1}), builtin("pause", varargin{1}); end';
+  bodies{end + 1} = 'varargout = {ones(1, 4)};';
+  mkdir(folder);
+  for k = 1:numel(idle)
+    file = fopen(fullfile(folder, [idle{k} '.m']), 'w');
+    fprintf(file, 'function varargout = %s(varargin)\n%s\nend\n', idle{k}, bodies{k});
+    fclose(file);
+  end
+  addpath(folder);
 end
 
 function text = described(fault)

@@ -1,5 +1,6 @@
 """How a method is named, and what it takes to load it elsewhere."""
 
+import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,12 +19,21 @@ class MethodSource:
     kind: Kind = "built in"
     code: str = ""  # the text of a Python file
 
+    @property
+    def is_users_code(self) -> bool:
+        return self.kind in ("installed", "python", "matlab")
+
 
 class Loaded(NamedTuple):
     method: Method
-    fingerprint: str  # changes whenever its results may, as far as can be seen before it runs
-    reads: Callable[[], dict[str, str]] = dict  # the digest of each file that it has read so far
+    fingerprint: str  # its version, or its path and source; what else counts shows only in scores
     prepare: Callable[[], object] = lambda: None  # what is not to be timed with a cell
+
+
+def fingerprint_of(name: str, *sources: bytes) -> str:
+    return hashlib.sha256(
+        b"\0".join([name.encode(errors="backslashreplace"), *sources])
+    ).hexdigest()
 
 
 def split_function(spec: str) -> tuple[Path, str]:

@@ -1,4 +1,4 @@
-"""Run a program for as long as its owner lives: `python -m qlr_cli.plugins.guard PID FOLDER ...`.
+"""Run a program for as long as its owner lives: `python -m qlr_cli._guard PID FOLDER ...`.
 
 An interpreter that is busy in a user's loop cannot notice that its owner was killed. This process
 does, and then ends it and removes its folder.

@@ -1,0 +1,53 @@
+"""What the methods of a run are called, and which of them a user's word means."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from qlr_cli import plugins
+from qlr_cli._errors import InputError, unknown
+from qlr_cli._files import printable
+from qlr_cli.methods.registry import canonical
+from qlr_cli.plugins.source import MethodSource, split_function
+
+
+def names_of(sources: Iterable[MethodSource]) -> dict[MethodSource, str]:
+    """Files of one name in several folders are told apart by as many folders as it takes."""
+    names = {source: plugins.load(source).method.name for source in sources}
+    result = dict(names)
+    for source, name in names.items():
+        twins = [Path(other.spec).parent.parts for other in names if names[other] == name]
+        own, depth = Path(source.spec).parent.parts, 1
+        while len(twins) > 1 and len({twin[-depth:] for twin in twins}) < len(set(twins)):
+            depth += 1
+        if len(twins) > 1:
+            result[source] = printable("/".join([*own[-depth:], name]))
+    return result
+
+
+def _parts(spec: str) -> tuple[str, ...]:
+    if plugins.kind_of(spec) == "python":
+        spec = "{}:{}".format(*split_function(spec))
+    return tuple(part for part in Path(printable(spec)).parts if part != "..")
+
+
+def _fit(word: str, spec: str) -> int:
+    """3 for the end of its path, 2 for that in another spelling, and 1 for a short name."""
+    said, own = _parts(word), _parts(spec)
+    if said and (said == own[-len(said) :] or (said[1:] and Path(word).resolve() == Path(spec))):
+        return 3
+    if said and [*map(canonical, said)] == [*map(canonical, own[-len(said) :])]:
+        return 2
+    file, _, function = own[-1].partition(":")
+    return int(canonical(word) in map(canonical, (file, Path(file).stem, function or file)))
+
+
+def named(word: str, sources: list[MethodSource], absent: Iterable[str] = ()) -> list[MethodSource]:
+    """Those that fit best, unless one of the methods that this run leaves out fits better."""
+    best = max((_fit(word, spec) for spec in [*(s.spec for s in sources), *absent]), default=0)
+    return [source for source in sources if _fit(word, source.spec) == best > 0]
+
+
+def required(option: str, word: str, sources: list[MethodSource]) -> list[MethodSource]:
+    if found := named(word, sources):
+        return found
+    raise InputError(f"{option}: {unknown('method in this run', word, names_of(sources).values())}")
