@@ -76,7 +76,10 @@ def test_the_page_works_alone_and_offline(browser, run, qlr):
     offered = [option.text for option in find("#problem option")]
     assert all(any(text.startswith(name) for text in offered) for name in NAMES)
     assert not find("b, i, img[onerror]")
-    assert [image.get_property("naturalWidth") > 0 for image in find("img")] == [True] * 7
+    assert [image.get_property("naturalWidth") > 0 for image in find("img")] == [True] * 12
+    shown = [caption.text for caption in find("#comparison figcaption")]
+    assert shown == ["Truth", "Observed", *(option.text for option in find("#method option"))]
+    assert len(find("#comparison span")) == 2 * len(shown)
     assert not browser.execute_script("return performance.getEntriesByType('resource').length")
     assert not browser.get_log("browser")
 
@@ -111,8 +114,8 @@ def test_the_interval_is_near_the_normal_one_on_a_large_sample():
 def test_plots_with_nothing_to_show_are_left_out(qlr):
     qlr("bench", "--limit", 6, "--size", 16, "--methods", "tqlna,biharmonic", "--out", "out").ok()
     cells = read_run(Path("out")).cells
-    assert plots.psnr_against_rate(cells) is None
-    assert plots.quality_against_time(cells[cells["label"] == "TQLNA"]) is None
+    assert plots.score_against_rate(cells) is None
+    assert plots.score_against_time(cells[cells["label"] == "TQLNA"]) is None
     [legend] = plots.convergence(cells).legends
     assert [text.get_text() for text in legend.get_texts()] == ["TQLNA"]
     qlr("report", "out").ok()

@@ -12,6 +12,7 @@ from qlr_cli.cli.bench import bench
 from qlr_cli.cli.common import say
 from qlr_cli.cli.complete import complete
 from qlr_cli.cli.datasets import datasets
+from qlr_cli.cli.figures import figures
 from qlr_cli.cli.mask import mask
 from qlr_cli.cli.methods import methods
 from qlr_cli.cli.paper import paper
@@ -21,7 +22,7 @@ from qlr_cli.cli.tune import tune
 
 
 @click.group(
-    commands=[bench, complete, datasets, mask, methods, paper, problems, report, tune],
+    commands=[bench, complete, datasets, figures, mask, methods, paper, problems, report, tune],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="qlr")

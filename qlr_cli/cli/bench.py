@@ -18,7 +18,9 @@ from qlr_cli.cli.common import say
     help="Names, the sets paper, tensor and all, FILE.py:FUNCTION, FILE.m, or a DIR/ of results.  "
     "[default: tnnr,qlnf,tqlna,biharmonic]",
 )
-@common.recompute_option
+@click.option("--label", metavar="METHOD=TEXT", multiple=True, help="Its heading in tables.")
+@common.stored_options
+@common.reuse_option
 @common.method_options
 @common.scheduler_option
 @click.option("--timeout", type=float, metavar="SECONDS", help="Give up on a cell after this long.")
@@ -27,7 +29,10 @@ from qlr_cli.cli.common import say
 def bench(
     config: str | None,
     settings: tuple[str, ...],
+    label: tuple[str, ...],
     recompute: tuple[str, ...],
+    trust_stored: bool,
+    reuse: tuple[Path, ...],
     jobs: int | None,
     scheduler: str | None,
     out: Path,
@@ -35,10 +40,12 @@ def bench(
 ) -> int:
     """Score methods on images x rates. A rerun computes only what is missing or changed."""
     from qlr_cli.bench.plan import make_plan
-    from qlr_cli.cli.running import methods_named, run_plan
+    from qlr_cli.bench.reuse import read_offers
+    from qlr_cli.cli.running import Stored, methods_named, run_plan
     from qlr_cli.plugins.settings import parse_setting
 
     experiment = common.experiment_from(config, overrides)
-    plan = make_plan(experiment, [parse_setting(text) for text in settings], say)
-    failed = run_plan(plan, out, jobs, scheduler, methods_named(plan, recompute))
+    plan = make_plan(experiment, [parse_setting(text) for text in settings], say, label)
+    stored = Stored(methods_named(plan, recompute), read_offers(list(reuse)), trust_stored)
+    failed = run_plan(plan, out, jobs, scheduler, stored)
     return 1 if failed or plan.skipped else 0

@@ -33,22 +33,62 @@ def options(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return apply
 
 
-mask_marks_option = click.option(
-    "--mask-marks",
-    type=choice("missing", "known"),
-    help="What white stands for in a mask file.  [default: missing]",
+def _numbers(context: Any, option: Any, text: str | None) -> tuple[float, ...]:
+    try:
+        return tuple(map(float, text.replace("\N{MINUS SIGN}", "-").split(","))) if text else ()
+    except ValueError:
+        raise click.BadParameter(f"'{text}' is no list of numbers, such as 4,9.") from None
+
+
+def _axes(context: Any, option: Any, text: str | None) -> str | None:
+    if text is None:
+        return None
+    from qlr_cli._axes import checked_axes
+
+    return checked_axes(text)
+
+
+mask_options = options(
+    click.option(
+        "--mask-marks",
+        type=choice("missing", "known"),
+        help="What white stands for in a mask file.  [default: missing]",
+    ),
+    click.option(
+        "--mask-reads",
+        type=choice("auto", "bright", "nonzero", "strokes", "clear", "copy"),
+        help="Which parts of a mask file are its marks.  [default: auto]",
+    ),
+    click.option(
+        "--mask-values", metavar="V[,V]", callback=_numbers, help="The values that are marks."
+    ),
+    click.option(
+        "--mask-per-channel",
+        is_flag=True,
+        default=None,
+        help="Each channel of a mask picture marks the samples of its own band.",
+    ),
 )
-per_channel_option = click.option(
-    "--mask-per-channel",
-    is_flag=True,
-    default=None,
-    help="Each channel of a mask picture marks the samples of its own band.",
+axes_option = click.option(
+    "--axes",
+    metavar="YXC",
+    callback=_axes,
+    help="Of an array: Y rows, X columns, C bands, T frames.",
 )
-white_option = click.option(
-    "--white",
-    type=click.FloatRange(0, 1e300, min_open=True),
-    metavar="N",
-    help="The value of white, such as 4095.  [default: by the type, or guessed]",
+data_options = options(
+    click.option(
+        "--white",
+        type=click.FloatRange(0, 1e300, min_open=True),
+        metavar="N",
+        help="The value of white, such as 4095.  [default: by the type, or guessed]",
+    ),
+    click.option(
+        "--black",
+        type=click.FloatRange(-1e18, 1e18),
+        metavar="N",
+        help="The value of black, such as -1.  [default: 0, or guessed]",
+    ),
+    axes_option,
 )
 problem_options = options(
     click.option("--config", metavar="FILE", help="A TOML experiment. Options override it."),
@@ -56,7 +96,7 @@ problem_options = options(
     click.option("--images", metavar="A,B", help="Only the images with these names."),
     click.option("--limit", type=int, metavar="N", help="Only the first N images of each set."),
     click.option("--size", type=int, metavar="N", help="Resize every image to N x N."),
-    white_option,
+    data_options,
     click.option(
         "--sr", metavar="0.1,15%", multiple=True, help="Shares observed.  [default: 0.25]"
     ),
@@ -64,17 +104,24 @@ problem_options = options(
         "--masks",
         metavar="A,B",
         multiple=True,
-        help="random (default), samples, blocks, lines, a FILE or a DIR.",
+        help="random (default), samples, blocks, lines, frames, a FILE or a DIR.",
     ),
-    mask_marks_option,
-    per_channel_option,
+    mask_options,
     click.option("--seed", type=int, metavar="N", help="Seed of the first mask.  [default: 0]"),
     click.option(
         "--repeats", type=int, metavar="N", help="Masks per image and rate.  [default: 1]"
     ),
 )
-recompute_option = click.option(
-    "--recompute", metavar="METHOD", multiple=True, help="Drop its stored cells first."
+stored_options = options(
+    click.option(
+        "--recompute", metavar="METHOD", multiple=True, help="Drop its stored cells first."
+    ),
+    click.option(
+        "--trust-stored", is_flag=True, help="Do not check stored scores by computing one again."
+    ),
+)
+reuse_option = click.option(
+    "--reuse", type=PATH, metavar="DIR", multiple=True, help="Take matching cells from other runs."
 )
 jobs_option = click.option("--jobs", "-j", type=click.IntRange(1), help="Cores.  [default: all]")
 method_options = options(

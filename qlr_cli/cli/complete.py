@@ -12,14 +12,13 @@ from qlr_cli.cli import common
 @click.command()
 @click.argument("inputs", metavar="IN...", nargs=-1, required=True, type=common.PATH)
 @click.option("--mask", type=common.PATH, help="A mask, or a folder of masks matched by name.")
-@common.mask_marks_option
-@common.per_channel_option
+@common.mask_options
 @click.option("--missing-color", metavar="COLOUR", help="Fill this colour, or this no-data value.")
 @click.option(
     "--grow", type=click.IntRange(0), default=0, metavar="N", help="Also fill N pixels around it."
 )
 @click.option("--save-mask", metavar="FILE", help="Write what was taken as missing, in white.")
-@common.white_option
+@common.data_options
 @click.option(
     "--output", "-o", metavar="OUT", help="A file or a folder.  [default: IN_filled.png beside IN]"
 )
@@ -30,11 +29,15 @@ def complete(
     inputs: tuple[Path, ...],
     mask: Path | None,
     mask_marks: str | None,
+    mask_reads: str | None,
+    mask_values: tuple[float, ...],
     mask_per_channel: bool | None,
     missing_color: str | None,
     grow: int,
     save_mask: str | None,
     white: float | None,
+    black: float | None,
+    axes: str | None,
     output: str | None,
     method: str | None,
     settings: tuple[str, ...],
@@ -43,10 +46,11 @@ def complete(
     jobs: int | None,
     truth: Path | None,
 ) -> int:
-    """Fill what is missing from pictures, or from all pictures in folders.
+    """Fill what is missing from pictures, cubes or clips, or from all those in folders.
 
     With neither --mask nor --missing-color, that is the transparent, NaN and no-data pixels.
     """
+    from qlr_cli.images.masks import MaskReader
     from qlr_cli.linalg import usable_backend
     from qlr_cli.methods.base import Context
     from qlr_cli.repair.batch import Batch
@@ -56,12 +60,15 @@ def complete(
 
     choices = choose(method, settings, preset or "default")
     batch = Batch(inputs, mask, truth, output, save_mask)
-    marker = Marker(mask_marks, bool(mask_per_channel), missing_color, grow, common.say)
+    if (mask_reads or mask_values) and not mask:
+        raise InputError("--mask-reads and --mask-values say how to read a --mask; give one")
+    reader = MaskReader(mask_marks, bool(mask_per_channel), mask_reads or "auto", mask_values)
+    marker = Marker(reader, missing_color, grow, common.say)
     backend = backend or "fast"
     if choices[0][0].uses_backend:
         backend = usable_backend(backend, common.say)
     context = Context(backend, threads=jobs or available_cores(), notify=common.say)
-    job, codes = Job(*choices, marker, context, white), []
+    job, codes = Job(*choices, marker, context, white, black, axes), []
     with common.announcing_compilation():
         for picture in batch.pictures:
             try:

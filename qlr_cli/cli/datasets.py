@@ -21,7 +21,9 @@ def list_(name: str | None) -> None:
 
     if name is None:
         for known in manifests().values():
-            state = f"{len(known.images) - len(known.absent())}/{len(known.images)} here"
+            absent = {image["file"] for image in known.absent()}
+            here = sum(image.get("file") not in absent for image in known.images)
+            state = f"{here}/{len(known.images)} here"
             click.echo(f"{known.name:<12} {state:>10}  {known.description}")
         return
     chosen = manifest(name)

@@ -15,12 +15,14 @@ from qlr_cli.cli import common
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
 @click.option(
     "--pattern",
-    type=common.choice("random", "samples", "blocks", "lines"),
+    type=common.choice("random", "samples", "blocks", "lines", "frames"),
     default="random",
     show_default=True,
 )
-def mask(source: Path, sr: str, output: Path, seed: int, pattern: str) -> None:
+@common.axes_option
+def mask(source: Path, sr: str, output: Path, seed: int, pattern: str, axes: str | None) -> None:
     """Draw the mask that `qlr bench` would use for a picture. White marks what is missing."""
+    from qlr_cli._axes import AxesRule
     from qlr_cli._files import prepare_file
     from qlr_cli.bench.config import parse_rates
     from qlr_cli.images.masks import check_mask_output, mask_picture
@@ -34,7 +36,9 @@ def mask(source: Path, sr: str, output: Path, seed: int, pattern: str) -> None:
         raise InputError(f"--sr '{sr}': a mask has one rate; give just one")
     if same_file(source, output):
         raise InputError(f"{output}: that is the picture itself; choose another output")
-    missing = draw_mask(as_rgb(read_picture(source)).colour, rate, seed, pattern)
+    missing = draw_mask(
+        as_rgb(read_picture(source, rule=AxesRule(axes))).colour, rate, seed, pattern
+    )
     picture = mask_picture(missing)
     check_mask_output(picture, output)
     prepare_file(output)

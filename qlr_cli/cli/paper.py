@@ -12,6 +12,7 @@ _EXPERIMENTS = (
     *("tables", "baboon", "truncation", "bsd60", "beyond", "beyond-bsd60"),
     *("tuned", "printed", "speed", "speed-printed"),
 )
+_TIMED = "tables", "speed", "speed-printed"  # times from another machine cannot be reused
 
 
 @click.command()
@@ -22,6 +23,7 @@ _EXPERIMENTS = (
 )
 @click.option("--results", type=common.PATH, default="results", show_default=True)
 @click.option("--page", type=common.PATH, help="[default: RESULTS/reproduction.md]")
+@common.reuse_option
 @common.jobs_option
 @common.scheduler_option
 def paper(
@@ -30,6 +32,7 @@ def paper(
     out: Path,
     results: Path,
     page: Path | None,
+    reuse: tuple[Path, ...],
     jobs: int | None,
     scheduler: str | None,
 ) -> None:
@@ -37,7 +40,8 @@ def paper(
     from qlr_cli._files import prepare_file, prepare_folder, write_whole
     from qlr_cli.bench.config import read_config
     from qlr_cli.bench.plan import make_plan
-    from qlr_cli.cli.running import run_plan
+    from qlr_cli.bench.reuse import read_offers
+    from qlr_cli.cli.running import Stored, run_plan
     from qlr_cli.report.frame import read_run
     from qlr_cli.report.paper import claims, outputs, reproduction
 
@@ -49,13 +53,15 @@ def paper(
             single = replace(experiment, images=(), limit=1) if experiment.images else experiment
             experiment = single.updated({"dataset": dataset})
         plans[name] = make_plan(experiment, [], common.say)
-        plans[name].needed_score = "ssim_observed_kept"
+        plans[name].needed = ("ssim_observed_kept", *["seconds"] * (name in _TIMED))
+        plans[name].pictured_rate = outputs.GRID_RATE
+    stored = Stored(frozenset(), read_offers(list(reuse)))
     page = page or results / "reproduction.md"
     prepare_folder(results)
     prepare_file(page)
     for name, plan in plans.items():
         common.say(f"experiment {name}")
-        if run_plan(plan, out / name, jobs, scheduler):
+        if run_plan(plan, out / name, jobs, scheduler, stored):
             raise click.ClickException(f"cells of {name} failed; the same command tries them again")
     runs = {name: read_run(out / name) for name in plans}
     if only != "figures":

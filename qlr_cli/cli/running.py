@@ -1,42 +1,57 @@
 """Run a plan in a folder, export its tables, and tell the user how it went."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 
 import click
 
-from qlr_cli._errors import InputError, unknown
 from qlr_cli.bench import runner
+from qlr_cli.bench.checking import check_stored
 from qlr_cli.bench.plan import Plan
+from qlr_cli.bench.reuse import Reuser, Rows
 from qlr_cli.cli.common import announcing_compilation, open_site, say
 from qlr_cli.methods.registry import SETS
-from qlr_cli.plugins.settings import by_spelling, named
+from qlr_cli.plugins.names import named, required
 from qlr_cli.report import tables
+from qlr_cli.report.notices import notices
 
 _FAILURES_SHOWN = 20
 
 
-def methods_named(plan: Plan, options: Iterable[str]) -> set[str]:
+@dataclass(frozen=True)
+class Stored:
+    """What to do about the results that exist already."""
+
+    recompute: frozenset[str]
+    offers: dict[Path, Rows]
+    trust: bool = False
+
+
+def methods_named(plan: Plan, options: Iterable[str]) -> frozenset[str]:
     """The plan's names for the methods that --recompute was given."""
-    spellings, found = by_spelling(dict.fromkeys(v.source for v in plan.variants)), set()
-    for name in (part.strip() for option in options for part in option.split(",")):
-        members = [method.name for method in SETS.get(name.lower(), ())] or [name]
-        if not (sources := [source for member in members for source in named(spellings, member)]):
-            raise InputError(f"--recompute: {unknown('method in this run', name, spellings)}")
-        found |= {variant.name for variant in plan.variants if variant.source in sources}
-    return found
+    sources, found = list(dict.fromkeys(variant.source for variant in plan.variants)), []
+    for word in (part.strip() for option in options for part in option.split(",")):
+        members = [s for method in SETS.get(word.lower(), ()) for s in named(method.name, sources)]
+        found += members or required("--recompute", word, sources)
+    return frozenset(variant.name for variant in plan.variants if variant.source in found)
 
 
-def run_plan(
-    plan: Plan, out: Path, jobs: int | None, scheduler: str | None, recompute: Iterable[str] = ()
-) -> int:
+def run_plan(plan: Plan, out: Path, jobs: int | None, scheduler: str | None, stored: Stored) -> int:
     """Returns how many cells failed."""
     for reason in plan.skipped:
         say(f"left out {reason}")
     with open_site(plan, jobs, scheduler) as site, runner.own_folder(out, say) as store:
         for name in tables.EXPORTS:  # a run that is killed must not leave the last one's tables
             (out / name).unlink(missing_ok=True)
-        run = runner.begin(plan, store, site, recompute)
+        run = runner.begin(plan, store, site, stored.recompute)
+        with announcing_compilation():
+            if not stored.trust:
+                check_stored(plan, store, site, run, say)
+            for folder, rows in stored.offers.items():
+                Reuser(plan, store, site, say).take(
+                    folder, rows, run, stored.trust, stored.recompute
+                )
         say(f"{store.count()} cells, {store.count() - store.count_not_done()} already stored")
         try:
             with announcing_compilation():
@@ -48,6 +63,8 @@ def run_plan(
         tables.export(store, out, plan.experiment.save)
         for line in tables.summary(store):
             click.echo(line)
+        for notice in notices(store):
+            say(notice)
         failed = store.count_not_done()
         for row in store.first_not_done(_FAILURES_SHOWN):
             say(f"{row['label']} on {row['image']} at {row['sr']:g}: {row['status']}")

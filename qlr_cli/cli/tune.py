@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from qlr_cli._errors import InputError
 from qlr_cli.cli import common
 
 
@@ -14,7 +15,7 @@ from qlr_cli.cli import common
 @click.option(
     "--budget", type=click.IntRange(1), default=12, show_default=True, help="Trials per method."
 )
-@common.recompute_option
+@common.stored_options
 @common.method_options
 @common.scheduler_option
 @click.option("--out", type=common.PATH, default="qlr-tuning", show_default=True, metavar="DIR")
@@ -23,6 +24,7 @@ def tune(
     budget: int,
     settings: tuple[str, ...],
     recompute: tuple[str, ...],
+    trust_stored: bool,
     jobs: int | None,
     scheduler: str | None,
     out: Path,
@@ -43,6 +45,8 @@ def tune(
 
     experiment = read_config(config).updated({k: v for k, v in overrides.items() if v})
     plan, grids = prepare(experiment, [parse_setting(text) for text in settings], common.say)
+    if not any(grids.values()):
+        raise InputError(f"{config}: it lists no values to try; add some under [params.METHOD]")
     stale = methods_named(plan, recompute)
     with (
         own_folder(out, common.say) as store,
@@ -51,9 +55,16 @@ def tune(
     ):
         for method in stale:
             store.forget_method(method)
-        best, trials = tune_methods(plan, grids, budget, store, site, common.say)
+        best, trials = tune_methods(plan, grids, budget, store, site, common.say, trust_stored)
     rows = [[t.method, json.dumps(t.values), round(t.psnr, 3), t.unfinished] for t in trials]
     write_csv(out / "trials.csv", [["method", "params", "psnr", "unfinished_cells"], *rows])
-    chosen = tomli_w.dumps({"params": best})
-    write_whole(out / "best.toml", chosen)
-    click.echo(chosen, nl=False)
+    (out / "best.toml").unlink(missing_ok=True)
+    if best:
+        context = {"methods": plan.experiment.methods, "preset": experiment.preset}
+        chosen = tomli_w.dumps({**context, "params": best})
+        write_whole(out / "best.toml", chosen)
+        click.echo(chosen, nl=False)
+    if failed := sorted({trial.method for trial in trials} - best.keys()):
+        raise click.ClickException(
+            f"every trial of {', '.join(failed)} failed, so nothing is chosen; mend that first"
+        )

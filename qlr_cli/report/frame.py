@@ -9,9 +9,12 @@ import pandas as pd
 
 from qlr_cli._arrays import Samples
 from qlr_cli._errors import InputError
-from qlr_cli.bench.saved import saved_path
+from qlr_cli._scale import Scale
+from qlr_cli.bench.saved import KINDS, saved_path
 from qlr_cli.bench.store import SCORES, open_store
+from qlr_cli.images.picture import scale_for
 from qlr_cli.images.reading import read_picture
+from qlr_cli.report.notices import PARTING, TICK
 
 GROUP = ["dataset", "mask", "sr"]
 
@@ -24,11 +27,31 @@ class Run:
     environment: dict[str, Any]
 
     def has_saved(self, kind: str, cell: Any) -> bool:
-        return (self.folder / saved_path(kind, cell)).is_file()
+        return (self.folder / saved_path(kind, _plain(cell))).is_file()
 
     def saved(self, kind: str, cell: Any) -> Samples:
         """A saved picture in 0..1, with all of its bands."""
-        return read_picture(self.folder / saved_path(kind, cell)).unit()
+        samples = read_picture(self.folder / saved_path(kind, _plain(cell))).colour
+        in_own_units = samples.dtype.kind == "f"
+        scale = Scale(cell["white"], cell["black"]) if in_own_units else scale_for(samples)
+        return scale.to_unit(samples)
+
+    def pictured(self) -> list[pd.DataFrame]:
+        """For each problem that has its pictures, the cells that have theirs."""
+        done = self.cells[self.cells["status"] == "ok"]
+        if not (self.folder / "images").is_dir():
+            return []
+        saved = [
+            all(self.has_saved(kind, cell) for kind in KINDS) for cell in done.to_dict("records")
+        ]
+        return [
+            cells
+            for _, cells in done.loc[saved].groupby(["dataset", "image", "problem"], sort=False)
+        ]
+
+
+def _plain(cell: Any) -> dict[str, Any]:
+    return {name: None if pd.isna(value) else value for name, value in cell.items()}
 
 
 def read_run(folder: Path) -> Run:
@@ -46,3 +69,14 @@ def by_image(cells: pd.DataFrame, metric: str = "psnr", columns: str = "label") 
     grouped = cells.groupby(["dataset", "image", columns], sort=False)[metric]
     means = grouped.mean().where(grouped.count() == grouped.size())
     return means.unstack(columns, sort=False)[cells[columns].unique()]
+
+
+def times_part(cells: pd.DataFrame) -> bool:
+    """As `notices.TIMES_PART`, for cells in memory."""
+    times = cells[["seconds", "cpu_seconds"]].dropna()
+    gap = abs((times["seconds"] - times["cpu_seconds"]).mean())
+    return bool(gap > TICK + PARTING * times.min(axis=1).mean())
+
+
+def describe_loss(mask: str, rate: float) -> str:
+    return f"mask {mask}, {100 * rate:.4g}% observed"

@@ -9,14 +9,14 @@ import numpy as np
 from PIL import Image
 
 from qlr_cli._arrays import Array
-from qlr_cli.bench.saved import KINDS
 from qlr_cli.images.picture import quantised
-from qlr_cli.report.colours import Rendering
-from qlr_cli.report.frame import Run, by_image
+from qlr_cli.report.comparison import Scene
+from qlr_cli.report.frame import Run, by_image, describe_loss
 
 MOST_CELLS = 240
 ERROR_RANGE = 64  # grey levels at the bright end of an error map
-_LARGEST_SIDE = 640
+_LARGEST_SIDE, _MOST_FRAMES = 640, 48
+_SHADES = mpl.colormaps["magma"]
 
 
 def data_uri(content: bytes, kind: str) -> str:
@@ -32,40 +32,43 @@ def _preview(pixels: Array, lossless: bool = False) -> str:
 
 def gallery(run: Run) -> tuple[list[dict[str, Any]], int]:
     """Problems with their results, spread evenly over the run, and how many were left out."""
-    done = run.cells[run.cells["status"] == "ok"]
     means = by_image(run.cells).mean(skipna=False)  # the page opens on the first, so the best
     problems = [
         cells.sort_values("label", key=lambda labels: -labels.map(means), kind="stable")
-        for _, cells in done.groupby(["dataset", "image", "problem"], sort=False)
-        if all(run.has_saved(kind, cells.iloc[0]) for kind in KINDS)
+        for cells in run.pictured()
     ]
-    shown = problems[:: 1 + sum(map(len, problems)) // MOST_CELLS]
-    entries = []
-    for cells in shown:
-        first = cells.iloc[0]
-        truth = run.saved("original", first)
-        shown_as, results = Rendering(truth), []
-        for _, cell in cells.iterrows():
-            if run.has_saved("recovered", cell):
-                recovered = run.saved("recovered", cell)
-                error = np.abs(recovered - truth).mean(axis=-1) * 255 / ERROR_RANGE
-                results.append(
-                    {
-                        "name": f"{cell['label']} ({cell['psnr']:.2f} dB)",
-                        "after": _preview(shown_as(recovered)),
-                        "error": _preview(mpl.colormaps["magma"](error)[..., :3]),
-                    }
-                )
-        observed = truth * (1 - run.saved("mask", first))
-        entries.append(
-            {
-                "name": f"{first['image']}, mask {first['mask']}, {100 * first['sr']:.4g}% "
-                f"observed, seed {first['seed']}"
-                + f", {shown_as.caption}"
-                * bool(shown_as.caption),
-                "before": _preview(shown_as(observed), lossless=True),
-                "truth": _preview(shown_as(truth)),
-                "results": results,
-            }
-        )
-    return entries, len(problems) - len(shown)
+    frames = [min(_MOST_FRAMES, c["frames"].astype(float).fillna(1).iloc[0]) for c in problems]
+    load = sum(
+        len(cells) * max(1, count // 4) for cells, count in zip(problems, frames, strict=True)
+    )
+    shown = problems[:: 1 + int(load) // MOST_CELLS]
+    return [_entry(Scene.of(run, cells)) for cells in shown], len(problems) - len(shown)
+
+
+def _entry(scene: Scene) -> dict[str, Any]:
+    """Each picture is a list, with an item for each frame shown."""
+    first, (rows, columns, _, count) = scene.cells.iloc[0], scene.truth.shape
+    frames = np.unique(np.linspace(0, count - 1, _MOST_FRAMES).round().astype(int)).tolist()
+    errors = [scene.errors(frame) for frame in frames]
+
+    def previews(clip: Array, lossless: bool = False) -> list[str]:
+        return [_preview(scene.shown_as(clip[..., frame]), lossless) for frame in frames]
+
+    results = [
+        {
+            "name": f"{cell.label} ({cell.psnr:.2f} dB, usual SSIM {cell.ssim_channels:.3f})",
+            "after": previews(scene.results[index]),
+            "error": [_preview(_SHADES(own[index] / ERROR_RANGE)[..., :3]) for own in errors],
+        }
+        for index, cell in enumerate(scene.cells.itertuples())
+    ]
+    left, top, side = scene.zoom(scene.typical_frame())
+    parts = first["image"], describe_loss(first["mask"], first["sr"]), f"seed {first['seed']}"
+    return {
+        "name": ", ".join(filter(None, [*parts, scene.shown_as.caption])),
+        "frames": [frame + 1 for frame in frames],
+        "zoom": {"left": left, "top": top, "side": side, "columns": columns, "rows": rows},
+        "before": previews(scene.observed, lossless=True),
+        "truth": previews(scene.truth),
+        "results": results,
+    }

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
 
-from qlr_cli.report import plots
-from qlr_cli.report.frame import GROUP, Run, by_image
+from qlr_cli.report import plots, style
+from qlr_cli.report.frame import GROUP, Run, by_image, times_part
 from qlr_cli.report.gallery import ERROR_RANGE, data_uri, gallery
+from qlr_cli.report.scores import MEANINGS, TITLES
 from qlr_cli.report.statistics import FEWEST_IMAGES, estimate
 from qlr_cli.report.tables import CUBE_SCORES
 
@@ -29,7 +30,9 @@ def leaderboard(cells: pd.DataFrame) -> list[dict[str, Any]]:
     psnr, ssim, seconds = (by_image(cells, name) for name in ("psnr", "ssim", "seconds"))
     order = psnr.mean(skipna=False).sort_values(ascending=False, kind="stable").index
     cubes = CUBE_SCORES if cells["psnr_bands"].notna().any() else {}
-    spectral = {title: by_image(cells, name).mean(skipna=False) for title, name in cubes.items()}
+    others = {TITLES[name]: name for name in ("ssim_channels", "fsim", "psnr_frames")} | cubes
+    taken = {title: name for title, name in others.items() if cells[name].notna().any()}
+    means = {title: by_image(cells, name).mean(skipna=False) for title, name in taken.items()}
     rows = []
     for label in order:
         own = cells[cells["label"] == label]
@@ -45,7 +48,9 @@ def leaderboard(cells: pd.DataFrame) -> list[dict[str, Any]]:
                 "behind": behind if label != order[0] and np.isfinite(behind.mean) else None,
                 "ssim": estimate(ssim[label]),
                 "seconds": seconds[label].mean(),
-                "spectral": {title: scores[label] for title, scores in spectral.items()},
+                "parted": times_part(own),
+                "reused": int(own["reused"].notna().sum()),
+                "others": {title: scores[label] for title, scores in means.items()},
             }
         )
     return rows
@@ -54,14 +59,15 @@ def leaderboard(cells: pd.DataFrame) -> list[dict[str, Any]]:
 def _charts(cells: pd.DataFrame) -> list[dict[str, Any]]:
     sections = []
     for (dataset, mask), part in cells.groupby(["dataset", "mask"], sort=False):
-        with plots.styled():
+        with style.styled():
             figures = {
-                "PSNR against rate": plots.psnr_against_rate(part),
-                "Quality against time": plots.quality_against_time(part),
-                "Convergence": plots.convergence(part),
+                "PSNR against rate": plots.score_against_rate(part),
+                "Quality against time": plots.score_against_time(part),
+                "Convergence, on the first problem": plots.convergence(part),
+                "Band by band, or frame by frame": plots.profile(part),
             }
             images = {
-                title: data_uri(plots.encode(figure, "svg"), "svg+xml")
+                title: data_uri(style.encode(figure, "svg"), "svg+xml")
                 for title, figure in figures.items()
                 if figure
             }
@@ -82,6 +88,11 @@ def render_page(run: Run) -> str:
     return TEMPLATES.get_template("report.html").render(
         cells=len(run.cells),
         boards=boards,
+        conventions=[MEANINGS["ssim"], MEANINGS["ssim_channels"]],
+        warnings=run.cells.dropna(subset="warning")
+        .groupby("label", sort=False)["warning"]
+        .first()
+        .to_dict(),
         fewest_images=FEWEST_IMAGES,
         charts=_charts(run.cells),
         failed=len(failed),

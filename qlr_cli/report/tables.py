@@ -11,23 +11,28 @@ from typing import Any
 from qlr_cli._files import replacing
 from qlr_cli.bench.saved import KINDS, saved_path
 from qlr_cli.bench.store import Store
+from qlr_cli.report.notices import TIMES_PART
+from qlr_cli.report.scores import LESS_IS_BETTER, MEANINGS
 from qlr_cli.report.text import latex_safe, spreadsheet_safe
 
 COLUMNS = (
     *("dataset", "image", "method", "params", "sr", "seed", "psnr", "ssim", "seconds"),
     *("iterations", "status", "stop", "ssim_channels", "psnr_missing", "psnr_observed_kept"),
     *("mask", "backend", "label", "ssim_observed_kept", "white", "psnr_bands", "sam", "ergas"),
+    *("cpu_seconds", "fsim", "psnr_frames", "black", "warning", "reused", "processor", "key"),
 )
 TABLES = {
     "psnr": ("psnr",),
     "ssim": ("ssim",),
     "seconds": ("seconds",),
     "psnr_ssim": ("psnr", "ssim"),
+    "ssim_usual": ("ssim_channels",),
 }
 CUBE_SCORES = {"MPSNR": "psnr_bands", "MSSIM": "ssim_channels", "SAM": "sam", "ERGAS": "ergas"}
 CUBE_TABLES = {title.lower(): (score,) for title, score in CUBE_SCORES.items()}
-EXPORTS = ("results.csv", *(f"{n}.{kind}" for n in TABLES | CUBE_TABLES for kind in ("csv", "tex")))
-_LESS_IS_BETTER = ("seconds", "sam", "ergas")
+_IF_TAKEN = {name: (name,) for name in ("fsim", "cpu_seconds", "psnr_frames")}
+_ALL_TABLES = TABLES | CUBE_TABLES | _IF_TAKEN
+EXPORTS = ("results.csv", *(f"{name}.{kind}" for name in _ALL_TABLES for kind in ("csv", "tex")))
 MEAN = "(mean)"
 _DIGITS = 3
 
@@ -53,8 +58,10 @@ def _mean_of_all(score: str) -> str:
     return f"CASE count({score}) WHEN count(*) THEN avg({score}) END AS {score}"
 
 
+_NOT_ALWAYS_TAKEN = "seconds", "cpu_seconds", "fsim", "psnr_frames", *CUBE_SCORES.values()
 _AGGREGATES = f"""avg(psnr) AS psnr, avg(ssim) AS ssim, avg(psnr_missing) AS psnr_missing,
-    {", ".join(map(_mean_of_all, ["seconds", *CUBE_SCORES.values()]))},
+    {", ".join(map(_mean_of_all, _NOT_ALWAYS_TAKEN))},
+    {TIMES_PART} AS parted, count(reused) AS reused,
     count(*) AS cells, sum(status = 'ok') AS done, sum(stop IS 'iteration limit') AS limited"""
 
 
@@ -100,9 +107,11 @@ def _results(store: Store, with_files: bool) -> Iterator[list[Any]]:
     kinds = KINDS if with_files else ()
     yield [*COLUMNS, *(f"{kind}_file" for kind in kinds)]
     for record in store.query("SELECT * FROM results ORDER BY position"):
-        files = [
-            saved_path(k, record).as_posix() if record["status"] == "ok" else "" for k in kinds
-        ]
+        paths = [saved_path(kind, record) for kind in kinds]
+        is_there = record["status"] == "ok" and all(
+            (store.folder / path).exists() for path in paths
+        )
+        files = [path.as_posix() * is_there for path in paths]
         values = [record[name] for name in COLUMNS]
         rounded = [
             round(value, 6) if isinstance(value, float) and name != "sr" else value
@@ -128,13 +137,16 @@ def _latex_entry(row: Row, label: str, metrics: tuple[str, ...]) -> str:
     texts = []
     for metric in metrics:
         complete = [e[metric] for e in row.entries.values() if e["done"] == e["cells"]]
-        choose = min if metric in _LESS_IS_BETTER else max
+        choose = min if metric in LESS_IS_BETTER else max
         best = choose((value for value in complete if value is not None), default=0)
         text = shown(entry, metric)
         is_best = text == f"{best:.{_DIGITS}f}"
         text = text.replace("inf", r"$\infty$")
         texts.append(rf"\textbf{{{text}}}" if is_best else text)
-    return "/".join(texts) + (r"$^\dagger$" if entry["limited"] else "")
+    marks = r"\dagger" * bool(entry["limited"]) + r"\ddagger" * (
+        entry["parted"] and "seconds" in metrics
+    )
+    return "/".join(texts) + f"$^{{{marks}}}$" * bool(marks)
 
 
 def _latex_table(store: Store, metrics: tuple[str, ...]) -> Iterator[str]:
@@ -143,7 +155,9 @@ def _latex_table(store: Store, metrics: tuple[str, ...]) -> Iterator[str]:
     yield r"% Needs \usepackage{booktabs}. A dagger marks a stop at the iteration limit."
     yield rf"\begin{{tabular}}{{ll{'r' * len(methods)}}}"
     yield r"\toprule"
-    yield " & ".join(["SR", "Image", *map(latex_safe, methods)]) + r" \\"
+    reused = {row[0] for row in store.query("SELECT label FROM results WHERE reused NOT NULL")}
+    headings = [latex_safe(label) + r"$^\circ$" * (label in reused) for label in methods]
+    yield " & ".join(["SR", "Image", *headings]) + r" \\"
     last = None
     for row in _images_then_mean(store):
         heading = [row.dataset] * several + [row.mask] * (row.mask != "random")
@@ -154,13 +168,24 @@ def _latex_table(store: Store, metrics: tuple[str, ...]) -> Iterator[str]:
         yield " & ".join([title * (title != last), latex_safe(row.image), *entries]) + r" \\"
         last = title
     yield r"\bottomrule"
+    notes = [MEANINGS[metric] for metric in metrics if metric.startswith("ssim")]
+    notes += [r"$^\circ$Reused from another run."] * bool(reused)
+    if "seconds" in metrics and any(
+        e["parted"] for row in _images_then_mean(store) for e in row.entries.values()
+    ):
+        notes.append(r"$^\ddagger$Wall time and processor time part.")
+    for note in notes:  # of no width, so that it widens no column
+        yield rf"\multicolumn{{{len(methods) + 2}}}{{l}}{{\rlap{{\footnotesize {note}}}}} \\"
     yield r"\end{tabular}"
 
 
 def export(store: Store, folder: Path, with_files: bool = False) -> None:
     write_csv(folder / "results.csv", _results(store, with_files))
-    has_cubes = store.count("psnr_bands IS NOT NULL")
-    for name, metrics in (TABLES | CUBE_TABLES if has_cubes else TABLES).items():
+    wanted = TABLES | (CUBE_TABLES if store.count("psnr_bands NOT NULL") else {})
+    wanted |= {
+        name: scores for name, scores in _IF_TAKEN.items() if store.count(f"{name} NOT NULL")
+    }
+    for name, metrics in wanted.items():
         write_csv(folder / f"{name}.csv", _csv_table(store, metrics))
         with replacing(folder / f"{name}.tex") as out:
             out.writelines(line + "\n" for line in _latex_table(store, metrics))
@@ -172,6 +197,9 @@ def summary(store: Store) -> Iterator[str]:
     for row in means(store):
         yield f"{row.dataset}, mask {row.mask}, {100 * row.sr:.4g}% observed"
         columns = {"PSNR": "psnr", "SSIM": "ssim", "missing": "psnr_missing", "seconds": "seconds"}
+        columns |= {"usual": "ssim_channels", "FSIM": "fsim"}
+        if any(entry["psnr_frames"] is not None for entry in row.entries.values()):
+            columns["frames"] = "psnr_frames"
         if any(entry["psnr_bands"] is not None for entry in row.entries.values()):
             columns |= CUBE_SCORES
         yield f"  {'method':<{width}}" + "".join(f"{title:>9}" for title in columns)
@@ -181,4 +209,7 @@ def summary(store: Store) -> Iterator[str]:
                 continue
             scores = (shown(entry, name) for name in columns.values())
             note = f"  ({entry['limited']} at the iteration limit)" if entry["limited"] else ""
+            note += f"  ({entry['reused']} reused)" * bool(entry["reused"])
+            note += f"  (processor time {shown(entry, 'cpu_seconds')})" * entry["parted"]
             yield f"  {label:<{width}}" + "".join(f"{text:>9}" for text in scores) + note
+    yield "SSIM is the paper's, across the channels; `usual` is SSIM channel by channel."

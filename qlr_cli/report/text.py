@@ -18,6 +18,7 @@ _LATEX = {
     "*": "{*}",
 }
 _ACCENTS = "\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327"
+_LONG_WORD = 16
 _LETTERS = "ßæÆøØœŒłŁ"
 
 
@@ -28,9 +29,15 @@ def spreadsheet_safe(value: Any) -> Any:
     return value
 
 
-def latex_safe(text: str) -> str:
+def latex_safe(text: str, breakable: bool = False) -> str:
     """Compiles under plain pdfLaTeX. A character that its fonts lack is shown by its code point."""
-    escaped = "".join(map(_latex_character, unicodedata.normalize("NFC", text)))
+    text = unicodedata.normalize("NFC", text)
+    # A long word, such as a path, may then break anywhere rather than run into the margin.
+    words = [list(map(_latex_character, word)) for word in re.split(r"(\s)", text)]
+    joints = [
+        r"\penalty5000{}" if breakable and len("".join(w)) > _LONG_WORD else "" for w in words
+    ]
+    escaped = "".join(joint.join(word) for joint, word in zip(joints, words, strict=True))
     return re.sub("-(?=-)", "-{}", escaped)
 
 

@@ -1,18 +1,15 @@
 """The paper's figures."""
 
 import json
-from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
 
-from qlr_cli._arrays import Array
-from qlr_cli.report.colours import Rendering
+from qlr_cli.report.comparison import Scene, show
 from qlr_cli.report.frame import Run, by_image
-from qlr_cli.report.plots import add_legend, look
+from qlr_cli.report.scores import TITLES
+from qlr_cli.report.style import add_legend, look
 
 
 def surrogates() -> Figure:
@@ -60,25 +57,10 @@ def per_image(cells: pd.DataFrame) -> Figure:
             style = look(index)
             axes.plot(np.arange(len(scores)) + 1, scores[label], lw=0.6, ms=3, **style)
             axes.axhline(scores[label].mean(skipna=False), color=style["color"], lw=0.9, ls="--")
-        axes.set_ylabel("PSNR (dB)" if metric == "psnr" else "SSIM")
+        axes.set_ylabel("PSNR (dB)" if metric == "psnr" else TITLES["ssim"])
     axes.set_xlabel("image, in the order of results.csv")
     add_legend(figure, scores.columns)
     return figure
-
-
-def _panels(run: Run, cells: pd.DataFrame) -> Iterator[tuple[str, Array]]:
-    truth = run.saved("original", cells.iloc[0])
-    shown_as = Rendering(truth)
-    yield "Original", shown_as(truth)
-    yield "Observed", shown_as(truth * (1 - run.saved("mask", cells.iloc[0])))
-    for _, cell in cells.iterrows():
-        yield cell["label"], shown_as(run.saved("recovered", cell))
-
-
-def _show(axes: Any, pixels: Array, title: str = "") -> None:
-    axes.imshow(pixels, interpolation="antialiased")
-    axes.set_title(title)
-    axes.set_axis_off()
 
 
 def visual_grid(run: Run, rate: float) -> Figure:
@@ -86,20 +68,6 @@ def visual_grid(run: Run, rate: float) -> Figure:
     columns = len(images[0]) + 2
     figure = Figure(figsize=(1.7 * columns, 1.72 * len(images) + 0.2))
     for row, line in enumerate(figure.subplots(len(images), columns, squeeze=False)):
-        for axes, (title, pixels) in zip(line, _panels(run, images[row]), strict=True):
-            _show(axes, pixels, "" if row else title)
-    return figure
-
-
-def zoomed_panels(run: Run) -> Figure:
-    panels = list(_panels(run, run.cells))
-    figure = Figure(figsize=(12, 9.5))
-    for axes, (title, pixels) in zip(figure.subplots(3, 4).flat, panels, strict=True):
-        _show(axes, pixels, title)
-        side = min(pixels.shape[:2]) // 5
-        top, left = side // 8, side * 6 // 5  # on the baboon, an eye
-        axes.add_patch(Rectangle((left, top), side, side, fill=False, color="yellow"))
-        inset = axes.inset_axes((0.5, 0, 0.5, 0.5), xticks=[], yticks=[])
-        inset.imshow(pixels[top : top + side, left : left + side], interpolation="nearest")
-        inset.spines[:].set(visible=True, color="yellow")
+        for axes, (title, pixels) in zip(line, Scene.of(run, images[row]).pictures(0), strict=True):
+            show(axes, pixels, "" if row else title)
     return figure

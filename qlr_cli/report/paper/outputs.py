@@ -7,14 +7,15 @@ from matplotlib.figure import Figure
 
 from qlr_cli._files import prepare_folder, write_whole
 from qlr_cli.bench.store import open_store
-from qlr_cli.report import plots, tables
+from qlr_cli.report import plots, style, tables
+from qlr_cli.report.comparison import Scene, side_by_side
 from qlr_cli.report.frame import Run
 from qlr_cli.report.paper import figures
 from qlr_cli.report.paper.claims import Claim
 
 TABLE_EXPERIMENTS = ("tables", "baboon", "bsd60", "beyond", "beyond-bsd60", "tuned", "printed")
 FIGURE_EXPERIMENTS = ("tables", "baboon", "truncation", "bsd60")
-_GRID_RATE = 0.15
+GRID_RATE = 0.15
 
 
 def write_tables(runs: Mapping[str, Run], results: Path) -> None:
@@ -33,16 +34,19 @@ def write_claims(claims: Iterable[Claim], results: Path) -> None:
 def _figures(runs: Mapping[str, Run]) -> Iterator[tuple[str, Figure | None]]:
     yield "plots/surrogates.png", figures.surrogates()
     yield "plots/truncation.png", figures.truncation(runs["truncation"])
-    yield "plots/psnr_against_rate.png", plots.psnr_against_rate(runs["tables"].cells)
+    yield "plots/psnr_against_rate.png", plots.score_against_rate(runs["tables"].cells)
     for rate, cells in runs["bsd60"].cells.groupby("sr"):
         yield f"plots/bsd60_sr{round(100 * rate)}.png", figures.per_image(cells)
-    yield "pictures/zoomed_sr20.png", figures.zoomed_panels(runs["baboon"])
-    yield "pictures/grid_sr15.png", figures.visual_grid(runs["tables"], _GRID_RATE)
+    yield "pictures/zoomed_sr20.png", side_by_side(Scene.of(runs["baboon"], runs["baboon"].cells))
+    yield "pictures/grid_sr15.png", figures.visual_grid(runs["tables"], GRID_RATE)
 
 
 def write_figures(runs: Mapping[str, Run], results: Path) -> None:
-    with plots.styled():
+    with style.styled():
         for name, figure in _figures(runs):
             if figure:
                 prepare_folder((results / name).parent)
-                write_whole(results / name, plots.encode(figure, "png"))
+                write_whole(
+                    results / name,
+                    style.encode(figure, "png", 130 if figure.get_figwidth() > style.PAGE else 200),
+                )

@@ -132,6 +132,7 @@ def render(
         times=_times(runs, eight),
         runs=runs,
         limited={name: (run.cells["stop"] != "finished").sum() for name, run in runs.items()},
-        own_minutes=sum(runs[name].cells["seconds"].sum() for name in OWN_EXPERIMENTS) / 60,
+        own_minutes=sum(runs[name].cells["seconds"].sum(skipna=False) for name in OWN_EXPERIMENTS)
+        / 60,
         environment=runs["tables"].environment,
     )

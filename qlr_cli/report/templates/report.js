@@ -26,6 +26,26 @@ document.querySelectorAll(".sortable th").forEach((heading) => {
   });
 });
 
+function panel(name, source, { left, top, side, columns, rows }) {
+  const [figure, frame, image, box, inset, caption] = ["figure", "div", "img", "span", "span", "figcaption"]
+    .map((tag) => document.createElement(tag));
+  const share = (part, whole) => `${whole ? (100 * part) / whole : 0}%`;
+  Object.assign(image, { src: source, alt: name });
+  Object.assign(box.style, { left: share(left, columns), top: share(top, rows), width: share(side, columns) });
+  Object.assign(inset.style, {
+    [2 * left + side > columns ? "left" : "right"]: 0,
+    [2 * top + side > rows ? "top" : "bottom"]: 0,
+    width: share(0.48 * Math.min(rows, columns), columns),
+    backgroundImage: `url(${source})`,
+    backgroundSize: share(columns, side),
+    backgroundPosition: `${share(left, columns - side)} ${share(top, rows - side)}`,
+  });
+  caption.textContent = name;
+  frame.append(image, box, inset);
+  figure.append(frame, caption);
+  return figure;
+}
+
 const problems = JSON.parse(byId("pictures").textContent);
 if (problems.length) {
   const offer = (select, items) => {
@@ -37,14 +57,24 @@ if (problems.length) {
     const problem = problems[byId("problem").selectedIndex];
     offer(byId("method"), problem.results);
     const pictures = { ...problem, ...problem.results[byId("method").selectedIndex] };
-    for (const id of ["before", "after", "truth", "error"]) byId(id).src = pictures[id];
+    byId("frame").max = problem.frames.length - 1;
+    const frame = Number(byId("frame").value);
+    byId("stepper").hidden = problem.frames.length === 1;
+    byId("number").value = problem.frames[frame];
+    for (const id of ["before", "after", "truth", "error"]) byId(id).src = pictures[id][frame];
+    const kind = byId("errors").checked ? "error" : "after";
+    const panels = [["Truth", problem.truth], ["Observed", problem.before]];
+    panels.push(...problem.results.map((result) => [result.name, result[kind]]));
+    byId("comparison").replaceChildren(
+      ...panels.map(([name, frames]) => panel(name, frames[frame], problem.zoom)),
+    );
   };
   const slide = () => {
     byId("before").style.clipPath = `inset(0 ${100 - byId("slider").value}% 0 0)`;
   };
   offer(byId("problem"), problems);
-  byId("problem").addEventListener("change", show);
-  byId("method").addEventListener("change", show);
+  for (const id of ["problem", "method", "errors"]) byId(id).addEventListener("change", show);
+  byId("frame").addEventListener("input", show);
   byId("slider").addEventListener("input", slide);
   show();
   slide();
