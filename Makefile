@@ -1,7 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint requirements.lock
+INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python \
+  --constraint requirements.lock
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+# Without it, every process compiles its imports again.
+unexport PYTHONDONTWRITEBYTECODE
+# The results from which unchanged cells are taken. `REUSE=` computes them all.
+export REUSE ?= results
 # The folder of the text and block masks that `make quality` uses.
 export MASKS ?= $(QLR_DATA_DIR)/masks
 # The Python that `make versions` tries the newest libraries on.
@@ -11,11 +17,11 @@ ifdef DATASET
 NAME := $(notdir $(abspath $(DATASET)))
 PAPER := --dataset "$(DATASET)" --out "runs/paper-$(NAME)" --results "results/$(NAME)"
 else
-PAPER := --page docs/reproduction.md
+PAPER := --page docs/reproduction.md $(if $(REUSE),--reuse "$(REUSE)")
 endif
 
-.PHONY: demo install test lint tables figures paper tune speed speed-large speed-runner agreement \
-  quality holes tensor versions lock
+.PHONY: demo install test test-system lint tables figures paper tune speed speed-large speed-runner agreement \
+  quality holes tensor clips marks schedules versions lock
 
 demo: install
 	$(BIN)/qlr bench --limit 2 --sr 0.2 --methods tnnr,qlnf,tqlna,biharmonic,nonlocal --save --out runs/demo
@@ -24,7 +30,10 @@ demo: install
 install: $(VENV)/.installed
 
 test: $(VENV)/.developing
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m "not system"
+
+test-system: $(VENV)/.developing
+	$(PYTEST) -m system
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .
@@ -65,6 +74,15 @@ holes: $(VENV)/.developing
 tensor: install
 	$(BIN)/python -m benchmarks.tensor
 
+clips: $(VENV)/.developing
+	$(BIN)/python -m benchmarks.clips
+
+marks: $(VENV)/.developing
+	$(BIN)/python tests/damage.py 5000
+
+schedules: install
+	$(BIN)/python -m benchmarks.schedules
+
 versions: $(BIN)/uv
 	UV="$(abspath $(BIN))/uv" .ci/versions "$(PYTHON)" "$(NEWEST)"
 
@@ -81,5 +99,5 @@ $(VENV)/.installed: pyproject.toml requirements.lock | $(BIN)/uv
 	touch $@
 
 $(VENV)/.developing: $(VENV)/.installed
-	$(INSTALL) --editable ".[opencv,heic,dask]" --group dev
+	$(INSTALL) --editable ".[opencv,heic,video,dask]" --group dev
 	touch $@

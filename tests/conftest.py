@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from qlr_cli import plugins
 from qlr_cli.cli import main
+from qlr_cli.images.datasets import find_samples, manifest
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -16,12 +17,25 @@ threadpool_limits(1)
 
 
 @pytest.fixture
-def data(monkeypatch):
-    """The folder of third-party images."""
-    if not all((DATA / name).is_dir() for name in ("classic8", "reference", "formats", "masks")):
-        pytest.skip("the third-party images are absent; set QLR_TEST_DATA to their folder")
-    monkeypatch.setenv("QLR_DATA_DIR", str(DATA))
+def data():
+    """The folder of the third-party files that belong to no data set."""
+    if not all((DATA / name).is_dir() for name in ("reference", "formats", "masks")):
+        pytest.skip("the third-party files are absent; set QLR_TEST_DATA to their folder")
     return DATA
+
+
+@pytest.fixture
+def fetched(monkeypatch):
+    """The samples of a data set, by name, if it has been fetched."""
+    if DATA.is_dir():
+        monkeypatch.setenv("QLR_DATA_DIR", str(DATA))
+
+    def samples(name):
+        if manifest(name).absent():
+            pytest.skip(f"the data set {name} is absent; run `qlr datasets fetch {name}`")
+        return {sample.name: sample for sample in find_samples(name, print)}
+
+    return samples
 
 
 class Outcome:

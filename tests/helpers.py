@@ -22,8 +22,13 @@ from qlr_cli.methods.registry import METHODS
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("QLR_TEST_DATA", ROOT.parent / "shared" / "data"))
+REFERENCE = ROOT / "tests" / "reference"
 COMMAND = [sys.executable, "-m", "qlr_cli"]
 needs_octave = pytest.mark.skipif(not shutil.which("octave"), reason="Octave is not installed")
+needs_tex = pytest.mark.skipif(
+    not (shutil.which("latexmk") and shutil.which("pdftotext")),
+    reason="latexmk or pdftotext is absent",
+)
 needs_posix = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals and limits")
 # A background job ignores it. Bound here, because the fixtures replace `signal.signal`.
 HEED_CTRL_C = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
@@ -80,14 +85,26 @@ def load(path):
         return np.array(image)
 
 
+def write(name, text):
+    Path(name).parent.mkdir(parents=True, exist_ok=True)
+    Path(name).write_text(text)
+
+
+def psnrs(path="out/results.csv"):
+    return [float(row["psnr"]) for row in rows_of(path)]
+
+
 def rows_of(path="out/results.csv"):
     with Path(path).open(encoding="utf-8", newline="") as file:
         return list(csv.DictReader(file))
 
 
 def scores(folder):
-    """results.csv less its timings."""
-    return [{**row, "seconds": None} for row in rows_of(Path(folder) / "results.csv")]
+    """results.csv less its timings, and its keys, which cover where a plug-in lies."""
+    return [
+        {**row, "seconds": None, "cpu_seconds": None, "processor": None, "key": None}
+        for row in rows_of(Path(folder) / "results.csv")
+    ]
 
 
 def decibels(truth, estimate, peak=255):

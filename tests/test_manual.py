@@ -13,7 +13,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from helpers import ROOT, cube, needs_octave, photo, rows_of, save, scattered, singly, wait_until
+from helpers import (
+    ROOT,
+    cube,
+    needs_octave,
+    needs_tex,
+    photo,
+    rows_of,
+    save,
+    scattered,
+    singly,
+    wait_until,
+)
+from PIL import Image
 from scipy.io import savemat
 
 from qlr_cli import plugins
@@ -21,7 +33,7 @@ from qlr_cli.images.datasets import Manifest, Sample
 
 pytestmark = pytest.mark.slow
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 SIDE = 16
 # This test is `make test`, and .ci/run installs the wheel.
 RUN_ELSEWHERE = ("make test", "pip install")
@@ -45,7 +57,14 @@ def write_the_readers_files():
     spectra = np.rint(4095 * cube(SIDE, SIDE, 6)).astype(np.uint16)
     savemat("cube.mat", {"X": spectra})
     np.save("gaps.npy", gaps := singly(spectra.shape))
-    return {"image": image, "missing": missing, "cube": np.where(gaps, np.nan, spectra)}
+    np.save("clip.npy", clip := np.stack([np.roll(image, shift, 1) for shift in range(5)]))
+    save("film.gif", image, save_all=True, append_images=list(map(Image.fromarray, clip[1:])))
+    return {
+        "image": image,
+        "missing": missing,
+        "clip": clip,
+        "cube": np.where(gaps, np.nan, spectra),
+    }
 
 
 class Reader:
@@ -73,6 +92,8 @@ class Reader:
         program, *arguments = shlex.split(line, comments=True)
         if program == "qlr":
             self.qlr(*arguments).ok()
+        elif program == "latexmk":
+            subprocess.run([program, "-interaction=batchmode", *arguments], check=True)
         elif program == "dask":
             self.serve(*arguments)
         elif not line.startswith(RUN_ELSEWHERE):
@@ -82,7 +103,7 @@ class Reader:
     def make(self, arguments):
         if not shutil.which("make"):
             pytest.skip("make is not installed")
-        command = ["make", "--dry-run", "--old-file=install", "BIN=bin", *arguments]
+        command = ["make", "--dry-run", "--old-file=install", "BIN=bin", "REUSE=", *arguments]
         recipe = subprocess.check_output(command, cwd=ROOT, text=True)
         lines = re.findall(r"^bin/(qlr .*)", recipe, re.MULTILINE)
         assert lines
@@ -147,7 +168,21 @@ def test_the_new_quaternion_method_recovers_a_picture(follow):
     assert annealed > tqlna - 2
 
 
-TESTED_ABOVE = "README.md", "adding-a-method.md", "quaternion.md"
+@needs_tex
+def test_three_commands_lead_from_a_method_to_a_pdf(follow):
+    follow("docs/figures.md")
+    assert "Overfull" not in Path("paper/experiments.log").read_text("latin-1")
+    text = subprocess.check_output(["pdftotext", "paper/experiments.pdf", "-"], text=True)
+    assert all(word in text for word in ("Ours", "Convergence", "Wilcoxon", "Liqiao Yang"))
+    assert [bool(row["reused"]) for row in rows_of("runs/again/results.csv")] == [True, True]
+
+
+@pytest.mark.system  # it starts a cluster
+def test_the_commands(follow):
+    follow("docs/commands.md")
+
+
+TESTED_ABOVE = "README.md", "adding-a-method.md", "quaternion.md", "figures.md", "commands.md"
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from helpers import ROOT, photo, save, scattered, singly
 
 from qlr_cli import plugins
 from qlr_cli.bench.config import read_config
-from qlr_cli.bench.plan import expand
+from qlr_cli.bench.variants import expand
 from qlr_cli.methods.registry import PAPER, TENSOR
 from qlr_cli.plugins.settings import parameter_grids
 
@@ -49,6 +49,7 @@ def test_imports_run_one_way(layer):
                 assert not layers.intersection(used) - {layer, *MAY_IMPORT[layer]}, (path, used)
 
 
+@pytest.mark.system
 def test_the_first_run_announces_its_compile_and_caches_outside_a_read_only_install(tmp_path):
     package = tmp_path / "qlr_cli"
     shutil.copytree(ROOT / "qlr_cli", package, ignore=shutil.ignore_patterns("__pycache__"))

@@ -8,6 +8,9 @@ on:
 permissions:
   contents: read
 
+env:
+  QLR_DATA_DIR: ${{ github.workspace }}/runs/data
+
 jobs:
   linux:
     runs-on: ubuntu-latest
@@ -19,7 +22,9 @@ jobs:
           python-version: "3.11"
       - run: |
           sudo apt-get update
-          sudo apt-get install -y --no-install-recommends octave texlive-latex-recommended poppler-utils
+          sudo apt-get install -y --no-install-recommends octave texlive-latex-recommended latexmk poppler-utils
+      - name: Fetch the images on which the baselines are held to their public programs
+        run: make install && .venv/bin/qlr datasets fetch classic8 tuning cubes clips
       - run: .ci/run
 
   versions:
@@ -45,5 +50,5 @@ jobs:
         with:
           python-version: "3.13"
       - run: python -m pip install uv
-      - run: uv pip install --system --constraint requirements.lock --editable ".[opencv,heic,dask]" --group dev
+      - run: uv pip install --system --constraint requirements.lock --editable ".[opencv,heic,video,dask]" --group dev
       - run: python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
