@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from PIL import Image
 
 from qlr_cli._arrays import Array
@@ -19,11 +20,14 @@ from qlr_cli.bench.environment import describe
 from qlr_cli.bench.pool import THREAD_VARIABLES
 from qlr_cli.images.datasets import find_samples
 from qlr_cli.report.frame import Run, read_run
+from qlr_cli.report.paper.outputs import write_tables
 from qlr_cli.report.paper.reproduction import markdown_table
+from qlr_cli.report.statistics import estimate
 
 ROOT = Path(__file__).resolve().parents[1]
 RESULTS = ROOT / "results" / "benchmarks"
 SPEED_PAGE = "speed.md"
+REUSING = bool(os.environ.get("REUSE", "results"))
 ONE_THREAD = dict.fromkeys(THREAD_VARIABLES, "1")
 
 # A child inherits its parent's memory peak, so a small go-between starts it and reports.
@@ -75,9 +79,22 @@ def demo_image(name: str = "astronaut") -> Array:
 
 
 def bench(name: str, *options: object) -> Run:
-    """Run or resume `qlr bench` in runs/NAME."""
-    qlr("bench", *options, "--out", ROOT / "runs" / name)
-    return read_run(ROOT / "runs" / name)
+    """Run or resume `qlr bench` in runs/NAME, and keep its tables in results/NAME.
+
+    Cells that have not changed are taken from there, unless REUSE is empty.
+    """
+    kept = ROOT / "results" / name
+    reuse = ("--reuse", kept) if REUSING and kept.is_dir() else ()
+    qlr("bench", *options, *reuse, "--out", ROOT / "runs" / name)
+    run = read_run(ROOT / "runs" / name)
+    write_tables({name: run}, ROOT / "results")
+    return run
+
+
+def leads(scores: pd.DataFrame, rivals: list[str], each: list[str]) -> list[str]:
+    """Nonlocal's over the rival of the best mean, and its least on one image over any of `each`."""
+    lead = estimate(scores["Nonlocal"] - scores[scores[rivals].mean().idxmax()])
+    return [lead.as_difference(), f"{(scores['Nonlocal'] - scores[each].max(axis=1)).min():+.2f}"]
 
 
 def keep(name: str, rows: Iterable[Iterable[Any]]) -> None:

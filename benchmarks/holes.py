@@ -1,6 +1,7 @@
 """`make holes`: textured against free patch fills, in round holes. Needs `gmic` and OpenCV.
 
-Every fill is kept in runs/holes, from which a run resumes, with sheets to look at.
+Every fill is kept in runs/holes, from which a run resumes, with sheets to look at. The other
+programs' scores are taken from results/benchmarks, unless REUSE is empty.
 """
 
 import subprocess
@@ -15,7 +16,17 @@ import pandas as pd
 from PIL import Image
 from scipy import ndimage
 
-from benchmarks.common import ROOT, demo_image, keep, publish, run_parts, save_strip, strip
+from benchmarks.common import (
+    RESULTS,
+    REUSING,
+    ROOT,
+    demo_image,
+    keep,
+    publish,
+    run_parts,
+    save_strip,
+    strip,
+)
 from qlr_cli import complete
 from qlr_cli._arrays import Array, PixelMask
 from qlr_cli.images.datasets import find_samples
@@ -86,13 +97,17 @@ def _middle(image: Array) -> Array:
 
 def compare() -> None:
     FOLDER.mkdir(parents=True, exist_ok=True)
-    rows = []
+    rows, stored = [], RESULTS / "holes-by-image.csv"
+    reusing = REUSING and stored.exists()
+    if reusing:
+        earlier = pd.read_csv(stored, dtype={"image": str})
+        rows += earlier[~earlier["method"].isin(METHODS)].to_numpy().tolist()
     for diameter in DIAMETERS:
         sheet = []
         for sample in find_samples("bsd60", print)[:IMAGES]:
             truth = sample.load()
             hole, panels = round_hole(truth.shape, diameter), [truth]
-            for method in FILLS:
+            for method in [name for name in FILLS if name in METHODS or not reusing]:
                 fill = _filled(f"{sample.name}-{diameter}", method, truth, hole)
                 scores = (
                     psnr(truth[hole] / 255, fill[hole] / 255),

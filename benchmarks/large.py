@@ -48,6 +48,14 @@ def scratches(share: float) -> Array:
     return np.array(canvas)
 
 
+def long_scratches() -> Array:
+    """Fifteen, 4 pixels wide, each between two random points."""
+    rng, canvas = np.random.default_rng(0), Image.new("1", (COLUMNS, ROWS))
+    for _ in range(15):
+        ImageDraw.Draw(canvas).line(list(rng.random(4) * ((COLUMNS, ROWS) * 2)), fill=1, width=4)
+    return np.array(canvas)
+
+
 def dust() -> Array:
     """Sixty round specks, from 6 to 24 pixels across."""
     rng, canvas = np.random.default_rng(0), Image.new("1", (COLUMNS, ROWS))
@@ -66,25 +74,22 @@ def damaged_files(missing: Array) -> Iterator[tuple[Path, Path]]:
 
 
 def specks() -> None:
-    with damaged_files(dust()) as (picture, mask):
-        commands = {
-            "A script around OpenCV's Telea": [
-                "-c",
-                TELEA,
-                picture,
-                mask,
-                picture.with_stem("out"),
-            ],
-            "`qlr complete`": ["-m", "qlr_cli", "complete", picture, "--mask", mask, "--jobs", 1],
-        }
+    rows = [_against_telea("Dust", dust()), _against_telea("Scratches", long_scratches())]
+    header = ["Damage", "Pixels", "Telea (s)", "`qlr complete` (s)", "Ratio", "Peak (MiB)"]
+    publish(SPEED_PAGE, "dust", header, rows)
+
+
+def _against_telea(name: str, missing: Array) -> list[str]:
+    with damaged_files(missing) as (picture, mask):
+        commands = (
+            ["-c", TELEA, picture, mask, picture.with_stem("out")],
+            ["-m", "qlr_cli", "complete", picture, "--mask", mask, "--jobs", 1],
+        )
         # In turns, so that a drift in the machine's pace falls on both. The first may compile.
-        turns = [[measure(*c, environment=ONE_THREAD) for c in commands.values()] for _ in range(4)]
-    walls = np.median([[usage.wall for usage in turn] for turn in turns[1:]], axis=0)
-    rows = [
-        [name, f"{wall:.2f}", f"{wall / walls[0]:.1f}x", f"{usage.peak_mib:.0f}"]
-        for name, wall, usage in zip(commands, walls, turns[-1], strict=True)
-    ]
-    publish(SPEED_PAGE, "dust", ["Command", "Seconds", "Against Telea", "Peak (MiB)"], rows)
+        turns = [[measure(*c, environment=ONE_THREAD) for c in commands] for _ in range(4)]
+    telea, ours = np.median([[usage.wall for usage in turn] for turn in turns[1:]], axis=0)
+    figures = f"{telea:.2f}", f"{ours:.2f}", f"{ours / telea:.1f}x", f"{turns[-1][1].peak_mib:.0f}"
+    return [name, f"{missing.sum():,}", *figures]
 
 
 def large() -> None:

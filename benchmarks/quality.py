@@ -1,13 +1,12 @@
 """`make quality`: nonlocal against its rivals, and the README's picture."""
 
 import os
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
-import numpy as np
-
-from benchmarks.common import bench, demo_image, publish, run_parts, save_strip
-from qlr_cli import complete
-from qlr_cli.images.sampling import draw_mask
-from qlr_cli.report.frame import by_image
+from benchmarks.common import ROOT, bench, leads, publish, qlr, run_parts
+from qlr_cli.report import comparison, style
+from qlr_cli.report.frame import by_image, read_run
 from qlr_cli.report.statistics import estimate
 
 PAGE = "nonlocal.md"
@@ -17,17 +16,21 @@ def scattered() -> None:
     run, rows = bench("rivals", "--config", "rivals"), []
     for (dataset, rate), cells in run.cells.groupby(["dataset", "sr"]):
         psnr = by_image(cells)
-        rival = psnr[["Biharmonic", "FSR_FAST"]].mean().idxmax()
-        lead = estimate(psnr["Nonlocal"] - psnr[rival]).as_difference()
-        least = (psnr["Nonlocal"] - psnr[["Biharmonic", "TQLNA"]].max(axis=1)).min()
         means = [f"{mean:.2f}" for mean in psnr.mean()]
-        rows.append([dataset, f"{rate:.0%}", *means, lead, f"{least:+.2f}"])
+        rows.append(
+            [
+                dataset,
+                f"{rate:.0%}",
+                *means,
+                *leads(psnr, ["Biharmonic", "FSR_FAST"], ["Biharmonic", "TQLNA"]),
+            ]
+        )
     publish(PAGE, "scattered", ["Images", "Observed", *psnr, "Lead", "Least lead"], rows)
 
 
 def shapes() -> None:
     methods, folder = "biharmonic,telea,tqlna,nonlocal", os.environ["MASKS"]
-    options = "--masks", folder, "--mask-marks", "known", "--methods", methods, "--save"
+    options = "--masks", folder, "--mask-marks", "known", "--methods", methods
     rows = []
     for mask, cells in bench("shapes", "--dataset", "classic8", *options).cells.groupby("mask"):
         psnr = by_image(cells, "psnr_missing")
@@ -52,12 +55,15 @@ def groups() -> None:
     publish(PAGE, "groups", ["Groups", "Mean PSNR", "Difference", "Seconds"], rows)
 
 
-def before_and_after() -> None:
-    image = demo_image()
-    missing = draw_mask(image, 0.2, 0)
-    fills = [complete(image, missing, method) for method in ("tqlna", "nonlocal")]
-    save_strip("before-after.png", [np.where(missing, 0, image), *fills])
+def side_by_side() -> None:
+    options = "--images", "astronaut", "--sr", 0.2, "--methods", "tqlna,t-ctv,nonlocal", "--save"
+    with TemporaryDirectory() as folder:
+        qlr("bench", *options, "--out", folder)
+        run = read_run(Path(folder))
+        with style.styled():
+            figure = comparison.side_by_side(comparison.Scene.of(run, run.cells))
+            (ROOT / "docs" / "side-by-side.png").write_bytes(style.encode(figure, "png", 170))
 
 
 if __name__ == "__main__":
-    run_parts(scattered, shapes, groups, before_and_after)
+    run_parts(scattered, shapes, groups, side_by_side)

@@ -4,11 +4,17 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from benchmarks.common import ONE_THREAD, ROOT, SPEED_PAGE, bench, measure, publish, run_parts
+from benchmarks.common import (
+    ONE_THREAD,
+    SPEED_PAGE,
+    bench,
+    leads,
+    measure,
+    publish,
+    run_parts,
+)
 from qlr_cli.methods.registry import TENSOR
 from qlr_cli.report.frame import by_image
-from qlr_cli.report.paper.outputs import write_tables
-from qlr_cli.report.statistics import estimate
 
 EXPERIMENTS = "samples", "rates", "pixels", "cubes", "facade"
 LABELS = [*(method.label for method in TENSOR), "Biharmonic", "Nonlocal"]
@@ -23,18 +29,15 @@ def _groups(name: str, cells: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]
 
 def _row(title: str, cells: pd.DataFrame) -> list[str]:
     psnr, first = by_image(cells), cells.iloc[0]
-    lead = psnr["Nonlocal"] - psnr[psnr[LABELS[:3]].mean().idxmax()]
-    least = (psnr["Nonlocal"] - psnr[["t-CTV", "Biharmonic"]].max(axis=1)).min()
     loss = f"{first['sr']:.0%} of {'samples' if first['mask'] == 'samples' else 'pixels'}"
     means = [f"{psnr[label].mean():.2f}" for label in LABELS]
-    return [title, loss, *means, estimate(lead).as_difference(), f"{least:+.2f}"]
+    return [title, loss, *means, *leads(psnr, LABELS[:3], ["t-CTV", "Biharmonic"])]
 
 
 def compare() -> None:
     rows = []
     for name in EXPERIMENTS:
         run = bench(f"tensor/{name}", "--config", f"tensor/{name}")
-        write_tables({name: run}, ROOT / "results" / "tensor")
         rows += [_row(title, own) for title, own in _groups(name, run.cells)]
     publish("tensor.md", "tensor", ["Data", "Observed", *LABELS, "Lead", "Least lead"], rows)
 
