@@ -59,7 +59,7 @@ def test_the_kernels_match_the_plain_steps(channels, planes, frames, depth):
     canvas, known = to_canvas(image), to_canvas(~missing)
     p, sizes = NonlocalParameters(), PIXELS if frames == 1 else FRAMES
     block = plan_block(p, sizes, 0.4, depth, 0.3 * planes, image.shape)
-    step = plan_round(p, sizes, 0.4, block, np.eye(planes * block.frames))
+    step = plan_round(p, sizes, 0.4, depth, block, np.eye(planes * block.frames))
     corners = grid_corners(missing[..., 0, 0], block.side, 5 * frames, 0, frames - block.frames)
     members, _ = find_groups(canvas, corners, block, 10, step.reach, 48)
     shares = np.random.default_rng(0).dirichlet(np.ones(48), len(members)).astype(np.float32)

@@ -14,7 +14,7 @@ class NonlocalParameters(Parameters):
     patch0: float = parameter(13.0, "patch side in the first round, at 10 % observed", most=LANES)
     patch1: float = parameter(7.0, "the same in the last round", most=LANES)
     stride: float = parameter(0.8, "distance between groups, in patch sides", most=1)
-    radius: int = parameter(15, "reach of the search for similar patches, in pixels", most=255)
+    radius: int = parameter(15, "reach of the search in shallow gaps, in pixels", most=255)
     neighbours: int = parameter(48, "patches in a group", least=THRESHOLDED, most=1024)
     level0: float = parameter(55.0, "noise level that the threshold removes in the first round")
     level1: float = parameter(7.0, "the same in the last round")

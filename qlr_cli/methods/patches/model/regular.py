@@ -18,7 +18,7 @@ from qlr_cli.methods.patches.model.rounds import Refiner
 from qlr_cli.methods.patches.model.smooth import smooth_fill
 from qlr_cli.methods.tensor.tctv import TCTV, TctvParameters
 
-# On `tuning`, photographs reach a likeness of 0.35 at most, and patterns have 0.57 or more.
+# On `tuning`, photographs reach a likeness of 0.39 at most, and patterns have 0.57 or more.
 _REGULAR, _DETAIL, _LEAST_SHIFT = 0.42, (1, 4), 10  # the last two in pixels
 _FEWEST_HELD_OUT, _FEWEST_IN_LINE = 50, 0.02
 _NEIGHBOURHOOD = 65  # pixels

@@ -85,6 +85,6 @@ class Refiner:
         for shift, first in enumerate(firsts, start=index):
             run = np.s_[..., first : first + length]
             detail = detail_covariance(fill[run], planes)
-            step = plan_round(self.p, self.sizes, done, block, detail)
+            step = plan_round(self.p, self.sizes, done, self.depth, block, detail)
             here = wanted & missing[run].any(axis=(2, 3)) if count > 1 else wanted
             yield step, grid_corners(here, block.side, step.stride, shift, first)

@@ -19,7 +19,7 @@ class Sizes:
     """Pairs are for the first round and the last. Factors multiply the parameter of their name."""
 
     side: tuple[float, float] = 1.0, 1.0
-    growth: float = 0.0  # the power of the gaps' depth with which patches grow
+    growth: float = 0.0  # the power of the gaps' depth with which patches and their search grow
     most_observed: float = 80  # samples in a patch, as the work grows with their cube
     frames: int = 1  # in one patch
     reach: int = 0  # of the search, in frames
@@ -38,6 +38,7 @@ class Sizes:
 PIXELS = Sizes(
     growth=0.7,
     most_observed=inf,
+    radius=1.4,
     rounds=1,
     averaged=0.4,
     thresholds=True,
@@ -82,6 +83,10 @@ def _shapes(sizes: Sizes, block: Block, planes: int, taper: float) -> tuple[Arra
     )
 
 
+def _spread(sizes: Sizes, depth: float) -> float:
+    return float(min(depth / _SPARSE_DEPTH, 1.2) ** sizes.growth)
+
+
 def plan_block(
     p: NonlocalParameters,
     sizes: Sizes,
@@ -92,14 +97,14 @@ def plan_block(
 ) -> Block:
     """`seen` is how many samples of a vector are observed, for each pixel of a frame."""
     first, last = np.multiply(sizes.side, (p.patch0, p.patch1))
-    side = round((first + (last - first) * done) * min(depth / _SPARSE_DEPTH, 1.2) ** sizes.growth)
+    side = round((first + (last - first) * done) * _spread(sizes, depth))
     frames = min(sizes.frames, shape[3])
     side = int(min(side, (sizes.most_observed / (frames * seen + 1e-9)) ** 0.5))
     return Block(min(max(side, 2), LANES, *shape[:2]), shape[2], frames)
 
 
 def plan_round(
-    p: NonlocalParameters, sizes: Sizes, done: float, block: Block, detail: Array
+    p: NonlocalParameters, sizes: Sizes, done: float, depth: float, block: Block, detail: Array
 ) -> Round:
     """`detail` is the covariance of the planes that a vector stacks."""
     window, taper, near = _shapes(sizes, block, len(detail) // block.frames, p.taper)
@@ -115,7 +120,7 @@ def plan_round(
     return Round(
         block,
         stride=max(round(sizes.stride * p.stride * block.side), min(least, block.side)),
-        radius=max(1, round(sizes.radius * p.radius)),
+        radius=max(1, round(sizes.radius * p.radius * _spread(sizes, depth))),
         reach=sizes.reach,
         neighbours=p.neighbours,
         weight=0.15 * edge**2,
