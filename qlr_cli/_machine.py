@@ -3,7 +3,9 @@
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 _MEMORY_QUOTAS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 _BLAS_OWNER = threading.RLock()
@@ -40,17 +42,23 @@ def available_address_space() -> float:
     return float(least - psutil.Process().memory_info().vms)
 
 
+@cache
+def _blas() -> Any:
+    """Finding the loaded libraries takes longer than a small solve."""
+    import scipy.linalg  # noqa: F401 - its BLAS must be loaded before it can be limited
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
 @contextmanager
 def blas_threads(limit: int) -> Iterator[None]:
     """The setting belongs to the whole process, so of calls that overlap only the first changes it.
 
     A later one would take the first's limit for the host's own, and restore that.
     """
-    import scipy.linalg  # noqa: F401 - its BLAS must be loaded before it can be limited
-    from threadpoolctl import threadpool_limits
-
     with ExitStack() as stack:
         if _BLAS_OWNER.acquire(blocking=False):
             stack.callback(_BLAS_OWNER.release)
-            stack.enter_context(threadpool_limits(limit, user_api="blas"))
+            stack.enter_context(_blas().limit(limits=limit))
         yield

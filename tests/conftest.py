@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -12,8 +13,10 @@ from qlr_cli.images.datasets import find_samples, manifest
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
-os.environ["OPENBLAS_NUM_THREADS"] = "1"  # tests run side by side, one to a core
+# Tests run side by side, one to a core. Those about cores and workers ask for more.
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 threadpool_limits(1)
+gc.set_threshold(50_000)  # with every library loaded, each collection is slow
 
 
 @pytest.fixture

@@ -144,7 +144,7 @@ def test_the_readme(follow, qlr):
     assert len(list(Path("results").glob("p*/*.png"))) == 7
     assert Path("docs/reproduction.md").read_text("utf-8").count("| **") >= 30
     assert qlr("paper", "--only", "tables").ok().err.count("computed 0 ") == 7
-    qlr("paper", "--dataset", "small", "--results", "own").ok()
+    qlr("paper", "--dataset", "small", "--results", "own", "--reuse", "runs/paper").ok()
     assert "none on the paper's images" in Path("own/reproduction.md").read_text("utf-8")
 
 

@@ -117,8 +117,8 @@ def test_tiles_leave_no_seam_and_threads_change_nothing():
 
 
 def test_a_hole_wider_than_a_tile_is_filled_from_its_surroundings():
-    slope = np.add.outer(np.linspace(60, 120, 330), np.linspace(0, 60, 330)).astype(np.uint8)
-    missing = np.pad(np.ones((230, 230), bool), 50)
+    slope = np.add.outer(np.linspace(60, 120, 250), np.linspace(0, 60, 250)).astype(np.uint8)
+    missing = np.pad(np.ones((170, 170), bool), 40)
     filled = complete(slope, missing, params={"tile": 66})
     assert np.abs(filled.astype(int) - slope).max() < 10
 

@@ -88,8 +88,8 @@ from qlr_cli.methods.registry import METHODS
 method, problem = METHODS[sys.argv[1]], Problem.of(*np.load(sys.argv[2]).values())
 warm_up(method, method.configure({}), "fast", problem)
 with event.install_recorder("numba:compiler_lock") as loads:
-    for preset in PRESETS:
-        method.run(problem, method.configure({}, preset), Context())
+    for parameters in {method.configure({}, preset) for preset in PRESETS}:
+        method.run(problem, parameters, Context())
 print(len(loads.buffer))
 """
 

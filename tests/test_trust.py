@@ -72,8 +72,8 @@ def test_weights_that_change_during_the_first_cell(bench):
     write("mine.py", filling_with("w", slow_then_new))
     np.save("w.npy", 0.1)
     bench("--jobs", 1).ok()
-    bench().ok()
-    assert scores("out") == fresh(bench)
+    bench("--jobs", 1).ok()  # two workers would read the weights while the other writes them
+    assert scores("out") == fresh(bench, "--jobs", 1)
 
 
 def test_a_relative_path_from_another_folder(bench, qlr, monkeypatch):

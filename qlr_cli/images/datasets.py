@@ -6,6 +6,7 @@ import tomllib
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -158,6 +159,7 @@ def data_root() -> Path:
     return Path(pooch.os_cache("qlr"))
 
 
+@cache
 def manifests() -> dict[str, Manifest]:
     return {
         path.stem: Manifest(path.stem, **tomllib.loads(path.read_text("utf-8")))

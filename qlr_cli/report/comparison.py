@@ -1,6 +1,7 @@
 """The methods side by side on one problem, with a zoomed inset, and their error maps likewise."""
 
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import matplotlib as mpl
@@ -17,7 +18,8 @@ from qlr_cli.report.frame import Run
 from qlr_cli.report.style import LINE, PAGE, TALLEST, wrapped
 
 Zoom = tuple[int, int, int]  # the column and the row of its top left corner, and its side
-_INSET = 0.48  # of a panel's shorter side
+Bounds = tuple[float, float, float, float]  # left, bottom, width and height, as shares of a panel
+_INSET = 0.42  # of a panel's shorter side
 _MOST_ACROSS = 6
 
 
@@ -126,26 +128,37 @@ def _sheet(
     wide, height = tall * columns / rows, -(-count // across) * (tall + text) + foot
     figure = Figure(figsize=(PAGE, height))
     figure.set_layout_engine("none")
+    bounds = _inset_bounds(panels[0][1], zoom)
     for index, ((_, pixels), title, score) in enumerate(zip(panels, titles, scores, strict=True)):
         line, place = divmod(index, across)
         left, bottom = (place + 0.5) * pitch - wide / 2, height - line * (tall + text) - tall
         axes = figure.add_axes((left / PAGE, bottom / height, wide / PAGE, tall / height))
         show(axes, pixels)
-        _add_inset(axes, pixels, zoom)
+        _add_inset(axes, pixels, zoom, bounds)
         axes.text(
             0.5, -0.04 / tall, f"{title}\n{score}", ha="center", va="top", transform=axes.transAxes
         )
     return figure
 
 
-def _add_inset(axes: Any, pixels: Array, zoom: Zoom) -> None:
-    """In the corner furthest from what it shows."""
-    (left, top, side), (rows, columns) = zoom, pixels.shape[:2]
+def _inset_bounds(truth: Array, zoom: Zoom) -> Bounds:
+    """The corner with the least detail, of those that leave what it shows in view."""
+    (left, top, side), (rows, columns) = zoom, truth.shape[:2]
+    span = max(1, round(_INSET * min(rows, columns)))
+    detail = np.abs(scipy.ndimage.laplace(np.atleast_3d(truth).mean(axis=2)))
+    detail[top : top + side, left : left + side] = detail.sum() + 1
+    y, x = min(
+        product((0, rows - span), (0, columns - span)),
+        key=lambda at: detail[at[0] : at[0] + span, at[1] : at[1] + span].sum(),
+    )
+    return x / columns, 1 - (y + span) / rows, span / columns, span / rows
+
+
+def _add_inset(axes: Any, pixels: Array, zoom: Zoom, bounds: Bounds) -> None:
+    left, top, side = zoom
     axes.add_patch(
         Rectangle((left - 0.5, top - 0.5), side, side, fill=False, color="yellow", lw=0.7)
     )
-    wide, tall = (_INSET * min(rows, columns) / size for size in (columns, rows))
-    corner = (1 - wide) * (2 * left + side <= columns), (1 - tall) * (2 * top + side > rows)
-    inset = axes.inset_axes((*corner, wide, tall), xticks=[], yticks=[])
+    inset = axes.inset_axes(bounds, xticks=[], yticks=[])
     inset.imshow(pixels[top : top + side, left : left + side], interpolation="nearest")
     inset.spines[:].set(visible=True, color="yellow", linewidth=0.7)
