@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python \
   --constraint requirements.lock
-PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 # Without it, every process compiles its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 # The results from which unchanged cells are taken. `REUSE=` computes them all.

@@ -30,6 +30,7 @@ from scipy.io import savemat
 
 from qlr_cli import plugins
 from qlr_cli.images.datasets import Manifest, Sample
+from qlr_cli.methods.base import Method
 
 pytestmark = pytest.mark.slow
 
@@ -137,7 +138,15 @@ def follow(qlr, monkeypatch, tmp_path):
     sys.modules.pop("mine", None)
 
 
-def test_the_readme(follow, qlr):
+def test_the_readme(follow, qlr, monkeypatch):
+    configure = Method.configure
+
+    def briefly(method, values, *preset):
+        """On so few pixels the factor methods would run to their limits."""
+        limit = {"max_iter": 30} if "rank" in configure(method, {}).by_name() else {}
+        return configure(method, {**limit, **values}, *preset)
+
+    monkeypatch.setattr(Method, "configure", briefly)
     follow("README.md")
     assert Path("runs/demo/report.html").exists() and Path("in_filled.png").exists()
     assert len(rows_of("results/tables/results.csv")) == 60

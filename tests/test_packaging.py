@@ -7,9 +7,8 @@ import subprocess
 import sys
 import tomllib
 
-import numpy as np
 import pytest
-from helpers import ROOT, photo, save, scattered, singly
+from helpers import ROOT, photo, save, scattered
 
 from qlr_cli import plugins
 from qlr_cli.bench.config import read_config
@@ -76,32 +75,10 @@ def test_the_first_run_announces_its_compile_and_caches_outside_a_read_only_inst
     assert b"compiling" not in second.stderr
 
 
-LOADS_AFTER_WARM_UP = """
-import sys
-import numpy as np
-from numba.core import event
-from qlr_cli._problem import Problem
-from qlr_cli.bench.warming import warm_up
-from qlr_cli.methods.base import PRESETS, Context
-from qlr_cli.methods.registry import METHODS
-
-method, problem = METHODS[sys.argv[1]], Problem.of(*np.load(sys.argv[2]).values())
-warm_up(method, method.configure({}), "fast", problem)
-with event.install_recorder("numba:compiler_lock") as loads:
-    for parameters in {method.configure({}, preset) for preset in PRESETS}:
-        method.run(problem, parameters, Context())
-print(len(loads.buffer))
-"""
-
-
-@pytest.mark.parametrize(
-    ("name", "bands"),
-    [*((m.name, 1) for m in PAPER + TENSOR), ("nonlocal", 1), ("nonlocal", 3), ("qlnf", 3)],
-)
-def test_no_kernel_is_compiled_or_loaded_in_a_timed_solve(name, bands, tmp_path):
-    np.savez(tmp_path / "a.npz", photo(64, 70) / 255, singly((64, 70, bands)))
-    command = [sys.executable, "-c", LOADS_AFTER_WARM_UP, name, tmp_path / "a.npz"]
-    assert subprocess.check_output(command, text=True).strip() == "0"
+def test_no_kernel_is_compiled_or_loaded_in_a_timed_solve():
+    cases = [*(f"{m.name}:1" for m in PAPER + TENSOR), "nonlocal:1", "nonlocal:3", "qlnf:3"]
+    command = [sys.executable, ROOT / "tests" / "late_loads.py", *cases]
+    assert subprocess.check_output(command, text=True).split() == [f"{case}=0" for case in cases]
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("configs/**/*.toml")), ids=lambda path: path.stem)

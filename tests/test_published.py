@@ -8,7 +8,7 @@ from scipy.io import loadmat
 from qlr_cli.images.metrics import score
 from qlr_cli.images.sampling import draw_mask
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.system]  # each must be solved at its source's size
 
 
 def scored(name, pixels, missing, **values):

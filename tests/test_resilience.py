@@ -70,6 +70,7 @@ def finish(process, code=0):
     return errors
 
 
+@pytest.mark.system
 def test_killed_at_several_points_and_resumed(start, unbroken):
     process = start()
     wait_until(Path("out/results.sqlite").exists)

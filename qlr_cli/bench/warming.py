@@ -17,7 +17,8 @@ _SIDE = 32
 def warm_up(method: Method, parameters: Parameters, backend: str, like: Problem) -> None:
     """Which code a method needs depends on its choices, and on the kind of problem."""
     values = parameters.by_name()
-    brief = tuple((k, _BRIEF.get(k, v)) for k, v in values.items() if k in _BRIEF or type(v) is str)
+    limits = _BRIEF if backend == "fast" else _BRIEF | {"max_iter": 2}  # the other has no kernels
+    brief = tuple((k, limits.get(k, v)) for k, v in values.items() if k in _BRIEF or type(v) is str)
     _solve_tiny(method.name, brief, backend, min(like.samples.shape[2], 6), like.whole_pixels)
 
 
