@@ -62,6 +62,11 @@ def run(name, image, missing, backend="fast", context=None, **values):
     return method.run(problem, method.configure(values), context or Context(backend))
 
 
+def briefly(name, steps=150):
+    """Parameters for the two methods that run to their limits on a tiny picture."""
+    return {"max_iter": steps} if name in ("lrmf", "qlnf") else {}
+
+
 def block(shape):
     missing = np.zeros(shape[:2], bool)
     missing[5:11, 8:20] = True

@@ -7,7 +7,7 @@ import multiprocessing
 import sys
 
 import scipy.linalg  # noqa: F401
-from helpers import photo, singly
+from helpers import briefly, photo, singly
 from numba.core import event, registry
 
 from qlr_cli._problem import Problem
@@ -24,7 +24,7 @@ def late_loads(case):
     method, problem = METHODS[name], Problem.of(PHOTO, singly((64, 70, int(bands))))
     warm_up(method, method.configure({}), "fast", problem)
     with event.install_recorder("numba:compiler_lock") as loads:
-        for parameters in {method.configure({}, preset) for preset in PRESETS}:
+        for parameters in {method.configure(briefly(name), preset) for preset in PRESETS}:
             method.run(problem, parameters, Context())
     return f"{case}={len(loads.buffer)}"
 

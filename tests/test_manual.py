@@ -15,6 +15,7 @@ import pytest
 import tifffile
 from helpers import (
     ROOT,
+    briefly,
     cube,
     needs_octave,
     needs_tex,
@@ -141,12 +142,10 @@ def follow(qlr, monkeypatch, tmp_path):
 def test_the_readme(follow, qlr, monkeypatch):
     configure = Method.configure
 
-    def briefly(method, values, *preset):
-        """On so few pixels the factor methods would run to their limits."""
-        limit = {"max_iter": 30} if "rank" in configure(method, {}).by_name() else {}
-        return configure(method, {**limit, **values}, *preset)
+    def limited(method, values, *preset):
+        return configure(method, {**briefly(method.name, 10), **values}, *preset)
 
-    monkeypatch.setattr(Method, "configure", briefly)
+    monkeypatch.setattr(Method, "configure", limited)
     follow("README.md")
     assert Path("runs/demo/report.html").exists() and Path("in_filled.png").exists()
     assert len(rows_of("results/tables/results.csv")) == 60

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import decibels, low_rank, photo, run, scattered, singly
+from helpers import briefly, decibels, low_rank, photo, run, scattered, singly
 from numpy.testing import assert_array_equal
 
 from qlr_cli.images.sampling import draw_mask
@@ -46,7 +46,7 @@ def test_hidden_samples_change_nothing(name, bands):
         pytest.importorskip("cv2")
     image, missing = photo(20, 24) / 255, singly((20, 24, bands))
     other = np.where(missing, [np.nan, 7.0, -3.0], image)
-    assert_array_equal(run(name, image, missing).estimate, run(name, other, missing).estimate)
+    assert_array_equal(*(run(name, a, missing, **briefly(name)).estimate for a in (image, other)))
 
 
 @pytest.mark.parametrize("name", OURS)

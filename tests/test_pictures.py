@@ -237,7 +237,8 @@ def test_several_pictures_share_one_mask_and_an_output_folder(fill):
 def test_all_of_pngsuite(qlr, data):
     missing = block((32, 32))
     save("mask.png", missing)
-    qlr("complete", data / "formats/pngsuite", "--mask", "mask.png", "-o", "out").ok()
+    quick = "--set", "textured.rounds=2", "--set", "nonlocal.rounds=2"
+    qlr("complete", data / "formats/pngsuite", "--mask", "mask.png", *quick, "-o", "out").ok()
     for path in (data / "formats/pngsuite").glob("*.png"):
         original, result = map(imagecodecs.imread, (path, f"out/{path.stem}_filled.png"))
         assert result.dtype == original.dtype

@@ -13,7 +13,7 @@ import psutil
 import pytest
 from helpers import COMMAND, HEED_CTRL_C, is_gone, needs_posix, photo, save, scores, wait_until
 
-pytestmark = [pytest.mark.slow, needs_posix]
+pytestmark = [pytest.mark.slow, pytest.mark.system, needs_posix]
 
 CELLS = 24
 BENCH = [*COMMAND, "bench", "--dataset", "a.png", "--methods", "slow.py:fill", "--repeats", "24"]
@@ -70,7 +70,6 @@ def finish(process, code=0):
     return errors
 
 
-@pytest.mark.system
 def test_killed_at_several_points_and_resumed(start, unbroken):
     process = start()
     wait_until(Path("out/results.sqlite").exists)
@@ -117,7 +116,6 @@ def test_a_full_disk_keeps_what_was_finished(start, unbroken):
     assert scores("out") == unbroken
 
 
-@pytest.mark.system
 def test_a_dask_cluster_without_the_files_and_with_a_worker_killed(start, unbroken, tmp_path):
     pytest.importorskip("distributed")
     dask, quiet = [sys.executable, "-m", "dask"], {"stderr": subprocess.DEVNULL, "cwd": "far"}

@@ -51,4 +51,4 @@ jobs:
           python-version: "3.13"
       - run: python -m pip install uv
       - run: uv pip install --system --constraint requirements.lock --editable ".[opencv,heic,video,dask]" --group dev
-      - run: python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+      - run: python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
