@@ -7,10 +7,11 @@ import scipy
 
 from qlr_cli._arrays import Array, PixelMask, Samples
 from qlr_cli.images.picture import Picture, luma, scale_for
-from qlr_cli.images.readings import strokes, strongest
+from qlr_cli.images.readings import joined, strokes, strongest
 
 # Levels of 255: the difference that rounding leaves, that a codec leaves, and that paint makes.
 _EXACT, _NOISE, _PAINT = 0.51, 12.0, 40.0
+_BLOCK = 17  # pixels over which a codec spreads an error
 _GLANCE, _LABELS = 600, 8  # rows, and the values that a map of labels has at most
 
 
@@ -55,7 +56,9 @@ class Comparison:
         # A plain picture has no detail, but a mask has no wide areas between black and white.
         shaded = strongest((self._seen > tolerance) & (self._seen < 255 - tolerance)) & self._opaque
         matching = shaded & (self._gap <= tolerance)
-        return bool(matching.mean() > 0.03 and matching.sum() > shaded.sum() / 20)
+        if not self._is_exact:  # a soft edge passes through every shade, in a thin line
+            matching = scipy.ndimage.binary_opening(matching, np.ones((2, 2)))
+        return bool(matching.mean() > 0.015 and matching.sum() > shaded.sum() / 20)
 
     def _has_few_values(self) -> bool:
         """Where the picture has many."""
@@ -74,5 +77,6 @@ class Comparison:
         # A codec smears colour, but keeps its mean over a few pixels, and keeps brightness.
         broad = strongest(np.abs(scipy.ndimage.uniform_filter(gaps, 4, axes=(0, 1))))
         strong &= (broad > paint) | (np.abs(luma(gaps)) > paint)
+        strong &= change > scipy.ndimage.maximum_filter(change, _BLOCK) / 3  # or it is an echo
         edge = np.maximum(scipy.ndimage.maximum_filter(change, 5) / 3, paint / 2)
-        return np.asarray((change > edge) & scipy.ndimage.maximum_filter(strong, 5))
+        return joined((change > edge) & scipy.ndimage.maximum_filter(strong, 5), strong)

@@ -18,6 +18,10 @@ def _glance(values: Array) -> Array:
     return values[:: 1 + values.shape[0] * values.shape[1] // _GLANCE]
 
 
+def _pixels(picture: Picture) -> Array:
+    return _glance(picture.colour).reshape(-1, picture.colour.shape[2])
+
+
 def is_flat(values: Array) -> bool:
     same = (values == values[:1]) | ((values != values) & (values[:1] != values[:1]))  # or NaN
     return bool(same.all())
@@ -30,7 +34,9 @@ def fitting(mask: Picture, picture: Picture | None, white_is_stated: bool) -> li
     plain = _is_two_toned(mask)
     if picture and not (plain and white_is_stated):
         comparison = Comparison(mask, picture)
-        if comparison.is_copy() and comparison.differences().any():
+        if comparison.is_copy() and (painted := comparison.differences().mean()):
+            if painted > 0.5 and _is_label_map(mask.colour):  # damage that shows can look shared
+                return ["copy", "nonzero"]
             return ["copy", *["bright"] * plain]
     if _is_scattered_by_channel(mask.colour):
         raise InputError(
@@ -54,7 +60,15 @@ def _is_two_toned(mask: Picture) -> bool:
     on = levels > 0.5
     is_on_black = (~on.any(axis=2)).sum() > on.all(axis=2).sum()
     off = strongest(np.abs(levels - (on if is_on_black else on[..., :1])))
-    return bool(np.median(off) < 0.01 and off.max() < 0.4 if mask.storage.lossy else not off.any())
+    if not mask.storage.lossy:
+        return not off.any()
+    # A codec blurs where colours meet. On white, any colour is paint.
+    return bool(np.median(off) < 0.02 and np.quantile(off, 0.99 if is_on_black else 1) < 0.4)
+
+
+def _is_label_map(values: Samples) -> bool:
+    labels = np.unique(_glance(values))
+    return bool(labels[0] == 0 and len(labels) <= _FEW_LEVELS // 4 and _is_grey(values))
 
 
 def _is_photograph(values: Samples) -> bool:
@@ -84,12 +98,11 @@ def _of_layer(mask: Picture, picture: Picture | None) -> list[str]:
         return ["strokes"]
     shades = mask.colour[opaque]
     shades = shades[:: 1 + len(shades) // _GLANCE] / scale_for(mask.colour).white
-    if (
-        picture
-        and Comparison(mask, picture).is_copy()
-        and (opaque.mean() > 0.5 or not is_flat(shades))
-    ):
-        return ["clear"]
+    if picture and Comparison(mask, picture).is_copy():
+        # Flat strokes also match a picture on which they were painted.
+        is_paint = opaque.mean() <= 0.5 and is_flat(shades) and not is_flat(_pixels(picture))
+        if not is_paint:
+            return ["clear"]
     if picture and opaque.mean() > 0.5 and is_flat(shades):
         blank = [is_flat(picture.colour[side]) and side.sum() > 8 for side in (opaque, ~opaque)]
         if blank == [False, True]:  # the damage shows in the picture
@@ -135,10 +148,10 @@ def of_levels(mask: Picture, is_array: bool) -> list[str]:
         return ["bright"]
     if mask.storage.lossy:
         return _with_any_dim_regions(mask)
-    is_white = high in (255, 65535)
-    if high <= _FEW_LEVELS or (is_array and not is_white) or _share_solid(level, dim) > 0.8:
+    is_white, levels = high in (255, 65535), np.unique(level)
+    is_coded = not is_white and (is_array or (high > 255 and len(levels) <= _FEW_LEVELS))
+    if high <= _FEW_LEVELS or is_coded or _share_solid(level, dim) > 0.8:
         return ["nonzero"]
-    levels = np.unique(level)
     if is_white and level[dim].max() < high / _FEW_LEVELS:  # noise, unless it is one label
         return ["bright"] if len(levels) > 3 else ["nonzero", "bright"]
     is_apart = (dim & ~readings.joined(level > 0, level > high / 2)).sum() > dim.sum() / 4

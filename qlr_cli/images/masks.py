@@ -52,6 +52,8 @@ class MaskReader:
             raise InputError(f"{path}: {error}") from None
         marked = as_mask(from_sheet(marked, mask.colour))
         guess = f"{READINGS[name]}, as --mask-reads {name}" if name else ""
+        if name == "copy" and mask.storage.lossy:
+            guess += "; it was saved with loss, so check the paint's outline with --save-mask"
         return (~marked, guess and f"all but {guess}") if self.marks == "known" else (marked, guess)
 
     def _by_sample(self, mask: Picture) -> tuple[Mask, str]:

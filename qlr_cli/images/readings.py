@@ -45,11 +45,13 @@ def _above_middle(values: Samples) -> PixelMask:
         return marked
     band = 2 + int(np.argmax([high - low for low, high in ranges[2:]]))
     alone = views[band] > sum(ranges[band]) / 2
-    return alone if _differ_at_edges_only(alone, marked) else marked
+    has_white = ranges[1][1] - ranges[1][0] > widest / 2
+    has_shades = ((views[band] > ranges[band][0]) & (views[band] < ranges[band][1])).any()
+    return alone if has_white and has_shades and _differ_at_edges_only(alone, marked) else marked
 
 
 def _differ_at_edges_only(first: PixelMask, second: PixelMask) -> bool:
-    """As the channels of smoothed text do, and strokes in several colours do not."""
+    """As the channels of smoothed white text do, and strokes in several colours do not."""
     if not (differing := first != second).any():
         return True
     edges = scipy.ndimage.maximum_filter(first, 5) & ~scipy.ndimage.minimum_filter(first, 5)
