@@ -291,7 +291,7 @@ def judge(seeds):
 
 
 if __name__ == "__main__":
-    count, first = int(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 10**6
+    count, first = int(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 7 * 10**6
     counts, lines = judge(range(first, first + count))
     print(*sorted(lines), dict(counts), sep="\n")
     sys.exit(counts["wrong"] > 0 or counts["stop"] > 0.05 * count)

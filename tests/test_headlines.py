@@ -22,12 +22,14 @@ def test_every_headline_figure_is_that_of_a_csv():
     hole, gain = table("benchmarks/holes").loc["64"], table("benchmarks/solves")["Gain"]
     kodak = (mean("tensor/samples", m, "sr == 0.2") for m in ("nonlocal", "t-ctv"))
     cube = (mean("tensor/cubes", m, "image == 'testMSI_2'") for m in ("nonlocal", "t-ctv"))
+    clips = table("benchmarks/clips").loc["`clips`, 20% of pixels"]
     kept = (mean("tables", m, "sr == 0.5", "psnr_observed_kept") for m in ("q-fnn", "tqlna"))
     assert re.findall(r"\d+\.\d+x?", section) == [
         *(f"{mean(*run, 'sr == 0.2'):.1f}" for run in bsd),
         *hole["textured"].split(" / "),
         *hole["G'MIC"].split(" / "),
-        *(f"{value:.1f}" for value in (*kodak, *cube)),
+        *re.findall(r"\d+\.\d+", hole["Lead"]),
+        *(f"{value:.1f}" for value in (*kodak, *cube, *map(float, clips[["Nonlocal", "t-CTV"]]))),
         gain["All ten"],
         gain["TQLNA"],
         table("benchmarks/qsvd").loc["`qsvd(a, full=True)`", "Against QuatIca"],
