@@ -84,7 +84,7 @@ def bench(name: str, *options: object) -> Run:
     Cells that have not changed are taken from there, unless REUSE is empty.
     """
     kept = ROOT / "results" / name
-    reuse = ("--reuse", kept) if REUSING and kept.is_dir() else ()
+    reuse = ("--reuse", os.path.relpath(kept)) if REUSING and kept.is_dir() else ()
     qlr("bench", *options, *reuse, "--out", ROOT / "runs" / name)
     run = read_run(ROOT / "runs" / name)
     write_tables({name: run}, ROOT / "results")
