@@ -80,16 +80,19 @@ class Method:
             yield slice(None), self.solve(problem, parameters, context)
             return
         count = problem.samples.shape[3]
-        for span, window in _windows(problem, self.frames):
 
-            def report(done: float, span: slice = span) -> None:
+        def solve(span: slice, window: slice) -> Result:
+            def report(done: float) -> None:
                 context.progress((span.start + done * (span.stop - span.start)) / count)
 
             part = problem.frames(window if self.frames > 1 else span.start)
             result = self.solve(part, parameters, replace(context, progress=report))
             estimate = result.estimate.reshape(*result.estimate.shape[:3], -1)
             own = slice(span.start - window.start, span.stop - window.start)
-            yield span, replace(result, estimate=estimate[..., own])
+            return replace(result, estimate=estimate[..., own])
+
+        for span, window in _windows(problem, self.frames):
+            yield span, solve(span, window)
 
 
 def _windows(problem: Problem, length: int) -> Iterator[tuple[slice, slice]]:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qlr_cli._arrays import Samples
+from qlr_cli._arrays import Mask, Samples
 from qlr_cli._errors import InputError
 from qlr_cli._machine import blas_threads
 from qlr_cli._problem import Problem, selector
@@ -12,7 +12,7 @@ from qlr_cli.methods.base import Context, Method
 from qlr_cli.methods.parameters import Parameters
 from qlr_cli.repair.strays import find_strays
 
-_ROWS_AT_ONCE = 256  # bounds the memory
+_SAMPLES_AT_ONCE = 2**20  # bounds the memory
 
 
 def fill(
@@ -28,20 +28,23 @@ def fill(
         warn(caution)
     given, converged = problem if method.is_users else _tamed(problem, warn, white_is_stated), True
     low, high = _bounds(given)
+
+    def write(filled: Samples, missing: Mask, estimate: Samples) -> None:
+        step = max(_SAMPLES_AT_ONCE // filled[0].size, 1)
+        for start in range(0, len(filled), step):
+            rows = slice(start, start + step)
+            hidden = selector(missing[rows], filled[rows])
+            levels = estimate[rows][hidden]
+            if not np.isfinite(levels).all():
+                raise InputError(f"{method.name} gave NaN with these parameters; use its defaults")
+            values = np.clip(problem.scale.from_unit(levels), low, high)
+            filled[rows][hidden] = values if filled.dtype.kind == "f" else np.rint(values)
+
     with blas_threads(context.threads):
         for frames, result in method.pieces(given, parameters, context):
-            filled, missing = problem.samples[..., frames], problem.missing[..., frames]
+            write(problem.samples[..., frames], problem.missing[..., frames], result.estimate)
             converged &= result.converged
-            for start in range(0, len(filled), _ROWS_AT_ONCE):
-                rows = slice(start, start + _ROWS_AT_ONCE)
-                hidden = selector(missing[rows], filled[rows])
-                levels = result.estimate[rows][hidden]
-                if not np.isfinite(levels).all():
-                    raise InputError(
-                        f"{method.name} gave NaN with these parameters; use its defaults"
-                    )
-                values = np.clip(problem.scale.from_unit(levels), low, high)
-                filled[rows][hidden] = values if filled.dtype.kind == "f" else np.rint(values)
+            del result  # or it would be held while the next piece is solved
     return problem.samples, converged
 
 

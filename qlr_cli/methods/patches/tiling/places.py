@@ -76,7 +76,6 @@ def fill_places(problem: Problem, p: NonlocalParameters, context: Context) -> Sa
         problem = replace(
             problem, samples=problem.samples[..., None], missing=problem.missing[..., None]
         )
-    estimate = problem.unit(np.float32 if problem.samples.itemsize <= 4 else np.float64)
     low, high = problem.unit_limits()
     if low == high:
         return np.full(shape, low)
@@ -100,6 +99,7 @@ def fill_places(problem: Problem, p: NonlocalParameters, context: Context) -> Sa
     with thread_maps(progress, context.threads, at_once, at_once) as (groups, tiles, each):
         filler = Filler(p, context.backend, progress, tiles, groups)
         results = list(each(partial(fill, filler), places))
+    estimate = problem.unit(np.float32 if problem.samples.itemsize <= 4 else np.float64)
     for (window, wanted), (values, _) in zip(places, results, strict=True):
         own = selector(problem.missing[window] & wanted[..., None, None], estimate[window])
         estimate[window][own] = values.astype(estimate.dtype) * ((high - low) / 255) + low
