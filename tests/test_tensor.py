@@ -80,3 +80,15 @@ def test_a_shortened_schedule_scores_as_its_authors_does(name, rate):
         decibels(truth, run(name, truth, missing, **v).estimate, 1) for v in ({}, AUTHORS[name])
     )
     assert ours == pytest.approx(theirs, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("name", "authors"), [("tnnr", {"beta0": 5e-2, "rho": 1}), ("wnnm", {"tol": 1e-7})]
+)
+@pytest.mark.parametrize("rate", [0.01, 0.9])
+def test_a_shortened_matrix_baseline_is_no_weaker_than_its_authors(name, authors, rate):
+    truth, missing = photo(64, 64)[..., :1] / 255, singly((64, 64, 1), 1 - rate)
+    ours, theirs = (
+        decibels(truth, run(name, truth, missing, **v).estimate, 1) for v in ({}, authors)
+    )
+    assert ours > theirs - 0.15
