@@ -45,6 +45,7 @@ def growth() -> None:
             for method in ("t-ctv", "nonlocal")
         ),
         ("nonlocal", "random", 10),
+        ("nonlocal", "random", 20),
     ]:
         usage = measure(
             "-m", "benchmarks.one_clip", method, pattern, copies, environment=ONE_THREAD
