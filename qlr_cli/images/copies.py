@@ -12,7 +12,8 @@ from qlr_cli.images.readings import joined, strokes, strongest
 # Levels of 255: the difference that rounding leaves, that a codec leaves, and that paint makes.
 _EXACT, _NOISE, _PAINT = 0.51, 12.0, 40.0
 _BLOCK = 17  # pixels over which a codec spreads an error
-_GLANCE, _LABELS = 600, 8  # rows, and the values that a map of labels has at most
+_GLANCE = 600  # rows
+MOST_LABELS = 8  # the values that a map of labels has at most
 
 
 def _levels(picture: Picture, rows: Array | slice = np.s_[:]) -> Samples:
@@ -21,12 +22,29 @@ def _levels(picture: Picture, rows: Array | slice = np.s_[:]) -> Samples:
 
 
 class Comparison:
+    """One serves both the guess and the reading, and works out only what they ask for."""
+
     def __init__(self, copy: Picture, picture: Picture) -> None:
-        self._copy, self._picture = copy, picture
-        rows = np.s_[:: 1 + len(copy.colour) // _GLANCE]
-        self._seen, self._own = _levels(copy, rows), _levels(picture, rows)
-        self._gap = strongest(np.abs(self._seen - self._own))
-        self._opaque = np.ones(self._gap.shape, bool) if copy.alpha is None else strokes(copy)[rows]
+        self._copy, self.picture = copy, picture
+        self._rows = np.s_[:: 1 + len(copy.colour) // _GLANCE]
+
+    @cached_property
+    def _seen(self) -> Samples:
+        return _levels(self._copy, self._rows)
+
+    @cached_property
+    def _own(self) -> Samples:
+        return _levels(self.picture, self._rows)
+
+    @cached_property
+    def _gap(self) -> Array:
+        return strongest(np.abs(self._seen - self._own))
+
+    @cached_property
+    def _opaque(self) -> PixelMask:
+        if self._copy.alpha is None:
+            return np.ones(self._gap.shape, bool)
+        return strokes(self._copy)[self._rows]
 
     @cached_property
     def _is_exact(self) -> bool:
@@ -65,10 +83,11 @@ class Comparison:
         seen, own = (
             len(np.unique(v[:, :: 1 + v.shape[1] // _GLANCE])) for v in (self._seen, self._own)
         )
-        return seen <= _LABELS < own
+        return seen <= MOST_LABELS < own
 
+    @cached_property
     def differences(self) -> PixelMask:
-        gaps = _levels(self._copy) - _levels(self._picture)
+        gaps = _levels(self._copy) - _levels(self.picture)
         change = strongest(np.abs(gaps))
         if self._is_exact:
             return change > _EXACT

@@ -6,7 +6,7 @@ import scipy
 from qlr_cli._arrays import Array, PixelMask, Samples
 from qlr_cli._errors import InputError
 from qlr_cli.images import readings
-from qlr_cli.images.copies import Comparison
+from qlr_cli.images.copies import MOST_LABELS, Comparison
 from qlr_cli.images.picture import Picture, opaque_level, scale_for
 from qlr_cli.images.readings import strongest
 
@@ -27,17 +27,20 @@ def is_flat(values: Array) -> bool:
     return bool(same.all())
 
 
-def fitting(mask: Picture, picture: Picture | None, white_is_stated: bool) -> list[str]:
-    """`picture` is given if the mask could be a copy of it."""
+def fitting(mask: Picture, comparison: Comparison | None, white_is_stated: bool) -> list[str]:
+    """`comparison` is given if the mask could be a copy of the picture."""
     if mask.alpha is not None and mask.alpha.min() <= opaque_level(mask.alpha) / 2:
-        return _of_layer(mask, picture)
+        return _of_layer(mask, comparison)
     plain = _is_two_toned(mask)
-    if picture and not (plain and white_is_stated):
-        comparison = Comparison(mask, picture)
-        if comparison.is_copy() and (painted := comparison.differences().mean()):
-            if painted > 0.5 and _is_label_map(mask.colour):  # damage that shows can look shared
-                return ["copy", "nonzero"]
-            return ["copy", *["bright"] * plain]
+    if (
+        comparison
+        and not (plain and white_is_stated)
+        and comparison.is_copy()
+        and (painted := comparison.differences.mean())
+    ):
+        if painted > 0.5 and _is_label_map(mask.colour):  # damage that shows can look shared
+            return ["copy", "nonzero"]
+        return ["copy", *["bright"] * plain]
     if _is_scattered_by_channel(mask.colour):
         raise InputError(
             "its channels mark different samples; pass --mask-per-channel, or --mask-reads "
@@ -68,7 +71,7 @@ def _is_two_toned(mask: Picture) -> bool:
 
 def _is_label_map(values: Samples) -> bool:
     labels = np.unique(_glance(values))
-    return bool(labels[0] == 0 and len(labels) <= _FEW_LEVELS // 4 and _is_grey(values))
+    return bool(labels[0] == 0 and len(labels) <= MOST_LABELS and _is_grey(values))
 
 
 def _is_photograph(values: Samples) -> bool:
@@ -91,20 +94,22 @@ def _is_scattered_by_channel(values: Samples) -> bool:
     return bool(np.any(on[:, 1:] != on[:, :-1], axis=-1)[mixed[:, 1:]].mean() > 0.6)
 
 
-def _of_layer(mask: Picture, picture: Picture | None) -> list[str]:
+def _of_layer(mask: Picture, comparison: Comparison | None) -> list[str]:
     """Strokes on a clear layer, or holes in an opaque one."""
     opaque = readings.strokes(mask)
     if not opaque.any():
         return ["strokes"]
     shades = mask.colour[opaque]
     shades = shades[:: 1 + len(shades) // _GLANCE] / scale_for(mask.colour).white
-    if picture and Comparison(mask, picture).is_copy():
+    if comparison and comparison.is_copy():
         # Flat strokes also match a picture on which they were painted.
-        is_paint = opaque.mean() <= 0.5 and is_flat(shades) and not is_flat(_pixels(picture))
+        pixels = _pixels(comparison.picture)
+        is_paint = opaque.mean() <= 0.5 and is_flat(shades) and not is_flat(pixels)
         if not is_paint:
             return ["clear"]
-    if picture and opaque.mean() > 0.5 and is_flat(shades):
-        blank = [is_flat(picture.colour[side]) and side.sum() > 8 for side in (opaque, ~opaque)]
+    if comparison and opaque.mean() > 0.5 and is_flat(shades):
+        colour = comparison.picture.colour
+        blank = [is_flat(colour[side]) and side.sum() > 8 for side in (opaque, ~opaque)]
         if blank == [False, True]:  # the damage shows in the picture
             return ["clear"]
     border = np.concatenate([opaque[0], opaque[-1], opaque[:, 0], opaque[:, -1]])

@@ -71,15 +71,17 @@ class MaskReader:
         return by_band, name * (mask.colour.dtype != bool)
 
     def _by_pixel(self, mask: Picture, picture: Picture | None) -> tuple[Mask, str]:
+        comparison = Comparison(mask, picture) if picture else None
         if self.values or self.reads != "auto":
-            return self._as_stated(mask, picture)[..., None], ""
-        marked, name = _settled(guessing.fitting(mask, picture, bool(self.marks)), mask, picture)
+            return self._as_stated(mask, comparison)[..., None], ""
+        names = guessing.fitting(mask, comparison, bool(self.marks))
+        marked, name = _settled(names, mask, comparison)
         return marked[..., None], name
 
-    def _as_stated(self, mask: Picture, picture: Picture | None) -> PixelMask:
+    def _as_stated(self, mask: Picture, comparison: Comparison | None) -> PixelMask:
         if self.values:
             return readings.of_values(mask, self.values)
-        return _read_as(self.reads, mask, picture)
+        return _read_as(self.reads, mask, comparison)
 
 
 def _comparable(picture: Picture | None, mask: Picture) -> Picture | None:
@@ -94,20 +96,22 @@ def _comparable(picture: Picture | None, mask: Picture) -> Picture | None:
     return picture if same_size and picture.colour.shape[2] in (1, 3) else None
 
 
-def _read_as(name: str, mask: Picture, picture: Picture | None) -> PixelMask:
+def _read_as(name: str, mask: Picture, comparison: Comparison | None) -> PixelMask:
     if name == "copy":
-        if picture is None:
+        if comparison is None:
             raise InputError("--mask-reads copy needs one grey or RGB picture of the mask's size")
-        return Comparison(mask, picture).differences()
+        return comparison.differences
     if name in ("strokes", "clear") and mask.alpha is None:
         raise InputError(f"--mask-reads {name} needs transparency, and it has none; try bright")
     marked: PixelMask = getattr(readings, name)(mask)
     return marked
 
 
-def _settled(names: list[str], mask: Picture, picture: Picture | None) -> tuple[PixelMask, str]:
+def _settled(
+    names: list[str], mask: Picture, comparison: Comparison | None
+) -> tuple[PixelMask, str]:
     """The first reading, unless another that fits would fill something else."""
-    first, *others = (_read_as(name, mask, picture) for name in names)
+    first, *others = (_read_as(name, mask, comparison) for name in names)
     for name, other in zip(names[1:], others, strict=True):
         if (first != other).sum() > _ALIKE * (first | other).sum():
             raise InputError(
