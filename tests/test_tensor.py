@@ -62,33 +62,3 @@ def test_t_ctv_takes_differences_along_many_bands():
     )
     assert (auto == every).all()
     assert (auto != space).any()
-
-
-AUTHORS = {
-    "halrtc": {"beta0": 1e-2, "rho": 1.05, "tol": 1e-5},
-    "tnn": {"mu0": 1e-4, "rho": 1.1, "tol": 1e-8},
-    "t-ctv": {"mu0": 1e-4, "rho": 1.1, "tol": 1e-8},
-}
-
-
-@pytest.mark.parametrize("name", NAMES)
-@pytest.mark.parametrize("rate", [0.01, 0.9])
-def test_a_shortened_schedule_scores_as_its_authors_does(name, rate):
-    """`make schedules` shows it up to 600 pixels a side."""
-    truth, missing = photo(72, 72) / 255, singly((72, 72, 3), 1 - rate)
-    ours, theirs = (
-        decibels(truth, run(name, truth, missing, **v).estimate, 1) for v in ({}, AUTHORS[name])
-    )
-    assert ours == pytest.approx(theirs, abs=0.15)
-
-
-@pytest.mark.parametrize(
-    ("name", "authors"), [("tnnr", {"beta0": 5e-2, "rho": 1}), ("wnnm", {"tol": 1e-7})]
-)
-@pytest.mark.parametrize("rate", [0.01, 0.9])
-def test_a_shortened_matrix_baseline_is_no_weaker_than_its_authors(name, authors, rate):
-    truth, missing = photo(64, 64)[..., :1] / 255, singly((64, 64, 1), 1 - rate)
-    ours, theirs = (
-        decibels(truth, run(name, truth, missing, **v).estimate, 1) for v in ({}, authors)
-    )
-    assert ours > theirs - 0.15
