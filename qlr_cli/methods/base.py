@@ -28,6 +28,8 @@ class Context:
     progress: Callable[[float], object] = lambda share_done: None
     notify: Callable[[str], object] = lambda message: None
     warn: Callable[[str], object] = lambda message: None  # reaches the user from a benchmark too
+    # Under `--trace`, a method that iterates calls this after each step with its whole estimate.
+    watch: Callable[[Samples], object] | None = None
     # In a window of a clip: what the window before made of its last frame, which is the one before
     # `wanted`, as (rows, columns, bands, 1) with white at 1. A method may continue it.
     earlier: Samples | None = None
@@ -60,6 +62,7 @@ class Method:
     printed: Mapping[str, Any] = field(default_factory=dict)  # the values that the paper prints
     version: int = 1  # raise it whenever the output changes, so that stored cells are recomputed
     clip_version: int = 0  # raise this one instead where only its output on clips changes
+    inexact_version: int = 0  # or this one, where only its output under noise or outliers does
     libraries: tuple[str, ...] = ()  # packages that do its work; their versions count as its own
     absence: Callable[[], str] = lambda: ""  # what is to be installed before it can run
     refusal: Callable[[Problem], str] = lambda problem: ""  # why it cannot take a problem
@@ -111,6 +114,7 @@ class Method:
         for window in frame_windows(observed, *lengths):
             report = _progress_in(window, len(observed), context.progress)
             own = replace(context, progress=report, earlier=earlier, wanted=window.wanted)
+            own = replace(own, watch=None)  # a window's estimate is not the clip's
             result = self.solve_window(problem.frames(window.frames), parameters, own)
             if self.overlap:
                 earlier = result.estimate[..., -1:].copy()

@@ -1,0 +1,69 @@
+"""Find the mask or the ground truth of a picture in a folder, by its name."""
+
+from collections import defaultdict
+from functools import cached_property
+from pathlib import Path
+
+from qlr_cli._errors import InputError
+from qlr_cli.formats.arrays import split_variable
+from qlr_cli.formats.reading import list_pictures
+
+
+def same_file(first: Path, second: Path) -> bool:
+    """Whether both name one file that exists, whichever of its variables they name."""
+    first, second = split_variable(first)[0], split_variable(second)[0]
+    return first.exists() and second.exists() and first.samefile(second)
+
+
+class Partners:
+    """The masks or the truths of many pictures: one file for all, or a folder, listed once."""
+
+    def __init__(self, source: Path, kind: str) -> None:
+        """`kind` is "mask" or "truth", as in messages and in names such as `a_mask.png`."""
+        self.source, self.kind = source, kind
+
+    def of(self, picture: Path) -> Path:
+        """The picture's partner. Raises if there is none, or if there are two."""
+        if partner := self.named_after(picture):
+            return partner
+        raise InputError(
+            f"{picture}: {self.source} has no {self.kind} for it; add one named {picture.stem}.png"
+        )
+
+    def named_after(self, picture: Path) -> Path | None:
+        """For `a.jpg` the first of `a.jpg` or `a.jpg.*`, `a_mask.*` and its like, and `a.*`."""
+        if not self.source.is_dir():
+            return self.source
+        name, stem = picture.name.casefold(), picture.stem.casefold()
+        of_same_stem = self._files_with_stem(stem)
+        by_rank = [
+            [path for path in of_same_stem if path.name.casefold() == name]
+            + self._files_with_stem(name),
+            self._files_with_stem(*(f"{stem}{joint}{self.kind}" for joint in "_-. ")),
+            of_same_stem,
+        ]
+        for candidates in by_rank:
+            matches = sorted(path for path in candidates if not same_file(path, picture))
+            if len(matches) > 1:
+                names = " and ".join(path.name for path in matches)
+                raise InputError(
+                    f"{picture}: both {names} in {self.source} could be its {self.kind}; keep one"
+                )
+            if matches:
+                return matches[0]
+        return None
+
+    @cached_property
+    def listed(self) -> list[Path]:
+        """The pictures in the folder."""
+        return list_pictures(self.source)
+
+    @cached_property
+    def _by_stem(self) -> dict[str, list[Path]]:
+        files = defaultdict(list)
+        for path in self.listed:
+            files[path.stem.casefold()].append(path)
+        return files
+
+    def _files_with_stem(self, *stems: str) -> list[Path]:
+        return [path for stem in stems for path in self._by_stem.get(stem, [])]
