@@ -7,14 +7,9 @@ import pandas as pd
 import scipy
 from numpy.typing import ArrayLike
 
-from qlr_cli._arrays import Array
-
 ALPHA = 0.05  # an interval may miss this often, and a p below it counts as small
 # With fewer, even the whole range of the values misses their median more than 5 % of the time.
 FEWEST_IMAGES = 6
-_RESAMPLES = 10_000
-_VALUES_AT_A_TIME = 1_000_000  # of resamples, so that a large data set takes little memory
-_NO_SPREAD = 1e-9  # of the sample's standard error; a resample with less drew only equal values
 
 
 @dataclass(frozen=True)
@@ -39,42 +34,18 @@ class Estimate:
         return f"{self.mean:+.{digits}f} {self.interval(f'+.{digits}f')}".strip()
 
 
-def estimate(per_image: ArrayLike, resamples: int = _RESAMPLES) -> Estimate:
-    """The mean of one value for each image. Masks on one image would not be independent.
+def estimate(per_image: ArrayLike) -> Estimate:
+    """The mean of one value for each image, with the interval of Student's t.
 
-    Each end of the interval is the farther of Student's and the bootstrap-t's. Student's is exact
-    on normal values, but misses on the side of a long tail. The bootstrap-t follows that tail, but
-    is too short on the other side.
+    It assumes roughly normal values. Several masks on one image would not be independent.
     """
     values = np.asarray(per_image, float)
-    mean = float(values.mean())
-    if len(values) < FEWEST_IMAGES or not np.isfinite(values).all():
+    mean, count = float(values.mean()), len(values)
+    if count < FEWEST_IMAGES or not np.isfinite(values).all():
         return Estimate(mean, np.nan, np.nan)
-    if values.min() == values.max():
-        return Estimate(mean, mean, mean)
-    error, tails = _standard_error(values), [ALPHA / 2, 1 - ALPHA / 2]
-    students = scipy.special.stdtrit(len(values) - 1, tails)
-    resampled = np.quantile(_resampled_t(np.sort(values - mean) / error, resamples), tails)
-    least_t, most_t = min(students[0], resampled[0]), max(students[1], resampled[1])
-    return Estimate(mean, float(mean - most_t * error), float(mean - least_t * error))
-
-
-def _standard_error(values: Array) -> Array:
-    """Of the mean along the last axis."""
-    return values.std(axis=-1, ddof=1) / np.sqrt(values.shape[-1])
-
-
-def _resampled_t(centred: Array, resamples: int) -> Array:
-    """Student's t of resamples of sorted values with mean 0 and standard error 1."""
-    random, count, statistics = np.random.default_rng(0), len(centred), []
-    for batch in np.array_split(range(resamples // 2), 1 + resamples * count // _VALUES_AT_A_TIME):
-        picks = random.integers(count, size=(len(batch), count))
-        # Each draw is also made from the other end, so that A - B gets the mirror image of B - A.
-        drawn = centred[np.concatenate([picks, count - 1 - picks])]
-        errors = _standard_error(drawn)
-        has_spread = errors > _NO_SPREAD
-        statistics.append(drawn.mean(axis=1)[has_spread] / errors[has_spread])
-    return np.concatenate(statistics)
+    standard_error = values.std(ddof=1) / np.sqrt(count)
+    half = float(scipy.special.stdtrit(count - 1, 1 - ALPHA / 2) * standard_error)
+    return Estimate(mean, mean - half, mean + half)
 
 
 @dataclass(frozen=True)

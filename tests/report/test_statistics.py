@@ -3,54 +3,28 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
 from qlr_cli.report.statistics import compare, estimate, holm, least_p
 
-TRIALS = 1000  # a coverage of 95 % then has a standard error of 0.7 %
+
+def test_the_interval_by_hand():
+    """The mean is 0.75, the deviation 1.1045, and t is 2.571 for five degrees of freedom."""
+    assert estimate([0.2, 0.25, 0.3, 0.35, 0.4, 3]).interval() == "[-0.41, 1.91]"
 
 
-def measured_leads():
-    """Nonlocal's over biharmonic on 60 photographs, which have a long tail."""
-    cells = pd.read_csv(ROOT / "results" / "beyond-bsd60" / "results.csv").query("sr == 0.2")
-    psnr = cells.pivot(index="image", columns="method", values="psnr")
-    return (psnr["nonlocal"] - psnr["biharmonic"]).to_numpy()
+def test_the_interval_holds_its_level_on_normal_values():
+    samples = np.random.default_rng(0).normal(3, 2, (2000, 6))
+    covered = [found.low <= 3 <= found.high for found in map(estimate, samples)]
+    assert np.mean(covered) == pytest.approx(0.95, abs=0.015)
 
 
-POPULATIONS = {
-    "normal": lambda: stats.norm.rvs(size=10**4, random_state=0),
-    "exponential": lambda: stats.expon.rvs(size=10**4, random_state=0),
-    "measured": measured_leads,
-}
-
-
-@pytest.mark.parametrize("images", [6, pytest.param(8, marks=pytest.mark.system)])
-@pytest.mark.parametrize("name", POPULATIONS)
-def test_the_interval_holds_its_level(name, images):
-    population = POPULATIONS[name]()
-    samples = np.random.default_rng(images).choice(population, (TRIALS, images))
-    intervals = [estimate(sample, resamples=400) for sample in samples]
-    covered = np.mean([found.low <= population.mean() <= found.high for found in intervals])
-    assert 0.93 <= covered <= 0.985
-
-
-def test_the_interval_is_students_on_a_large_normal_sample():
-    values = np.random.default_rng(0).normal(3, 2, 400)
-    found, students = estimate(values), stats.ttest_1samp(values, 0).confidence_interval()
-    assert (found.low, found.high) == pytest.approx(students, abs=0.01)
-
-
-@given(st.lists(st.integers(-20, 20), min_size=6, max_size=12))
-def test_the_interval_contains_students_and_mirrors_with_the_values(numbers):
-    values = np.array(numbers, float)
-    found, mirrored = estimate(values, 400), estimate(-values[::-1], 400)
-    half = stats.t.ppf(0.975, len(values) - 1) * stats.sem(values) - 1e-9
-    assert -np.inf < found.low <= values.mean() - half
-    assert values.mean() + half <= found.high < np.inf
-    assert (mirrored.low, mirrored.high) == pytest.approx((-found.high, -found.low), abs=1e-6)
+@given(st.lists(st.integers(-20, 20), min_size=6, max_size=12).filter(lambda n: len(set(n)) > 1))
+def test_the_interval_is_that_of_the_t_test(numbers):
+    found, students = estimate(numbers), stats.ttest_1samp(numbers, 0).confidence_interval()
+    assert (found.low, found.high) == pytest.approx(students, abs=1e-9)
 
 
 def test_the_paired_test_by_hand():

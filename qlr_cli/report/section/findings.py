@@ -112,8 +112,8 @@ def paired_tests(part: Part) -> Passage | None:
 def _intervals(tests: list[list[Comparison]], unit: str) -> str:
     if any(map(paired.has_interval, tests)):
         return (
-            r"Each end of a 95\% confidence interval is the more cautious of Student's~$t$ "
-            "and the bootstrap-$t$."
+            r"The 95\% confidence intervals are those of Student's~$t$, "
+            "which assumes roughly normal differences."
         )
     needed = counted(FEWEST_IMAGES, unit)
     return f"We give no confidence intervals, since they need finite scores on at least {needed}."
