@@ -61,7 +61,9 @@ class Cleaning:
             f"use one of {', '.join(able)}"
         )
 
-    def data_term(self, problem: Problem, notify: Callable[[str], object]) -> DataTerm:
+    def data_term(
+        self, problem: Problem, notify: Callable[[str], object], backend: str = "fast"
+    ) -> DataTerm:
         """The levels as stated, and those left to "auto" as estimated, which is announced.
 
         Every cleaning starts here, so one that cannot fit in memory is refused here too.
@@ -81,6 +83,7 @@ class Cleaning:
             problem,
             "auto" if self.noise == "auto" else stated.noise,
             "auto" if self.outliers == "auto" else stated.outliers,
+            backend,
         )
         if self.noise == "auto":
             sigmas = tuple(round(sigma * LEVELS_OF_WHITE, 1) for sigma in found.noise)
