@@ -36,6 +36,10 @@ class Context:
     # In a window of a clip: the frames to fill. A method may return these alone. None is all.
     wanted: slice | None = None
 
+    def for_part(self, start: float, stop: float) -> "Context":
+        """The context of the part of the work that lies between these shares of the whole."""
+        return replace(self, progress=lambda done: self.progress(start + done * (stop - start)))
+
 
 @dataclass
 class Result:
