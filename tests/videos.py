@@ -40,7 +40,7 @@ def frames_of(report):
 
 def decoded(path, shape, form="rgb24", dtype="u1"):
     """(frames, *shape), as a player shows them."""
-    raw = ffmpeg(f"-i {path} -an -sn -vsync passthrough -f rawvideo -pix_fmt {form} -")
+    raw = ffmpeg(f"-i {path} -an -sn -fps_mode passthrough -f rawvideo -pix_fmt {form} -")
     return np.frombuffer(raw, dtype).reshape(-1, *shape)
 
 

@@ -133,7 +133,7 @@ def test_only_the_samples_of_the_damage_change(qlr, rows, columns):
 @pytest.mark.parametrize("name", ["b.mkv", "b.mp4"])
 def test_times_tags_sound_and_aspect_are_kept(qlr, name):
     tags = "-colorspace bt709 -color_primaries bt2020 -color_trc bt709 -color_range pc"
-    uneven = "-vf setpts=N*N/(25*TB),setsar=4/3 -vsync passthrough -metadata:s:a language=deu"
+    uneven = "-vf setpts=N*N/(25*TB),setsar=4/3 -fps_mode vfr -metadata:s:a language=deu"
     encoded("a.mp4", pan(), f"{H264} {tags} {uneven}", SOUND)
     assert "lose" not in repaired(qlr, "a.mp4", name).err
     before, after = (probe(path, "frames") for path in ("a.mp4", name))

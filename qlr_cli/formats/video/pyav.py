@@ -39,9 +39,11 @@ def opened(path: Path) -> Iterator[Any]:
     # From a stream, and with no protocol, so that a playlist in disguise can open nothing else.
     # Given as `options`, that would crash PyAV 14 to 16 on an MPEG program stream.
     options = {"protocol_whitelist": "none"}
+    # A tag may be in any encoding. From version 19, PyAV allows for that, and has no such option.
+    lenient = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
     with path.open("rb") as file:
         with reading(path):
-            container = av.open(file, container_options=options, metadata_errors="replace")
+            container = av.open(file, container_options=options, **lenient)
         with container:
             yield container
 
