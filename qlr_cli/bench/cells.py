@@ -9,7 +9,7 @@ from qlr_cli.bench.variants import Variant, key_of
 from qlr_cli.data.corruption import Levels, corrupted
 from qlr_cli.data.datasets import Sample
 from qlr_cli.data.sampling import draw_mask
-from qlr_cli.problem import Bands, Problem
+from qlr_cli.problem import PICTURE_BANDS, Bands, Problem
 from qlr_cli.problem.levels import noise_text
 from qlr_cli.problem.scale import Scale
 
@@ -91,6 +91,9 @@ class Case:
             "bands": subject.shape[2],
             "frames": subject.frames,
             "saved_as": subject.saved_as,
+            "paired": False,
+            "dealt_mask": None,
+            "dealt_sr": None,
         }
 
     def problem(self, truth: Samples) -> Problem:
@@ -116,8 +119,11 @@ class Cell:
         variant = self.variant
         params = variant.acting_params(self.case.damage.levels.corruptions)
         parts: list[object] = [self.case.key, variant.fingerprint, params, self.backend]
-        if variant.clip_version and self.case.subject.frames:
+        subject = self.case.subject
+        if variant.clip_version and (subject.frames or subject.shape[2] > PICTURE_BANDS):
             parts.append(variant.clip_version)
+        if variant.inexact_version and self.case.damage.levels.corruptions:
+            parts += ["inexact", variant.inexact_version]
         return key_of(*parts)
 
     def row(self) -> dict[str, Any]:

@@ -19,6 +19,7 @@ from qlr_cli.data.sampling import PATTERNS
 from qlr_cli.linalg import BACKENDS
 from qlr_cli.marking.masks import READINGS
 from qlr_cli.methods.base import PRESETS
+from qlr_cli.plugins import scores
 from qlr_cli.problem.axes import checked_axes
 from qlr_cli.problem.data_term import Corruption
 from qlr_cli.system.files import bundled, read_text
@@ -49,6 +50,7 @@ class Experiment:
     axes: str | None = None
     white: float = 0.0  # 0 leaves it to each picture
     black: float | None = None
+    scores: tuple[str, ...] = ()  # beside the usual ones
     seed: int = 0
     repeats: int = 1
     backend: str = "fast"
@@ -88,7 +90,7 @@ class Experiment:
         """A config that means the same from any folder."""
         values = {k: v for k, v in asdict(self).items() if k in _READERS and v not in (None, {})}
         values["noise"] = [_as_written(list(sigmas) or [0]) for sigmas in self.noise]
-        for name in ("crop", "noise", "outliers", "outlier_kind"):
+        for name in ("crop", "noise", "outliers", "outlier_kind", "scores"):
             if not values[name]:  # so that a release without these keys reads the config too
                 del values[name]
         for name in ("dataset", "masks"):
@@ -189,6 +191,7 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
     "axes": lambda key, value: checked_axes(value),
     "white": readers.number(0, whole=False),
     "black": readers.any_number,
+    "scores": readers.names,
     "seed": readers.number(0),
     "repeats": readers.number(1),
     "backend": readers.choice(BACKENDS),
@@ -202,4 +205,5 @@ _IS_PATH: dict[str, Callable[[str], bool]] = {
     "dataset": lambda item: item.lower() not in manifests(),
     "masks": lambda item: item.lower() not in PATTERNS,
     "methods": plugins.is_path,
+    "scores": scores.is_path,
 }

@@ -1,9 +1,11 @@
-"""Tell the user, before a run, where its noise and outliers may not do what was meant."""
+"""Tell the user, before a run, where its options may not do what was meant."""
 
 from collections.abc import Iterator
 
+from qlr_cli.bench.cells import Subject
 from qlr_cli.bench.config import Experiment
 from qlr_cli.bench.variants import Variant
+from qlr_cli.plugins.scores import AddedScore
 from qlr_cli.problem.levels import doubt_about_noise
 
 
@@ -19,3 +21,11 @@ def notices_on_levels(experiment: Experiment, variants: list[Variant]) -> Iterat
         for name in sorted(variant.params.keys() - variant.acting_params(present).keys()):
             needed = variant.only_with[name]
             yield f"warning: {variant.name}.{name} has no effect without --{needed}"
+
+
+def notices_on_scores(scores: list[AddedScore], subjects: list[Subject]) -> Iterator[str]:
+    """One line for each score that was asked for, and that some image cannot have."""
+    for score, _ in scores:
+        if unfit := [s.sample.name for s in subjects if not score.applies(s.shape)]:
+            more = f" and {len(unfit) - 1} more" if unfit[1:] else ""
+            yield f"warning: {score.name} is for {score.applies_to}, so not for {unfit[0]}{more}"

@@ -1,9 +1,10 @@
 """Expand an experiment into cells, checking all that can be checked before the first one runs."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import product
+from typing import Any
 
 from qlr_cli import plugins
 from qlr_cli._arrays import Samples
@@ -11,16 +12,21 @@ from qlr_cli._errors import InputError
 from qlr_cli.bench.cells import Case, Cell, Damage, Subject
 from qlr_cli.bench.config import Experiment
 from qlr_cli.bench.inputs import Notify, masks_of, read_subject, samples_of
-from qlr_cli.bench.notices import notices_on_levels
+from qlr_cli.bench.notices import notices_on_levels, notices_on_scores
+from qlr_cli.bench.storage.store import OTHER_COLUMNS
 from qlr_cli.bench.variants import Variant, expand
 from qlr_cli.data.sampling import digest
 from qlr_cli.linalg import usable_backend
 from qlr_cli.methods import registry
 from qlr_cli.plugins.names import named, names_of, required
+from qlr_cli.plugins.scores import AddedScore, find_scores
 from qlr_cli.plugins.settings import Grid, Setting, parameter_grids
 from qlr_cli.plugins.source import MethodSource
 from qlr_cli.problem import Problem
+from qlr_cli.scores.table import USUAL
 from qlr_cli.system.files import printable
+
+_OTHER_FILES = "results", "psnr_ssim", "mssim", "trials"
 
 
 @dataclass
@@ -30,6 +36,7 @@ class Plan:
     experiment: Experiment  # with every method and parameter written out
     variants: list[Variant]
     damages: list[Damage]
+    scores: list[AddedScore] = field(default_factory=list)
     subjects: list[Subject] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)  # why each unusable picture was left out
     needed: tuple[str, ...] = ("psnr",)  # a stored cell that lacks one of these is recomputed
@@ -48,6 +55,18 @@ class Plan:
         """Every variant on every case, in the order of the tables."""
         for case in self.cases():
             yield from (Cell(case, variant, self.experiment.backend) for variant in self.variants)
+
+    @property
+    def has_users_scores(self) -> bool:
+        """Whether some score is the user's, for which the estimates are kept."""
+        return any(added.source for added in self.scores)
+
+    def lacking(self, cell: Cell, stored: Mapping[str, Any]) -> list[AddedScore]:
+        """The added scores that apply to a cell, and that its stored result does not have."""
+        shape = cell.case.subject.shape
+        absent = (added for added in self.scores if added.score.stored_as not in stored["scores"])
+        # Earlier formats of the store did not tell an empty score from one that was never taken.
+        return [a for a in absent if a.score.applies(shape) and (a.source or a.score.take)]
 
 
 class ProblemMaker:
@@ -82,10 +101,12 @@ def make_plan(
         registry.check_installed(method)
     notices: dict[str, None] = {}  # each once, and only if the run goes ahead
     resolved, variants = _settled(experiment, sources, settings, labels, notices.setdefault)
+    scores = _added_scores(experiment)
+    resolved = replace(resolved, scores=tuple(added.spec for added in scores))
     samples = samples_of(experiment, notify)
     masks = masks_of(experiment, samples[0], notices.setdefault)
     damages = [replace(mask, levels=levels) for mask in masks for levels in experiment.levels()]
-    plan = Plan(resolved, variants, damages)
+    plan = Plan(resolved, variants, damages, scores)
     for sample in samples:
         try:
             plan.subjects.append(
@@ -95,11 +116,25 @@ def make_plan(
             plan.skipped.append(str(error))
     if not plan.subjects:
         raise InputError(plan.skipped[0])
-    for notice in dict.fromkeys([*notices, *notices_on_levels(experiment, variants)]):
+    notices |= dict.fromkeys(notices_on_levels(experiment, variants))
+    for notice in [*notices, *notices_on_scores(scores, plan.subjects)]:
         notify(notice)
     if any(method.uses_backend for method in methods):
         plan.experiment = replace(resolved, backend=usable_backend(resolved.backend, notify))
     return plan
+
+
+def _added_scores(experiment: Experiment) -> list[AddedScore]:
+    """A user's score gives its name to a column and to files, which must be free."""
+    taken = {*OTHER_COLUMNS, *USUAL, *(score.file for score in USUAL.values()), *_OTHER_FILES}
+    scores = find_scores(experiment.scores)
+    for score, source in scores:
+        if source and score.name.lower() in taken:
+            raise InputError(
+                f"{source.spec}: the results have a column or a table `{score.name}` already; "
+                f"rename the function, as in my_{score.name}"
+            )
+    return scores
 
 
 def _settled(

@@ -72,7 +72,7 @@ def names(key: str, value: Any) -> tuple[str, ...]:
     if not all(isinstance(item, str) for item in items):
         raise InputError(f"{key} takes names in quotes, not {value!r}")
     found = tuple(dict.fromkeys(filter(None, (name for item in items for name in _split(item)))))
-    if not found and key != "images":
+    if not found and key not in ("images", "scores"):
         raise InputError(f"{key} is empty; name at least one")
     return found
 

@@ -29,6 +29,7 @@ class Variant:
     fingerprint: str
     libraries: dict[str, str]  # the versions of those that count as the method's own
     clip_version: int
+    inexact_version: int
     models: tuple[Corruption, ...]
     only_with: dict[str, Corruption]  # the parameters that act under one corruption alone
 
@@ -81,6 +82,7 @@ def expand(
             fingerprint=fingerprint,
             libraries=libraries,
             clip_version=method.clip_version,
+            inexact_version=method.inexact_version,
             models=method.models,
             only_with=only_with,
         )

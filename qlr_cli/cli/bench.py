@@ -19,6 +19,7 @@ from qlr_cli.cli.common import say
     "[default: tnnr,qlnf,tqlna,biharmonic]",
 )
 @click.option("--label", metavar="METHOD=TEXT", multiple=True, help="Its heading in tables.")
+@common.scores_option
 @common.stored_options
 @common.reuse_option
 @common.method_options

@@ -146,6 +146,12 @@ stored_options = options(
         "--trust-stored", is_flag=True, help="Do not check stored scores by computing one again."
     ),
 )
+scores_option = click.option(
+    "--scores",
+    metavar="A,B",
+    multiple=True,
+    help="Further scores: psnr_y, ssim_y, rse, psnr_bands, or FILE.py:FUNCTION.",
+)
 reuse_option = click.option(
     "--reuse", type=PATH, metavar="DIR", multiple=True, help="Take matching cells from other runs."
 )

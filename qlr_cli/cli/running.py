@@ -16,7 +16,7 @@ from qlr_cli.cli.common import announcing_compilation, open_site, say
 from qlr_cli.methods.registry import SETS
 from qlr_cli.plugins.names import named, required
 from qlr_cli.report import tables
-from qlr_cli.report.notices import notices
+from qlr_cli.report.notices import failed_scores, notices
 
 _FAILURES_SHOWN = 20
 
@@ -56,12 +56,11 @@ def _name_failures(store: Store, count: int) -> None:
 
 
 def run_plan(plan: Plan, out: Path, jobs: int | None, scheduler: str | None, stored: Stored) -> int:
-    """Compute what `out` lacks, write the tables, print the means, and count the failed cells."""
+    """Compute what `out` lacks, write the tables, print the means, and count what failed."""
     for reason in plan.skipped:
         say(f"left out {reason}")
     with open_site(plan, jobs, scheduler) as site, runner.own_folder(out, say) as store:
-        for name in tables.EXPORTS:  # a run that is killed must not leave the last one's tables
-            (out / name).unlink(missing_ok=True)
+        tables.remove_exports(store)  # a run that is killed must not leave the last one's tables
         before = store.methods_and_datasets()
         run = runner.begin(plan, store, site, stored.recompute)
         if dropped := sorted(before - store.methods_and_datasets()):
@@ -87,9 +86,10 @@ def run_plan(plan: Plan, out: Path, jobs: int | None, scheduler: str | None, sto
         tables.export(store, out, plan.experiment.save)
         for line in tables.summary(store):
             click.echo(line)
-        for notice in notices(store):
+        unscored = list(failed_scores(store))
+        for notice in [*notices(store), *unscored]:
             say(notice)
         failed = store.count_not_done()
         _name_failures(store, failed)
     say(f"computed {computed} cells, {failed} failed; results are in {out / 'results.csv'}")
-    return failed
+    return failed + len(unscored)

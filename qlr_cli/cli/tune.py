@@ -15,6 +15,7 @@ from qlr_cli.cli import common
 @click.option(
     "--budget", type=click.IntRange(1), default=12, show_default=True, help="Trials per method."
 )
+@common.scores_option
 @common.stored_options
 @common.method_options
 @common.scheduler_option
@@ -30,13 +31,14 @@ def tune(
     out: Path,
     **overrides: Any,
 ) -> None:
-    """Pick each method's parameters from listed values, by mean PSNR, on an equal budget."""
-    import json
+    """Pick each method's parameters from listed values, on an equal budget.
 
+    The best mean of the first of --scores wins, or else the best mean PSNR.
+    """
     import tomli_w
 
     from qlr_cli.bench.runner import own_folder
-    from qlr_cli.bench.tuning import prepare, tune_methods
+    from qlr_cli.bench.tuning import prepare, trials_table, tune_methods
     from qlr_cli.cli.running import methods_named
     from qlr_cli.plugins.settings import parse_setting
     from qlr_cli.report.tables import write_csv
@@ -59,8 +61,7 @@ def tune(
         for method in stale:
             store.forget_method(method)
         best, trials = tune_methods(plan, grids, budget, store, site, common.say, trust_stored)
-    rows = [[t.method, json.dumps(t.values), round(t.psnr, 3), t.unfinished] for t in trials]
-    write_csv(out / "trials.csv", [["method", "params", "psnr", "unfinished_cells"], *rows])
+    write_csv(out / "trials.csv", trials_table(plan, trials))
     (out / "best.toml").unlink(missing_ok=True)
     if best:
         context = {"methods": plan.experiment.methods, "preset": experiment.preset}

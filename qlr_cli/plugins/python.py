@@ -11,7 +11,7 @@ from importlib import invalidate_caches
 from importlib.metadata import EntryPoint
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from qlr_cli._arrays import Array, Samples
 from qlr_cli._errors import InputError, one_line, unknown
@@ -74,8 +74,17 @@ def _loading(name: str) -> Iterator[None]:
         ) from None
 
 
-def load_file(source: MethodSource) -> Loaded:
-    """Run a user's Python file, and make a method of the function that the source names."""
+class Imported(NamedTuple):
+    """A function of a user's file."""
+
+    name: str
+    function: Callable[..., Any]
+    entered: Callable[[], AbstractContextManager[None]]  # within which it must be called
+    fingerprint: str  # of the file, and of the user's modules that it imports
+
+
+def import_function(source: MethodSource) -> Imported:
+    """Run a user's Python file, and find the function that the source names."""
     (path, function), code = split_function(source.spec), source.code
     module = ModuleType(f"qlr_plugin_{fingerprint_of(source.spec)[:12]}")
     module.__file__ = str(path)
@@ -88,9 +97,15 @@ def load_file(source: MethodSource) -> Loaded:
         functions = [name for name, value in vars(module).items() if inspect.isfunction(value)]
         raise InputError(f"{path}: {unknown('function', function, functions)}")
     modules = [surroundings.modules[name] for name in sorted(surroundings.modules)]
-    name = printable(f"{path.name}:{function}")
-    method = _as_method(name, getattr(module, function), surroundings.entered)
-    return Loaded(method, fingerprint_of(source.spec, code.encode(), *_sources(modules)))
+    fingerprint = fingerprint_of(source.spec, code.encode(), *_sources(modules))
+    return Imported(function, getattr(module, function), surroundings.entered, fingerprint)
+
+
+def load_file(source: MethodSource) -> Loaded:
+    """The method that is a function of a user's Python file."""
+    name, function, entered, fingerprint = import_function(source)
+    file = split_function(source.spec)[0].name
+    return Loaded(_as_method(printable(f"{file}:{name}"), function, entered), fingerprint)
 
 
 def load_entry_point(point: EntryPoint) -> Loaded:

@@ -1,7 +1,7 @@
 """A stored run as a table in memory."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +10,12 @@ import pandas as pd
 from qlr_cli._arrays import Samples
 from qlr_cli._errors import InputError
 from qlr_cli.bench.storage.saved import kinds_of, saved_path
-from qlr_cli.bench.storage.store import SCORES, open_store
+from qlr_cli.bench.storage.store import open_store
 from qlr_cli.formats.picture import scale_for
 from qlr_cli.formats.reading import read_picture
 from qlr_cli.problem.scale import Scale
 from qlr_cli.report.notices import TIMES_APART_SECONDS, TIMES_APART_SHARE
+from qlr_cli.scores.table import USUAL, Score
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class Run:
     cells: pd.DataFrame  # the columns of the store's `results` view
     config: str
     environment: dict[str, Any]
+    scores: dict[str, Score] = field(default_factory=USUAL.copy)  # each is a column of `cells`
+    added: tuple[str, ...] = ()  # those of them that --scores named
 
     def has_pictures(self, cell: Any) -> bool:
         """Whether the cell succeeded, and every picture that belongs to it was saved."""
@@ -58,8 +61,9 @@ def read_run(folder: Path) -> Run:
         if not records:
             raise InputError(f"{folder}: the store is empty; run `qlr bench --out {folder}` first")
         latest = store.query("SELECT * FROM runs ORDER BY run DESC").fetchone()
-    cells = pd.DataFrame(records).astype(dict.fromkeys(SCORES, float))
-    return Run(folder, cells, latest["config"], json.loads(latest["environment"]))
+        scores, added = store.scores(), tuple(score.name for score in store.added_scores())
+    cells = pd.DataFrame(records).astype(dict.fromkeys(scores, float))
+    return Run(folder, cells, latest["config"], json.loads(latest["environment"]), scores, added)
 
 
 def by_image(cells: pd.DataFrame, metric: str = "psnr", columns: str = "label") -> pd.DataFrame:

@@ -29,6 +29,19 @@ def notices(store: Store) -> Iterator[str]:
     yield from _idle_sweeps(store)
 
 
+def failed_scores(store: Store) -> Iterator[str]:
+    """A line for each user's score that failed on some cell."""
+    for score in store.added_scores():
+        faults = store.score_faults(score)
+        if first := faults.fetchone():
+            others = sum(1 for _ in faults)
+            more = f" and {others} more cells" if others else ""
+            yield (
+                f"the score {score.name} failed for {first['label']} on {first['image']}{more} "
+                f"({first['fault']}); the results are kept, so mend it and run again"
+            )
+
+
 def _warnings(store: Store) -> Iterator[str]:
     """The first of each method. results.csv has them all."""
     sql = """SELECT label, image, warning, count(*), min(position) AS first FROM results

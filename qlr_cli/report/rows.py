@@ -5,23 +5,17 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
 
-from qlr_cli.bench.storage.store import Store
+from qlr_cli.bench.storage.store import Store, quoted
 from qlr_cli.report.conditions import CONDITION, Condition
 from qlr_cli.report.notices import TIMES_DIFFER
-from qlr_cli.report.scores import CUBE_SCORES
+from qlr_cli.scores.table import Score
 
 MEAN = "(mean)"
-DIGITS = 3
+DECIMALS = 3
 _GROUP = ", ".join(["dataset", *CONDITION])
-_NOT_ALWAYS_TAKEN = "seconds", "cpu_seconds", "fsim", "psnr_frames", *CUBE_SCORES.values()
-_MEANS_IF_TAKEN = ", ".join(
-    f"CASE count({score}) WHEN count(*) THEN avg({score}) END AS {score}"
-    for score in _NOT_ALWAYS_TAKEN
-)
-_AGGREGATES = f"""avg(psnr) AS psnr, avg(ssim) AS ssim, avg(psnr_missing) AS psnr_missing,
-    {_MEANS_IF_TAKEN}, {TIMES_DIFFER} AS times_differ, count(reused) AS reused,
-    max(unmodelled) AS unmodelled, count(*) AS cells, sum(status = 'ok') AS done,
-    sum(stop IS 'iteration limit') AS limited"""
+_COUNTS = f"""{TIMES_DIFFER} AS "times differ", count(reused) AS reused,
+    max(unmodelled) AS unmodelled, count(*) AS "all cells", sum(status = 'ok') AS "ok cells",
+    sum(stop IS 'iteration limit') AS "limited cells" """  # with a space, which no score's name has
 
 
 @dataclass(frozen=True)
@@ -31,7 +25,7 @@ class Row:
     dataset: str
     condition: Condition
     image: str
-    entries: dict[str, Any]  # by the method's label: the columns of `_AGGREGATES`
+    entries: dict[str, Any]  # by the method's label: each score's mean, and `_COUNTS`
 
 
 def labels(store: Store) -> list[str]:
@@ -62,10 +56,14 @@ def _rows(store: Store, group: str, image: str) -> Iterator[Row]:
     def place(record: Any) -> tuple[str, Condition, str]:
         return record["dataset"], Condition.of(record), record["image"]
 
+    means = ", ".join(
+        f"CASE count({column}) WHEN count(*) THEN avg({column}) END AS {column}"
+        for column in map(quoted, store.scores())
+    )
     records = store.query(
-        f"""SELECT {_GROUP}, {image} AS image, label, {_AGGREGATES},
-            min(min(position)) OVER (PARTITION BY {group}) AS first
-        FROM results GROUP BY {group}, label ORDER BY first, min(position)"""
+        f"""SELECT {_GROUP}, {image} AS image, label, {means}, {_COUNTS},
+            min(min(position)) OVER (PARTITION BY {group}) AS "first position"
+        FROM results GROUP BY {group}, label ORDER BY "first position", min(position)"""
     )
     for (dataset, condition, name), entries in groupby(records, key=place):
         yield Row(dataset, condition, name, {entry["label"]: entry for entry in entries})
@@ -73,11 +71,11 @@ def _rows(store: Store, group: str, image: str) -> Iterator[Row]:
 
 def is_complete(entry: Any) -> bool:
     """Whether every cell under this entry of a row succeeded."""
-    return bool(entry["done"] == entry["cells"])
+    return bool(entry["ok cells"] == entry["all cells"])
 
 
-def shown(entry: Any, score: str) -> str:
+def shown(entry: Any, score: Score) -> str:
     """An entry's mean score as text, or how many cells it lacks."""
     if not is_complete(entry):
-        return f"{entry['cells'] - entry['done']} of {entry['cells']} missing"
-    return "" if entry[score] is None else f"{entry[score]:.{DIGITS}f}"
+        return f"{entry['all cells'] - entry['ok cells']} of {entry['all cells']} missing"
+    return "" if entry[score.name] is None else format(entry[score.name], score.style(DECIMALS))

@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from qlr_cli.bench.storage.saved import KINDS, kinds_of, saved_path
-from qlr_cli.bench.storage.store import Store
+from qlr_cli.bench.storage.store import Store, quoted
 from qlr_cli.report.conditions import CONDITION, LEVELS, percent
-from qlr_cli.report.rows import DIGITS, Row, images_then_mean, is_complete, labels, shown
-from qlr_cli.report.scores import CUBE_SCORES, LESS_IS_BETTER, MEANINGS
+from qlr_cli.report.rows import DECIMALS, Row, images_then_mean, is_complete, labels, shown
 from qlr_cli.report.terminal import summary
 from qlr_cli.report.text import latex_safe, spreadsheet_safe
+from qlr_cli.scores.table import MSSIM, Score
 from qlr_cli.system.files import replacing
 
-__all__ = ["COLUMNS", "EXPORTS", "export", "summary", "write_csv"]
+__all__ = ["COLUMNS", "export", "remove_exports", "summary", "write_csv"]
 
 COLUMNS = (
     *("dataset", "image", "method", "params", "sr", "seed", "psnr", "ssim", "seconds"),
@@ -24,35 +24,32 @@ COLUMNS = (
     *("noise", "outliers", "outlier_kind", "unmodelled"),
 )
 _NOT_ROUNDED = "sr", "outliers"
-# The name of each table's files, and its scores.
-_ALWAYS = {
-    "psnr": ("psnr",),
-    "ssim": ("ssim",),
-    "seconds": ("seconds",),
-    "psnr_ssim": ("psnr", "ssim"),
-    "ssim_usual": ("ssim_channels",),
-}
-_OF_CUBES = {title.lower(): (score,) for title, score in CUBE_SCORES.items()}
-_IF_TAKEN = {name: (name,) for name in ("fsim", "cpu_seconds", "psnr_frames")}
-EXPORTS = (
-    "results.csv",
-    *(f"{name}.{kind}" for name in _ALWAYS | _OF_CUBES | _IF_TAKEN for kind in ("csv", "tex")),
-)
+_ALWAYS_WRITTEN = "psnr", "ssim", "seconds", "ssim_channels"
+
+
+def _tables(store: Store) -> dict[str, tuple[Score, ...]]:
+    """By the stem of its files, the scores of each table that the latest run may have."""
+    scores = store.scores()
+    tables = {score.file: (score,) for score in [*scores.values(), MSSIM] if score.file}
+    return {**tables, "psnr_ssim": (scores["psnr"], scores["ssim"])}
+
+
+def remove_exports(store: Store) -> None:
+    """Delete what `export` wrote for the latest run in the store's folder."""
+    tables = (f"{stem}.{kind}" for stem in _tables(store) for kind in ("csv", "tex"))
+    for name in ("results.csv", *tables):
+        (store.folder / name).unlink(missing_ok=True)
 
 
 def export(store: Store, folder: Path, with_files: bool = False) -> None:
     """Write results.csv and every table that has scores. `with_files` lists saved pictures."""
     write_csv(folder / "results.csv", _results(store, with_files))
-    wanted = dict(_ALWAYS)
-    if store.count("psnr_bands NOT NULL"):
-        wanted |= _OF_CUBES
-    wanted |= {
-        name: scores for name, scores in _IF_TAKEN.items() if store.count(f"{name} NOT NULL")
-    }
-    for name, scores in wanted.items():
-        write_csv(folder / f"{name}.csv", _csv_table(store, scores))
-        with replacing(folder / f"{name}.tex") as out:
-            out.writelines(line + "\n" for line in _latex_table(store, scores))
+    for stem, scores in _tables(store).items():
+        name = "psnr_bands" if scores == (MSSIM,) else scores[0].name
+        if name in _ALWAYS_WRITTEN or store.count(f"{quoted(name)} NOT NULL"):
+            write_csv(folder / f"{stem}.csv", _csv_table(store, scores))
+            with replacing(folder / f"{stem}.tex") as out:
+                out.writelines(line + "\n" for line in _latex_table(store, scores))
 
 
 def write_csv(path: Path, rows: Iterable[Iterable[Any]]) -> None:
@@ -69,15 +66,20 @@ def _results(store: Store, with_files: bool) -> Iterator[list[Any]]:
     kinds = list(KINDS) if with_files else []
     if with_files and _has_levels(store):
         kinds.append("observed")
-    yield [*COLUMNS, *(f"{kind}_file" for kind in kinds)]
+    scores = store.scores()
+    columns = [*COLUMNS, *(name for name in scores if name not in COLUMNS)]
+    yield [*columns, *(f"{kind}_file" for kind in kinds)]
     for record in store.query("SELECT * FROM results ORDER BY position"):
         files = _saved_files(store, record) if with_files else {}
-        yield [*(_rounded(record, name) for name in COLUMNS), *map(files.get, kinds)]
+        yield [*(_rounded(record, name, scores) for name in columns), *map(files.get, kinds)]
 
 
-def _rounded(record: Any, column: str) -> Any:
+def _rounded(record: Any, column: str, scores: dict[str, Score]) -> Any:
     value = record[column]
-    return round(value, 6) if isinstance(value, float) and column not in _NOT_ROUNDED else value
+    if not isinstance(value, float) or column in _NOT_ROUNDED:
+        return value
+    may_be_tiny = column in scores and scores[column].notation != "f"
+    return float(f"{value:.9g}") if may_be_tiny else round(value, 6)
 
 
 def _saved_files(store: Store, record: Any) -> dict[str, str]:
@@ -88,12 +90,12 @@ def _saved_files(store: Store, record: Any) -> dict[str, str]:
     return {}
 
 
-def _csv_table(store: Store, scores: tuple[str, ...]) -> Iterator[list[Any]]:
+def _csv_table(store: Store, scores: tuple[Score, ...]) -> Iterator[list[Any]]:
     methods, has_levels = labels(store), _has_levels(store)
     fields = [name for name in CONDITION if has_levels or name not in LEVELS]
     titles = methods
     if len(scores) > 1:
-        titles = [f"{method} {score}" for method in methods for score in scores]
+        titles = [f"{method} {score.name}" for method in methods for score in scores]
     header = ["dataset", *fields, "image", *titles]
     yield [*header, "unmodelled"] if has_levels else header
     for row in images_then_mean(store):
@@ -104,13 +106,13 @@ def _csv_table(store: Store, scores: tuple[str, ...]) -> Iterator[list[Any]]:
         yield line
 
 
-def _csv_entry(entry: Any, score: str) -> str | float:
+def _csv_entry(entry: Any, score: Score) -> str | float:
     """As text, a negative score would be guarded like a formula."""
     text = shown(entry, score)
     return float(text) if text.startswith("-") else text
 
 
-def _latex_table(store: Store, scores: tuple[str, ...]) -> Iterator[str]:
+def _latex_table(store: Store, scores: tuple[Score, ...]) -> Iterator[str]:
     methods = labels(store)
     names_dataset = store.query("SELECT count(DISTINCT dataset) FROM grid").fetchone()[0] > 1
     reused = {row[0] for row in store.query("SELECT label FROM results WHERE reused NOT NULL")}
@@ -141,36 +143,36 @@ def _title(row: Row, names_dataset: bool) -> str:
     return latex_safe(", ".join([" ".join(words), *row.condition.levels()]))
 
 
-def _latex_entry(row: Row, label: str, scores: tuple[str, ...]) -> str:
+def _latex_entry(row: Row, label: str, scores: tuple[Score, ...]) -> str:
     entry = row.entries[label]
     if not is_complete(entry):
         return shown(entry, scores[0])
     text, marks = "/".join(_bold_if_best(row, entry, score) for score in scores), ""
     if entry["unmodelled"]:
         marks += r"\ast"
-    if entry["limited"]:
+    if entry["limited cells"]:
         marks += r"\dagger"
-    if entry["times_differ"] and "seconds" in scores:
+    if entry["times differ"] and scores[0].name == "seconds":
         marks += r"\ddagger"
     return f"{text}$^{{{marks}}}$" if marks else text
 
 
-def _bold_if_best(row: Row, entry: Any, score: str) -> str:
+def _bold_if_best(row: Row, entry: Any, score: Score) -> str:
     """Scores that are printed alike share the first place."""
-    values = [other[score] for other in row.entries.values() if is_complete(other)]
-    choose = min if score in LESS_IS_BETTER else max
+    values = [other[score.name] for other in row.entries.values() if is_complete(other)]
+    choose = min if score.lower_is_better else max
     best = choose((value for value in values if value is not None), default=0)
     text = shown(entry, score)
     typeset = text.replace("inf", r"$\infty$")
-    return rf"\textbf{{{typeset}}}" if text == f"{best:.{DIGITS}f}" else typeset
+    return rf"\textbf{{{typeset}}}" if text == format(best, score.style(DECIMALS)) else typeset
 
 
-def _notes(store: Store, scores: tuple[str, ...]) -> Iterator[str]:
-    yield from (MEANINGS[score] for score in scores if score.startswith("ssim"))
+def _notes(store: Store, scores: tuple[Score, ...]) -> Iterator[str]:
+    yield from (latex_safe(score.sentence) for score in scores if score.reference == "ssim")
     if store.count("unmodelled != ''"):
         yield r"$^\ast$The method does not model the noise or the outliers."
     if store.count("reused NOT NULL"):
         yield r"$^\circ$Reused from another run."
     entries = (entry for row in images_then_mean(store) for entry in row.entries.values())
-    if "seconds" in scores and any(entry["times_differ"] for entry in entries):
+    if scores[0].name == "seconds" and any(entry["times differ"] for entry in entries):
         yield r"$^\ddagger$The wall time differs markedly from the processor time."

@@ -6,56 +6,59 @@ from typing import Any
 from qlr_cli.bench.storage.store import Store
 from qlr_cli.report.conditions import percent
 from qlr_cli.report.rows import Row, is_complete, labels, means, shown
-from qlr_cli.report.scores import CUBE_SCORES
+from qlr_cli.scores.table import MSSIM, USUAL, Score
 
-_ALWAYS = {
-    "PSNR": "psnr",
-    "SSIM": "ssim",
-    "missing": "psnr_missing",
-    "seconds": "seconds",
-    "usual": "ssim_channels",
-    "FSIM": "fsim",
-}
+_FIRST = "psnr", "ssim", "psnr_missing", "seconds", "ssim_channels", "fsim"
+_WIDTH = 9  # of a column, at least
 
 
 def summary(store: Store) -> Iterator[str]:
     """A table of methods by scores for each data set and condition, line by line."""
-    width = max(len(label) for label in ["method", *labels(store)])
+    width, scores = max(len(label) for label in ["method", *labels(store)]), store.scores()
     for row in means(store):
-        condition, columns = row.condition, _columns(row)
+        condition, columns = row.condition, _columns(row, scores)
         heading = [row.dataset, f"mask {condition.mask}", f"{percent(condition.sr)} observed"]
         yield ", ".join([*heading, *condition.levels(noise="noise")])
-        yield f"  {'method':<{width}}" + "".join(f"{title:>9}" for title in columns)
+        texts = {
+            label: [shown(entry, score) for _, score in columns]
+            for label, entry in row.entries.items()
+            if is_complete(entry)
+        }
+        titles = [title for title, _ in columns]
+        by_column = zip(titles, *texts.values(), strict=True)
+        widths = [max(_WIDTH, 1 + max(map(len, column))) for column in by_column]
+        yield f"  {'method':<{width}}" + "".join(map(str.rjust, titles, widths))
         for label, entry in row.entries.items():
-            if not is_complete(entry):
-                yield f"  {label:<{width}}  no mean: {shown(entry, 'psnr')}"
+            if label not in texts:
+                yield f"  {label:<{width}}  no mean: {shown(entry, scores['psnr'])}"
                 continue
-            scores = "".join(f"{shown(entry, score):>9}" for score in columns.values())
             notes = "".join(f"  ({note})" for note in _notes(entry))
-            yield f"  {label:<{width}}{scores}{notes}"
+            yield f"  {label:<{width}}{''.join(map(str.rjust, texts[label], widths))}{notes}"
     yield "SSIM is the paper's, across the channels; `usual` is SSIM channel by channel."
 
 
-def _columns(row: Row) -> dict[str, str]:
-    def is_taken(score: str) -> bool:
-        return any(entry[score] is not None for entry in row.entries.values())
+def _columns(row: Row, scores: dict[str, Score]) -> list[tuple[str, Score]]:
+    """Each with its title."""
 
-    columns = dict(_ALWAYS)
-    if row.condition.sr == 1:
-        del columns["missing"]
-    if is_taken("psnr_frames"):
-        columns["frames"] = "psnr_frames"
-    if is_taken("psnr_bands"):
-        columns |= CUBE_SCORES
+    def is_taken(name: str) -> bool:
+        return any(entry[name] is not None for entry in row.entries.values())
+
+    first = [name for name in _FIRST if name != "psnr_missing" or row.condition.sr < 1]
+    others = [name for name in scores if name not in _FIRST and not scores[name].is_minor]
+    columns = []
+    for score in map(scores.__getitem__, [*first, *filter(is_taken, others)]):
+        columns.append((score.short or score.heading, score))
+        if score.name == "psnr_bands":
+            columns.append((MSSIM.heading, MSSIM))
     return columns
 
 
 def _notes(entry: Any) -> Iterator[str]:
     if entry["unmodelled"]:
         yield f"does not model {entry['unmodelled']}"
-    if entry["limited"]:
-        yield f"{entry['limited']} at the iteration limit"
+    if entry["limited cells"]:
+        yield f"{entry['limited cells']} at the iteration limit"
     if entry["reused"]:
         yield f"{entry['reused']} reused"
-    if entry["times_differ"]:
-        yield f"processor time {shown(entry, 'cpu_seconds')}"
+    if entry["times differ"]:
+        yield f"processor time {shown(entry, USUAL['cpu_seconds'])}"

@@ -1,13 +1,14 @@
 """Scores of an estimate against the truth, each summed piece by piece."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from qlr_cli._arrays import Array, Mask, Samples
-from qlr_cli.problem import selector
+from qlr_cli.problem import selector, unmarked
 from qlr_cli.problem.scale import Scale
 from qlr_cli.scores.fsim import fsim_of
 from qlr_cli.scores.pair import Pair, Region
@@ -16,6 +17,7 @@ from qlr_cli.scores.ssim import RADIUS, ssim_maps
 CUBE_BANDS = 5  # from this many, the scores of spectral imaging are taken too
 Scores = dict[str, float | None]
 _ALL = slice(None)
+_LUMA_WEIGHTS, _LUMA_BLACK = np.array([65.481, 128.553, 24.966]) / 255, 16 / 255  # of BT.601
 
 
 @dataclass
@@ -53,7 +55,7 @@ def score(
     *,
     exact: bool = True,
 ) -> Scores:
-    """Every score, by the name of its column in results.csv; None where one does not apply.
+    """The usual scores, by their names in `table`; None or absent where one does not apply.
 
     `truth` and `estimate` are a still or a clip in any type, on `scale` or else with white at 1.
     The estimate is clipped first. If the observed samples were not `exact`, putting the truth's
@@ -163,6 +165,46 @@ def _angles(truth: Samples, estimate: Samples) -> Array:
     lengths = np.linalg.norm(truth, axis=-1) * np.linalg.norm(estimate, axis=-1)
     cosines = (truth * estimate).sum(axis=-1)[lengths > 0] / lengths[lengths > 0]
     return np.asarray(np.degrees(np.arccos(np.clip(cosines, -1, 1))))
+
+
+def mean_psnr_of_bands(pair: Pair) -> float:
+    """The mean of the bands' PSNRs. Each is over all frames of a clip."""
+    bands = (pair.part((_ALL, _ALL, band)) for band in range(pair.truth.shape[2]))
+    return float(np.mean([psnr(*band.levels()) for band in bands]))
+
+
+def _lumas(pair: Pair) -> Iterator[Pair]:
+    """Of each frame, unrounded and with white at 1. A grey picture is its own luma."""
+    frames = [pair]
+    if pair.truth.ndim == 4:
+        frames = [pair.part((_ALL, _ALL, _ALL, index)) for index in range(pair.truth.shape[3])]
+    for frame in frames:
+        truth, estimate = frame.levels()
+        if truth.shape[2] == 3:
+            truth, estimate = (_LUMA_BLACK + x @ _LUMA_WEIGHTS[:, None] for x in (truth, estimate))
+        yield Pair(truth, estimate)
+
+
+def psnr_of_luma(pair: Pair) -> float:
+    """PSNR over the luma of all frames, whose peak is white."""
+    errors = [np.mean((luma.truth - luma.estimate) ** 2) for luma in _lumas(pair)]
+    return _decibels(float(np.mean(errors)))
+
+
+def ssim_of_luma(pair: Pair) -> float:
+    """The usual SSIM of the luma, as a mean over the frames."""
+    each = (_ssims(luma, unmarked(luma.truth), exact=False) for luma in _lumas(pair))
+    return _mean_of([ssims["ssim_channels"] for ssims in each]) or 0.0
+
+
+def relative_error(pair: Pair) -> float:
+    """The Frobenius norm of the error over that of the truth, counted from zero and not black."""
+    truth, estimate = pair.levels()
+    error = np.linalg.norm(estimate - truth)
+    size = np.linalg.norm(truth + pair.scale.black / pair.scale.white if pair.scale else truth)
+    if not size:
+        return math.inf if error else 0.0
+    return float(error / size)
 
 
 def profile(truth: Samples, estimate: Samples) -> list[float]:

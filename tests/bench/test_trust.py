@@ -421,7 +421,7 @@ def test_wall_time_and_processor_time_are_told_apart(bench):
     assert "compare cpu_seconds" in outcome.err
     assert r"\ddagger" in Path("out/seconds.tex").read_text()
     with closing(sqlite3.connect("out/results.sqlite")) as db, db:
-        db.execute("UPDATE cells SET cpu_seconds = 0.9 * seconds")
+        db.execute("UPDATE scores SET value = 0.2 WHERE name IN ('seconds', 'cpu_seconds')")
     assert (
         "cpu_seconds" not in bench("--images", "a", "--trust-stored", methods="mine.py:waits").err
     )

@@ -1,18 +1,23 @@
 """Trust a stored score by checking it.
 
 A key vouches for a method's path and source. Nothing can see all else that a user's method depends
-on, so one of its stored cells is computed again, and must come out the same.
+on, so one of its stored cells is computed again, and must come out the same. So must one value
+of a user's score.
 """
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from qlr_cli.bench.cells import Cell
 from qlr_cli.bench.plan import Plan
+from qlr_cli.bench.storage import saved
 from qlr_cli.bench.storage.store import Store
 from qlr_cli.bench.workers.dispatch import outcomes
 from qlr_cli.bench.workers.sites import Site
+from qlr_cli.bench.workers.task import Task
+from qlr_cli.plugins.scores import AddedScore
 
 ROUNDING = 1e-5  # the most by which equal scores differ
 DIFFERS, ERRATIC = "differs", "erratic"
@@ -26,7 +31,8 @@ class Witness(NamedTuple):
 
 
 def _agree(first: Any, second: Any, tolerance: float) -> bool:
-    return all(math.isclose(first[s], second[s], abs_tol=tolerance) for s in ("psnr", "ssim"))
+    pairs = ((first["scores"][name], second["scores"][name]) for name in ("psnr", "ssim"))
+    return all(math.isclose(*pair, abs_tol=tolerance) for pair in pairs)
 
 
 def verdicts(
@@ -39,12 +45,12 @@ def verdicts(
     stored = {witness.cell.key: witness for witness in witnesses}
     found: dict[str, str] = {}
     doubted: dict[str, Witness] = {}  # each with its fresh result
-    for cell, _, fresh in outcomes((cell for cell, _ in stored.values()), plan.experiment, site):
+    for cell, _, fresh in outcomes((cell for cell, _ in stored.values()), plan, site):
         if fresh["status"] != "ok":
             found[cell.variant.label] = fresh["status"]
         elif not _agree(fresh, stored[cell.key].row, tolerance):
             doubted[cell.variant.label] = Witness(cell, fresh)
-    for cell, _, again in outcomes((cell for cell, _ in doubted.values()), plan.experiment, site):
+    for cell, _, again in outcomes((cell for cell, _ in doubted.values()), plan, site):
         label = cell.variant.label
         if again["status"] != "ok":
             found[label] = again["status"]
@@ -61,16 +67,24 @@ def choose(chosen: dict[Any, Witness], cell: Cell, row: Any) -> None:
     """
     batch = cell.variant.label, row["checked"], None if row["checked"] else row["run"]
     is_new = cell.variant.source.is_users_code and not row["checked"]
-    for column in ("seconds", "started") if is_new else ("seconds",):
-        least = chosen.get((batch, column))
-        if not least or (row[column] or 0) < (least.row[column] or 0):
-            chosen[batch, column] = Witness(cell, row)
+    for order in (_seconds, _start) if is_new else (_seconds,):
+        least = chosen.get((batch, order))
+        if not least or order(row) < order(least.row):
+            chosen[batch, order] = Witness(cell, row)
+
+
+def _seconds(row: Any) -> float:
+    return row["scores"].get("seconds") or 0.0
+
+
+def _start(row: Any) -> float:
+    return row["started"] or 0.0
 
 
 def check_stored(
     plan: Plan, store: Store, site: Site, run: int, notify: Callable[[str], object]
 ) -> None:
-    """Compute a stored cell of each user's method again, and drop or hide scores that fail that."""
+    """Repeat a stored result of each user's method and score, and drop or hide what fails that."""
     chosen: dict[Any, Witness] = {}
     for cell in plan.cells():
         if cell.variant.source.is_users_code and (row := store.finished(cell.key)):
@@ -94,3 +108,30 @@ def check_stored(
                 f"mend it, or pass --trust-stored or --recompute {variant.name}"
             )
             store.withhold(label, found[label])
+    for added in plan.scores:
+        if added.source and not _score_holds(added, plan, store, site):
+            notify(f"{added.score.name} no longer gives its stored values, so it is taken again")
+            store.forget_score(added.score)
+
+
+def _score_holds(added: AddedScore, plan: Plan, store: Store, site: Site) -> bool:
+    """Whether a user's score gives one of its stored values again, if it has any."""
+    name, withheld = added.score.stored_as, store.withheld()
+    shown = (cell for cell in plan.cells() if cell.variant.label not in withheld)
+    stored = (Witness(cell, store.finished(cell.key)) for cell in shown)
+
+    def cost(witness: Witness) -> tuple[bool, bool, float]:
+        # An exact result would score alike under most changes.
+        is_exact = math.isinf(witness.row["scores"]["psnr"])
+        must_be_solved = not saved.has_estimate(store.folder, witness.cell.key)
+        return is_exact, must_be_solved, _seconds(witness.row)
+
+    def adjust(cell: Cell, task: Task) -> Task:
+        return replace(task, scores=[added], kept=saved.kept_estimate(store.folder, cell.key))
+
+    witness = min((w for w in stored if w.row and name in w.row["scores"]), key=cost, default=None)
+    if not witness:
+        return True
+    [(_, _, fresh)] = outcomes([witness.cell], plan, site, adjust)
+    value = fresh.get("scores", {}).get(name, math.nan)
+    return math.isclose(value, witness.row["scores"][name], rel_tol=ROUNDING)

@@ -10,11 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from qlr_cli._errors import InputError
+from qlr_cli.bench.cells import Cell
 from qlr_cli.bench.environment import processor
 from qlr_cli.bench.plan import Plan
 from qlr_cli.bench.storage import checking, saved
-from qlr_cli.bench.storage.store import FILE_NAME, SCORES, TIMES, Store, open_store
+from qlr_cli.bench.storage.store import FILE_NAME, Store, open_store
 from qlr_cli.bench.workers.sites import Site
+from qlr_cli.scores.table import BUILT_IN, TIMES, USUAL
 from qlr_cli.system.files import printable, read_text
 
 _OTHER_PROCESSOR = 0.05  # dB; the built-in methods differ by less, in single precision
@@ -36,7 +38,9 @@ def read_offers(folders: list[Path]) -> dict[Path, Rows]:
 
 def _stored(folder: Path) -> Iterator[dict[str, Any]]:
     with open_store(folder) as store:
-        yield from map(dict, store.query("SELECT * FROM cells"))
+        yield from filter(
+            None, (store.finished(key) for [key] in store.query("SELECT key FROM cells"))
+        )
 
 
 def _exported(folder: Path) -> Iterator[dict[str, Any]]:
@@ -49,7 +53,8 @@ def _exported(folder: Path) -> Iterator[dict[str, Any]]:
         )
     for row in rows:
         try:
-            numbers = {name: float(row[name]) if row.get(name) else None for name in SCORES}
+            # Any other column may be a user's score, whose code is not known.
+            scores = {name: float(row[name]) for name in USUAL if row.get(name)}
             if row["status"] == "ok" and not re.fullmatch("[0-9a-f]{32}", row["key"]):
                 raise ValueError(f"the key {row['key']!r}")
         except ValueError as error:
@@ -63,7 +68,8 @@ def _exported(folder: Path) -> Iterator[dict[str, Any]]:
             "checked": None,
             "started": None,
         }
-        yield {**kept, **numbers, "history": json.dumps([]), "processor": row.get("processor")}
+        kept |= {"history": json.dumps([]), "processor": row.get("processor")}
+        yield {**kept, "scores": scores}
 
 
 @dataclass(frozen=True)
@@ -85,7 +91,7 @@ class Reuser:
             for cell in self.plan.cells()
             if cell.key in rows and cell.variant.source.kind != "folder"
             if cell.variant.name not in barred and not self.store.finished(cell.key)
-            if all(self._taken(rows[cell.key])[name] is not None for name in self.plan.needed)
+            if self._serves(cell, self._taken(rows[cell.key]))
         ]
         refused = set() if trust else self._refused(folder, matches)
         matches = [match for match in matches if match.cell.variant.label not in refused]
@@ -101,7 +107,14 @@ class Reuser:
         return not self.site.is_local or row["processor"] != processor()
 
     def _taken(self, row: dict[str, Any]) -> dict[str, Any]:
-        return row | dict.fromkeys(TIMES if self._is_foreign(row) else ())
+        """Without users' scores, which could not be checked here, or another processor's times."""
+        left_out = TIMES if self._is_foreign(row) else ()
+        names = (BUILT_IN.keys() & row["scores"].keys()).difference(left_out)
+        return row | {"scores": {name: row["scores"][name] for name in names}}
+
+    def _serves(self, cell: Cell, row: dict[str, Any]) -> bool:
+        has_needed = all(row["scores"].get(name) is not None for name in self.plan.needed)
+        return has_needed and not self.plan.lacking(cell, row)
 
     def _refused(self, folder: Path, matches: list[checking.Witness]) -> set[str]:
         witnesses: dict[float, dict[Any, checking.Witness]] = {}

@@ -1,4 +1,4 @@
-"""Where `--save` puts pictures. Names carry the key of the inputs."""
+"""The files that a run keeps of its cells. Names carry the key of the inputs."""
 
 import re
 import shutil
@@ -13,7 +13,7 @@ from qlr_cli.bench.workers.task import Task
 from qlr_cli.formats.picture import Picture, quantised
 from qlr_cli.formats.writing import write_picture
 from qlr_cli.marking.masks import mask_picture
-from qlr_cli.system.files import prepare_folder
+from qlr_cli.system.files import prepare_folder, replacing
 
 KINDS = ("original", "mask", "recovered")
 KEY_LENGTH = 12
@@ -65,6 +65,35 @@ def save(folder: Path, row: Mapping[str, Any], task: Task, estimate: Samples) ->
             write_picture(picture(kind), path)
 
 
+def _estimate_path(folder: Path, key: str) -> Path:
+    return folder / "estimates" / f"{key}.npy"
+
+
+def keep_estimate(folder: Path, key: str, estimate: Samples | None) -> None:
+    """Keep a cell's estimate unrounded, so that a score can be taken later. None removes it."""
+    path = _estimate_path(folder, key)
+    if estimate is None:
+        path.unlink(missing_ok=True)
+        return
+    prepare_folder(path.parent)
+    narrow = estimate.astype(np.float32)
+    with replacing(path, binary=True) as out:
+        np.save(out, narrow if np.array_equal(narrow, estimate) else estimate)
+
+
+def has_estimate(folder: Path, key: str) -> bool:
+    """Whether the cell's estimate was kept."""
+    return _estimate_path(folder, key).is_file()
+
+
+def kept_estimate(folder: Path, key: str) -> Samples | None:
+    """The cell's estimate with white at 1, or None if it was not kept or cannot be read."""
+    try:
+        return np.asarray(np.load(_estimate_path(folder, key)), np.float64)
+    except (OSError, ValueError, EOFError):
+        return None
+
+
 def recovered_by_key(folder: Path) -> dict[str, list[Path]]:
     """The saved pictures, by the start of their key.
 
@@ -80,6 +109,7 @@ def copy_pictures(source: Path, folder: Path, rows: list[dict[str, Any]], wanted
     """Remove these rows' earlier pictures, and if `wanted` copy those of the run in `source`."""
     own, offered = recovered_by_key(folder), recovered_by_key(source)
     for row in rows:
+        keep_estimate(folder, row["key"], None)
         for path in own.pop(row["key"][:KEY_LENGTH], ()):
             path.unlink(missing_ok=True)
         if wanted and (found := offered.get(row["key"][:KEY_LENGTH])):

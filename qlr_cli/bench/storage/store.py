@@ -1,34 +1,42 @@
 """The SQLite store of a run folder. docs/reference/results-format.md describes its tables.
 
-`cells` holds every result ever computed here, by the key of its inputs. `grid` lists the cells that
-the latest run asked for. Exports read the two joined, so a stale result cannot reach a table.
+`cells` holds every result ever computed here, by the key of its inputs, and `scores` their scores
+by name. `grid` lists the cells that the latest run asked for, and `added_scores` what it added to
+the usual scores. Exports read them joined, so a stale result cannot reach a table.
 """
 
 import json
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from qlr_cli._errors import InputError
 from qlr_cli.bench.cells import Cell
+from qlr_cli.scores.metrics import CUBE_BANDS
+from qlr_cli.scores.table import TIMES, USUAL, Score
 
-FORMAT = 4
+FORMAT = 5
 FILE_NAME = "results.sqlite"
 _APPLICATION_ID = 0x716C72  # "qlr"
 
-SCORES = (
-    *("psnr", "ssim", "ssim_channels", "psnr_missing", "psnr_observed_kept", "seconds"),
-    *("ssim_observed_kept", "psnr_bands", "sam", "ergas", "cpu_seconds", "fsim", "psnr_frames"),
-)
-TIMES = "seconds", "cpu_seconds"
-_SHOWN = (*SCORES, "iterations", "stop", "history", "profile", "warning", "reused", "processor")
+_SHOWN = ("iterations", "stop", "history", "profile", "trace", "warning", "reused", "processor")
 _OUTCOME = (*_SHOWN, "status", "started")
 _GRID = (
     *("key", "problem", "dataset", "image", "mask", "sr", "seed", "method", "label", "params"),
     *("backend", "white", "bands", "black", "frames", "saved_as", "height", "width"),
-    *("noise", "outliers", "outlier_kind", "unmodelled"),
+    *("noise", "outliers", "outlier_kind", "unmodelled", "paired", "dealt_mask", "dealt_sr"),
+)
+OTHER_COLUMNS = (*_GRID, *_OUTCOME, "position", "withheld", "run")  # no score may be so named
+_SCORES_OF_FORMAT_4 = (
+    *("psnr", "ssim", "ssim_channels", "psnr_missing", "psnr_observed_kept", "seconds"),
+    *("ssim_observed_kept", "psnr_bands", "sam", "ergas", "cpu_seconds", "fsim", "psnr_frames"),
+)
+_MOVE_SCORES = "".join(
+    f"INSERT INTO scores SELECT key, '{name}', {name}, NULL FROM old_cells WHERE {name} NOT NULL;"
+    for name in _SCORES_OF_FORMAT_4
 )
 _NOT_DONE = "status != 'ok'"
 # Step n takes a store of format n to n + 1, and a new store takes them all.
@@ -82,12 +90,45 @@ _STEPS = (
     ALTER TABLE grid ADD outlier_kind TEXT NOT NULL DEFAULT '';
     ALTER TABLE grid ADD unmodelled TEXT NOT NULL DEFAULT '';
     """,
+    f"""
+    ALTER TABLE cells RENAME TO old_cells;
+    CREATE TABLE cells (
+        key TEXT PRIMARY KEY, run INTEGER REFERENCES runs, method TEXT, variant TEXT,
+        status TEXT NOT NULL, iterations INTEGER, stop TEXT, history TEXT, profile TEXT,
+        warning TEXT, reused TEXT, processor TEXT, started REAL, checked INTEGER, trace TEXT);
+    INSERT INTO cells SELECT key, run, method, variant, status, iterations, stop, history, profile,
+        warning, reused, processor, started, checked, NULL FROM old_cells;
+    CREATE TABLE scores (
+        key TEXT REFERENCES cells ON DELETE CASCADE, name TEXT, value REAL, fault TEXT,
+        PRIMARY KEY (key, name)) WITHOUT ROWID;
+    {_MOVE_SCORES}
+    DROP TABLE old_cells;
+    CREATE TABLE added_scores (position INTEGER PRIMARY KEY, definition TEXT NOT NULL);
+    ALTER TABLE grid ADD paired INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE grid ADD dealt_mask TEXT;
+    ALTER TABLE grid ADD dealt_sr REAL;
+    """,
 )
-_VIEW = f"""
-CREATE VIEW results AS
-    SELECT grid.*, {", ".join(_SHOWN)}, coalesce(withheld, status, 'pending') AS status, run
-    FROM grid LEFT JOIN cells ON cells.key = grid.key AND withheld IS NULL;
-"""
+
+
+def quoted(name: str) -> str:
+    """A score's name as that of a column in SQL."""
+    return '"' + name.replace('"', '""') + '"'
+
+
+def _view(scores: Iterable[Score]) -> str:
+    """The SQL that makes the view `results`, with a column for each of these scores."""
+    columns = []
+    for score in scores:
+        name = score.stored_as.replace("'", "''")
+        where = f"scores.key = cells.key AND name = '{name}'"
+        if score.shown_for == "cubes":
+            where += f" AND bands >= {CUBE_BANDS}"
+        columns.append(f"(SELECT value FROM scores WHERE {where}) AS {quoted(score.name)}")
+    return f"""CREATE VIEW results AS
+    SELECT grid.*, {", ".join([*columns, *_SHOWN])},
+        coalesce(withheld, status, 'pending') AS status, run
+    FROM grid LEFT JOIN cells ON cells.key = grid.key AND withheld IS NULL"""
 
 
 class Store:
@@ -106,21 +147,55 @@ class Store:
             sql = "INSERT INTO runs VALUES (NULL, datetime('now'), ?, ?, 0)"
             return int(self.query(sql, config, json.dumps(environment)).lastrowid or 0)
 
-    def set_grid(self, rows: Iterable[Mapping[str, Any]]) -> None:
-        """Replace the list of cells that are asked for. Their results stay."""
+    def set_grid(self, rows: Iterable[Mapping[str, Any]], added: Iterable[Score] = ()) -> None:
+        """Replace the cells and the scores that are asked for. Their results stay."""
         with self._db:
             self.query("DELETE FROM grid")
             self._db.executemany(_insert("grid", _GRID), rows)
+            self.query("DELETE FROM added_scores")
+            for score in added:
+                definition = json.dumps(asdict(replace(score, take=None)))
+                self.query("INSERT INTO added_scores VALUES (NULL, ?)", definition)
+            self.query("DROP VIEW results")
+            self.query(_view(self.scores().values()))
+
+    def added_scores(self) -> list[Score]:
+        """Those that the latest run named with --scores, in its order."""
+        rows = self.query("SELECT definition FROM added_scores ORDER BY position")
+        return [Score(**json.loads(definition)) for [definition] in rows]
+
+    def scores(self) -> dict[str, Score]:
+        """All scores of the latest run, by their columns in `results`. The times come last."""
+        scores = USUAL | {score.name: score for score in self.added_scores()}
+        return {name: scores[name] for name in sorted(scores, key=TIMES.__contains__)}
+
+    def score_faults(self, score: Score) -> sqlite3.Cursor:
+        """The rows of the grid on which a user's score failed, each with its `fault`."""
+        sql = """SELECT grid.*, fault FROM grid JOIN scores USING (key)
+            WHERE name = ? AND fault NOT NULL AND withheld IS NULL ORDER BY position"""
+        return self.query(sql, score.stored_as)
 
     def methods_and_datasets(self) -> set[str]:
         """The names of the methods and the data sets whose cells the grid holds."""
         rows = self.query("SELECT method FROM grid UNION SELECT dataset FROM grid")
         return {name for [name] in rows}
 
-    def finished(self, key: str) -> sqlite3.Row | None:
-        """The cell's result if it succeeded, with the environment of the run that computed it."""
-        sql = "SELECT * FROM cells LEFT JOIN runs USING (run) WHERE key = ? AND status = 'ok'"
-        return cast("sqlite3.Row | None", self.query(sql, key).fetchone())
+    def finished(self, key: str) -> dict[str, Any] | None:
+        """The cell's result if it succeeded, with the environment of the run that computed it.
+
+        Its `scores` are those that were taken, by the names under which they are stored.
+        """
+        sql = """SELECT cells.*, environment FROM cells LEFT JOIN runs USING (run)
+            WHERE key = ? AND status = 'ok'"""
+        if not (row := self.query(sql, key).fetchone()):
+            return None
+        scores = self.query("SELECT name, value FROM scores WHERE key = ? AND fault IS NULL", key)
+        return {**row, "scores": dict(scores.fetchall())}
+
+    def forget_score(self, score: Score) -> None:
+        """Delete every value of a score."""
+        with self._db:
+            self.query("DELETE FROM scores WHERE name = ?", score.stored_as)
 
     def forget(self, keys: Iterable[str]) -> None:
         """Delete the results that have these keys."""
@@ -163,8 +238,19 @@ class Store:
                 row = {name: outcome.get(name) for name in _OUTCOME}
                 row |= {"key": cell.key, "run": run}
                 row |= {"method": cell.variant.name, "variant": cell.variant.key}
-                self._db.execute(_insert("cells", tuple(row)), row)
+                self._db.execute(_insert("cells", tuple(row)), row)  # its old scores go with it
+                self._insert_scores(cell.key, outcome)
             self.query("UPDATE runs SET wall_seconds = ? WHERE run = ?", wall, run)
+
+    def record_scores(self, key: str, outcome: Mapping[str, Any]) -> None:
+        """Add the `scores` and `faults` of an outcome to a stored cell."""
+        with self._db:
+            self._insert_scores(key, outcome)
+
+    def _insert_scores(self, key: str, outcome: Mapping[str, Any]) -> None:
+        rows = [(key, name, value, None) for name, value in outcome.get("scores", {}).items()]
+        rows += [(key, name, None, fault) for name, fault in outcome.get("faults", {}).items()]
+        self._db.executemany("INSERT OR REPLACE INTO scores VALUES (?, ?, ?, ?)", rows)
 
     def count(self, condition: str = "true") -> int:
         """How many cells of the grid meet an SQL condition on the view `results`."""
@@ -204,6 +290,7 @@ def open_store(folder: Path, create: bool = False, locking: bool = True) -> Iter
                 _upgrade(connection, version)
             connection.row_factory = sqlite3.Row
             connection.execute("PRAGMA cache_size = -1000")
+            connection.execute("PRAGMA foreign_keys = ON")
             yield Store(connection, folder)
     except sqlite3.OperationalError as error:  # a full disk, above all
         raise OSError(None, f"{error}; finished cells are kept", str(path)) from None
@@ -244,6 +331,6 @@ def _upgrade(connection: sqlite3.Connection, version: int) -> None:
     """In one transaction, so that a kill leaves the older format whole."""
     steps = "".join(_STEPS[version:])
     connection.executescript(
-        f"BEGIN; DROP VIEW IF EXISTS results; {steps} {_VIEW} "
+        f"BEGIN; DROP VIEW IF EXISTS results; {steps} {_view(USUAL.values())}; "
         f"PRAGMA user_version = {FORMAT}; COMMIT;"
     )

@@ -1,6 +1,6 @@
 """Keep a site busy with cells, and give back their outcomes as they come."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from itertools import islice
 from typing import Any
@@ -9,7 +9,7 @@ from qlr_cli import plugins
 from qlr_cli._errors import one_line
 from qlr_cli.bench.cells import Cell
 from qlr_cli.bench.config import Experiment
-from qlr_cli.bench.plan import ProblemMaker
+from qlr_cli.bench.plan import Plan, ProblemMaker
 from qlr_cli.bench.storage.saved import problem_name
 from qlr_cli.bench.workers.sites import Site
 from qlr_cli.bench.workers.task import Task, execute
@@ -20,10 +20,16 @@ Outcome = dict[str, Any]
 
 
 def outcomes(
-    cells: Iterable[Cell], experiment: Experiment, site: Site
+    cells: Iterable[Cell],
+    plan: Plan,
+    site: Site,
+    adjust: Callable[[Cell, Task], Task] = lambda cell, task: task,
 ) -> Iterator[tuple[Cell, Task, Outcome]]:
-    """Compute the cells at the site, and yield each as it finishes, with its task and outcome."""
-    tasks = _tasks(cells, experiment, site)
+    """Compute the cells at the site, and yield each as it finishes, with its task and outcome.
+
+    A task solves its cell and takes the built-in scores, unless `adjust` makes it do otherwise.
+    """
+    tasks = ((cell, adjust(cell, task)) for cell, task in _tasks(cells, plan.experiment, site))
     running: dict[Future[Outcome], tuple[Cell, Task]] = {}
     while True:
         for cell, task in islice(tasks, max(0, site.slots() + 1 - len(running))):
@@ -42,15 +48,12 @@ def _tasks(
         problem, truth = make_problem(cell.case)
         request = Request(problem, cell.variant, cell.backend, cell.case.seed)
         scale, name = cell.case.subject.scale, problem_name(cell.row())
-        yield (
-            cell,
-            Task(request, truth, scale, site.token, name, experiment.timeout, experiment.save),
-        )
+        yield cell, Task(request, truth, scale, site.token, name, experiment.timeout)
 
 
 def _submit(task: Task, site: Site) -> Future[Outcome]:
     request, source = task.request, task.request.variant.source
-    if site.is_local and source.kind == "built in":
+    if site.is_local and source.kind == "built in" and task.kept is None:
         # Compile here once, rather than in every worker at the same time.
         method = plugins.load(source).method
         warm_up(method, method.configure(request.variant.params), request.backend, request.problem)

@@ -12,7 +12,7 @@ import threading
 from contextlib import suppress
 from typing import Any
 
-from qlr_cli.bench.workers.worker import READY, Answer, Failure, Request, send
+from qlr_cli.bench.workers.worker import READY, Failure, Request, ScoreRequest, send
 from qlr_cli.plugins.interpreter import remove_folders_of
 from qlr_cli.system.processes import end, start_apart
 
@@ -26,8 +26,8 @@ THREAD_VARIABLES = (
 
 
 class _Worker:
-    def __init__(self, tenant: str) -> None:
-        self.tenant = tenant
+    def __init__(self, tenant: str, sees_truth: bool) -> None:
+        self.tenant, self.sees_truth = tenant, sees_truth
         self.process: Any = start_apart(
             [sys.executable, "-P", "-m", "qlr_cli.bench.workers.worker", str(os.getpid())],
             stdin=subprocess.PIPE,
@@ -35,7 +35,7 @@ class _Worker:
             env={**os.environ, **dict.fromkeys(THREAD_VARIABLES, "1")},
         )
 
-    def ask(self, request: Request, timeout: float) -> Answer | Failure:
+    def ask(self, request: Request | ScoreRequest, timeout: float) -> Any:
         expired = threading.Event()
 
         def expire() -> None:
@@ -73,7 +73,8 @@ class _Pool:
     """Workers outlive their cells, because starting one takes up to a second.
 
     One that has run a user's code holds what it imported and read, so it serves that run alone,
-    which is its `tenant`. The others serve the built-in methods of any run.
+    which is its `tenant`. The others serve the built-in methods of any run. One that has seen
+    the truth for a score is never given a method.
     """
 
     def __init__(self) -> None:
@@ -82,15 +83,18 @@ class _Pool:
         self._busy: set[_Worker] = set()
         self.aborted = False
 
-    def ask(self, request: Request, timeout: float, run: str) -> Answer | Failure:
-        tenant = run if request.variant.source.is_users_code else ""
+    def ask(self, request: Request | ScoreRequest, timeout: float, run: str) -> Any:
+        """A method's `Answer`, a score's value, or a `Failure`."""
+        sees_truth = isinstance(request, ScoreRequest)
+        source = request.source if isinstance(request, ScoreRequest) else request.variant.source
+        tenant = run if source.is_users_code else ""
         with self._lock:
             if self.aborted:
                 return Failure("interrupted", "the run was stopped")
             if tenant:  # a run that was interrupted on a cluster leaves its workers behind
                 self._close_idle(keep=("", tenant))
-            fitting = [worker for worker in self._idle if worker.tenant == tenant]
-            worker = fitting[-1] if fitting else _Worker(tenant)
+            fitting = [w for w in self._idle if (w.tenant, w.sees_truth) == (tenant, sees_truth)]
+            worker = fitting[-1] if fitting else _Worker(tenant, sees_truth)
             self._idle = [other for other in self._idle if other is not worker]
             self._busy.add(worker)
         answer = worker.ask(request, timeout)

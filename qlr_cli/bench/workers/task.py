@@ -4,6 +4,7 @@
 """
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,10 +15,13 @@ from qlr_cli._arrays import Samples
 from qlr_cli._errors import InputError
 from qlr_cli.bench.elsewhere.answers import read_answer
 from qlr_cli.bench.workers.pool import POOL
-from qlr_cli.bench.workers.worker import Answer, Failure, Request
+from qlr_cli.bench.workers.worker import Answer, Failure, Request, ScoreRequest
 from qlr_cli.methods.base import Result
+from qlr_cli.plugins.scores import AddedScore
 from qlr_cli.problem.scale import Scale
 from qlr_cli.scores.metrics import profile, score
+from qlr_cli.scores.pair import Pair
+from qlr_cli.scores.table import built_in_scores
 from qlr_cli.system.files import printable
 
 _EVEN_POINTS, _EARLY_POINTS = 40, 24  # of a stored history
@@ -33,11 +37,15 @@ class Task:
     run: str
     name: str  # of the problem, as `qlr problems` writes it
     timeout: float
-    keep_estimate: bool
+    keep_estimate: bool = False
+    scores: Sequence[AddedScore] = ()
+    kept: Samples | None = None  # the cell's earlier estimate, if only users' scores are due
 
 
 def execute(task: Task) -> dict[str, Any]:
     """Solve and score a task. Returns its columns in the store, and the `estimate` if asked."""
+    if task.kept is not None:
+        return {"status": "ok", **_users_scores(task, task.kept)}
     answer = _read(task) if task.request.variant.source.kind == "folder" else _compute(task)
     if isinstance(answer, Answer) and not np.isfinite(answer.result.estimate).all():
         answer = Failure("nan", "the method returned NaN or infinity")
@@ -47,11 +55,14 @@ def execute(task: Task) -> dict[str, Any]:
     problem, history = task.request.problem, result.history
     estimate = task.scale.converted(result.estimate, problem.scale)
     truth = task.scale.to_unit(task.truth)
+    usual = score(truth, estimate, problem.missing, exact=problem.data_term.is_exact)
+    usual |= {"seconds": result.seconds, "cpu_seconds": result.cpu_seconds}
+    scores = built_in_scores(usual, task.truth, task.scale.from_unit(estimate), task.scale)
+    users = _users_scores(task, estimate)
     return {
-        **score(truth, estimate, problem.missing, exact=problem.data_term.is_exact),
+        "scores": scores | users["scores"],
+        "faults": users["faults"],
         "profile": json.dumps(profile(truth, estimate)),
-        "seconds": result.seconds,
-        "cpu_seconds": result.cpu_seconds,
         "iterations": len(history),
         "stop": "finished" if result.converged else "iteration limit",
         "status": "ok",
@@ -60,6 +71,20 @@ def execute(task: Task) -> dict[str, Any]:
         "started": answer.started,
         "estimate": estimate if task.keep_estimate else None,
     }
+
+
+def _users_scores(task: Task, estimate: Samples) -> dict[str, Any]:
+    """The `scores` that were taken and the `faults` of the others, by their stored names."""
+    scores, faults = {}, {}
+    for added, source in task.scores:
+        if source:
+            truth, clipped = Pair.clipping(task.scale.to_unit(task.truth), estimate).levels()
+            value = POOL.ask(ScoreRequest(source, clipped, truth), task.timeout, task.run)
+            if isinstance(value, Failure):
+                faults[added.stored_as] = printable(f"{value.kind}: {value.cause}")
+            else:
+                scores[added.stored_as] = value
+    return {"scores": scores, "faults": faults}
 
 
 def _curve(history: list[float]) -> list[tuple[int, float]]:
@@ -77,10 +102,10 @@ def _curve(history: list[float]) -> list[tuple[int, float]]:
 
 
 def _compute(task: Task) -> Answer | Failure:
-    answer = POOL.ask(task.request, task.timeout, task.run)
+    answer: Answer | Failure = POOL.ask(task.request, task.timeout, task.run)
     if isinstance(answer, Failure) and answer.kind == "crashed":
         # It may have been killed from outside, so it gets a second try.
-        return POOL.ask(task.request, task.timeout, task.run)
+        answer = POOL.ask(task.request, task.timeout, task.run)
     return answer
 
 

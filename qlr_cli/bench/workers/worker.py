@@ -1,7 +1,8 @@
 """The process in which methods run: `python -m qlr_cli.bench.workers.worker PARENT`.
 
 It is sent the problem, and never the truth. Being a process of its own, it can be killed at a
-timeout, and its crash costs one cell.
+timeout, and its crash costs one cell. Users' scores, which need the truth, run in workers that
+never run a method.
 """
 
 import os
@@ -20,6 +21,7 @@ from typing import IO, Literal, TypeVar
 import numpy as np
 
 from qlr_cli import plugins
+from qlr_cli._arrays import Samples
 from qlr_cli._errors import one_line
 from qlr_cli.bench.environment import versions_of
 from qlr_cli.bench.variants import Variant
@@ -27,6 +29,7 @@ from qlr_cli.bench.workers.warming import warm_up
 from qlr_cli.methods.base import Context, Result
 from qlr_cli.plugins.interpreter import InterpreterDied, MatlabError
 from qlr_cli.plugins.python import is_library_file
+from qlr_cli.plugins.scores import load_score
 from qlr_cli.plugins.source import Loaded, MethodSource
 from qlr_cli.problem import Problem
 from qlr_cli.system.processes import find, is_alive
@@ -43,6 +46,15 @@ class Request:
     variant: Variant
     backend: str
     seed: int
+
+
+@dataclass(frozen=True)
+class ScoreRequest:
+    """A user's score, to be taken of two arrays with white at 1."""
+
+    source: MethodSource
+    estimate: Samples
+    truth: Samples
 
 
 @dataclass(frozen=True)
@@ -79,6 +91,11 @@ def _loaded(source: MethodSource) -> Loaded:
     return _seeded(0, lambda: plugins.load.__wrapped__(source))
 
 
+@cache
+def _loaded_score(source: MethodSource) -> Callable[[Samples, Samples], float]:
+    return _seeded(0, lambda: load_score(source)[1])
+
+
 def _cpu_time() -> float:
     """With that of the programs that a method has run."""
     times = os.times()
@@ -103,6 +120,7 @@ def _answer(request: Request, replies: IO[bytes]) -> Answer | Failure:
         method, fingerprint, prepare, _ = _loaded(variant.source)
         same_code = bool(variant.source.code) or fingerprint == variant.fingerprint
         same_code &= method.clip_version == variant.clip_version
+        same_code &= method.inexact_version == variant.inexact_version
         if not same_code or versions_of(method.libraries) != variant.libraries:
             return Failure("error", "the worker has another version of this method")
         parameters = method.configure(variant.params)
@@ -116,14 +134,24 @@ def _answer(request: Request, replies: IO[bytes]) -> Answer | Failure:
     except MatlabError as error:
         return Failure("error", one_line(error)[-400:])
     except (Exception, SystemExit) as error:
-        return Failure("error", f"{type(error).__name__}: {one_line(error)[:300]}{_place(error)}")
+        return _failure(error)
 
 
-def _place(error: BaseException) -> str:
-    """The innermost line of the user's own."""
+def _score(request: ScoreRequest, replies: IO[bytes]) -> float | Failure:
+    try:
+        take = _loaded_score(request.source)
+        send(replies, READY)
+        return _seeded(0, lambda: take(request.estimate, request.truth))
+    except (Exception, SystemExit) as error:
+        return _failure(error)
+
+
+def _failure(error: BaseException) -> Failure:
+    """It names the innermost line of the user's own."""
     frames = traceback.extract_tb(error.__traceback__)
     own = [f for f in frames if Path(f.filename).is_absolute() and not is_library_file(f.filename)]
-    return f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    return Failure("error", f"{type(error).__name__}: {one_line(error)[:300]}{place}")
 
 
 def send(stream: IO[bytes], message: object) -> None:
@@ -148,7 +176,10 @@ def serve(parent_pid: int) -> None:
     os.dup2(2, 1)
     try:
         while True:
-            answer = _answer(pickle.load(requests), replies)
+            request = pickle.load(requests)
+            is_score = isinstance(request, ScoreRequest)
+            answer = _score(request, replies) if is_score else _answer(request, replies)
+            del request
             sys.stdout.flush()
             send(replies, answer)
     except (EOFError, BrokenPipeError, pickle.UnpicklingError):

@@ -10,21 +10,19 @@ from qlr_cli.report.conditions import Condition, by_condition, describe_mask
 from qlr_cli.report.figures import plots, style
 from qlr_cli.report.frame import Run, by_image, means_of, times_differ, unmodelled
 from qlr_cli.report.html.gallery import ERROR_RANGE, data_uri, gallery
-from qlr_cli.report.scores import CUBE_SCORES, MEANINGS, TITLES
 from qlr_cli.report.statistics import FEWEST_IMAGES, estimate
 from qlr_cli.report.templating import TEMPLATES
+from qlr_cli.scores.table import Score
 
 _FAILURES_SHOWN = 200
+_LEADING = "psnr", "ssim", "seconds"  # the columns that the template sets itself
 
 
-def _leaderboard(cells: pd.DataFrame) -> list[dict[str, Any]]:
+def _leaderboard(cells: pd.DataFrame, scores: list[Score]) -> list[dict[str, Any]]:
     """Best first. A method with a failed or pending cell gets no mean and comes last."""
-    psnr, ssim, seconds = (by_image(cells, name) for name in ("psnr", "ssim", "seconds"))
+    psnr, ssim, seconds = (by_image(cells, name) for name in _LEADING)
     order = psnr.mean(skipna=False).sort_values(ascending=False, kind="stable").index
-    cubes = CUBE_SCORES if cells["psnr_bands"].notna().any() else {}
-    others = {TITLES[name]: name for name in ("ssim_channels", "fsim", "psnr_frames")} | cubes
-    taken = {title: name for title, name in others.items() if cells[name].notna().any()}
-    means = {title: means_of(cells, name) for title, name in taken.items()}
+    others = {s: means_of(cells, s.name) for s in scores if cells[s.name].notna().any()}
     rows = []
     for label in order:
         own = cells[cells["label"] == label]
@@ -43,7 +41,7 @@ def _leaderboard(cells: pd.DataFrame) -> list[dict[str, Any]]:
                 "times_differ": times_differ(own),
                 "unmodelled": max(own["unmodelled"], key=len),
                 "reused": int(own["reused"].notna().sum()),
-                "others": {title: scores[label] for title, scores in means.items()},
+                "others": {score: means[label] for score, means in others.items()},
             }
         )
     return rows
@@ -78,15 +76,19 @@ def _charts(cells: pd.DataFrame) -> list[dict[str, Any]]:
     return sections
 
 
-def _boards(cells: pd.DataFrame) -> list[tuple[str, list[dict[str, Any]]]]:
+def _boards(run: Run) -> list[tuple[str, list[dict[str, Any]]]]:
     """A titled leaderboard for each data set and condition, and before several the whole run's."""
+    cells = run.cells
+    usual = {name for name, score in run.scores.items() if not score.is_minor} - {"psnr_missing"}
+    shown = usual.union(run.added).difference(_LEADING)
+    others = [score for name, score in run.scores.items() if name in shown]
     boards = [
-        (f"{dataset}, {describe_mask(part)}, {condition.heading}", _leaderboard(part))
+        (f"{dataset}, {describe_mask(part)}, {condition.heading}", _leaderboard(part, others))
         for dataset, own in cells.groupby("dataset", sort=False)
         for condition, part in by_condition(own)
     ]
     if len(boards) > 1:
-        boards.insert(0, ("Whole run", _leaderboard(cells)))
+        boards.insert(0, ("Whole run", _leaderboard(cells, others)))
     return boards
 
 
@@ -101,8 +103,8 @@ def render_page(run: Run) -> str:
     pictures, left_out = gallery(run)
     return TEMPLATES.get_template("report.html").render(
         cells=len(run.cells),
-        boards=_boards(run.cells),
-        conventions=[MEANINGS["ssim"], MEANINGS["ssim_channels"]],
+        boards=_boards(run),
+        conventions=[run.scores[name].sentence for name in ("ssim", "ssim_channels", *run.added)],
         warnings=warned.groupby("label", sort=False)["warning"].first().to_dict(),
         has_unmodelled=bool(unmodelled(run.cells)),
         fewest_images=FEWEST_IMAGES,
