@@ -2,22 +2,29 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qlr_cli._arrays import Array
-from qlr_cli._errors import InputError, unknown
+from qlr_cli._arrays import Array, Mask, Samples
+from qlr_cli._errors import InputError, MethodError, unknown
+from qlr_cli.formats.picture import Picture
 from qlr_cli.linalg import BACKENDS, usable_backend
+from qlr_cli.marking.damage import Damage, Marks
 from qlr_cli.marking.in_memory import missing_samples, values_and_masked
 from qlr_cli.methods.base import Context
-from qlr_cli.methods.registry import admit, find_method
-from qlr_cli.problem import MAX_SAMPLES, Problem
+from qlr_cli.methods.registry import find_method
+from qlr_cli.problem import MAX_SAMPLES, check_observed
 from qlr_cli.problem.axes import AxesRule, arranged, checked_axes, restored
-from qlr_cli.repair.cleaning import Cleaning, changes_in_words
-from qlr_cli.repair.filling import fill
+from qlr_cli.repair.choice import Choice
+from qlr_cli.repair.cleaning import Cleaning
+from qlr_cli.repair.loop import repaired_pieces
+from qlr_cli.repair.notices import Notices
+from qlr_cli.repair.plan import make_plan
+from qlr_cli.repair.request import Request
+from qlr_cli.repair.sources import HeldSource
 from qlr_cli.system.machine import available_cores
 
 
@@ -57,7 +64,8 @@ def complete(
 
     Returns:
         A new array of the image's shape and type, with every observed sample unchanged unless
-        `noise` or `outliers` is given. A warning then says how many changed.
+        `noise` or `outliers` is given. What the command would say of the repair, such as how many
+        samples changed, comes as warnings.
 
     Raises:
         InputError: A ValueError that says what is wrong with an argument.
@@ -70,28 +78,38 @@ def complete(
     [200, 120, 40]
     """
     chosen = find_method(method)
-    parameters = chosen.configure(params or {})
+    choice = Choice(chosen, chosen.configure(params or {}))
     _check_options(backend, jobs, white, black)
     cleaning = Cleaning.of(noise, outliers)
     cleaning.check(chosen)
     given, masked = values_and_masked(image, "the image")
-    order, doubt = _checked_axes(given, axes)
+    order, axes_warning = _checked_axes(given, axes)
     samples = arranged(given, order)
-    notices = [notice for notice in (doubt, cleaning.doubt) if notice]
-    mask = missing_samples(samples, masked, missing, order, doubt, notices.append)
+    lines = [line for line in (axes_warning, cleaning.doubt) if line]
+    mask = missing_samples(samples, masked, missing, order, axes_warning, lines.append)
     if not (mask.any() or cleaning.corruptions):
         return given.copy()
-    problem = Problem.of(samples, mask, white, black=black)
-    problem = replace(problem, data_term=cleaning.data_term(problem, notices.append))
-    admit(chosen, problem)
-    backend = usable_backend(backend, notices.append) if chosen.uses_backend else backend
+    check_observed(mask)
+    backend = usable_backend(backend, lines.append) if chosen.uses_backend else backend
     context = Context(backend, threads=jobs or available_cores())
-    filled = fill(problem, chosen, parameters, context, notices.append, white is not None)
-    if cleaning.corruptions:
-        notices.append(changes_in_words(filled.changed, filled.observed))
-    for notice in notices:
-        warnings.warn(notice, stacklevel=2)
-    return restored(filled.samples, order).astype(given.dtype, copy=False)
+    request = Request(choice, choice, context, cleaning, white=white, black=black)
+    repaired = _repaired(samples, mask, request, Notices(None, lines.append))
+    for line in lines:
+        warnings.warn(line, stacklevel=2)
+    return restored(repaired, order).astype(given.dtype, copy=False)
+
+
+def _repaired(samples: Samples, mask: Mask, request: Request, notices: Notices) -> Samples:
+    """A new array, by the loop that the command runs."""
+    source = HeldSource(Path(), Picture(samples.copy(order="C")))
+    frames = np.moveaxis(mask.reshape(*mask.shape[:3], -1), 3, 0)
+    marks = Marks((Damage.of(frame, frame) for frame in frames), samples.shape[:3])
+    try:
+        for _ in repaired_pieces(make_plan(source, marks, request), notices):
+            pass  # each is repaired in place
+    except MethodError as error:  # a caller gets the method's own exception
+        raise error.__cause__ or error from None
+    return source.picture.colour
 
 
 def _check_options(

@@ -1,6 +1,7 @@
 """The error that stands for bad input, and the wording shared by its messages."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -10,6 +11,17 @@ class InputError(ValueError):
 
 class MethodError(RuntimeError):
     """A method failed on input that it should have taken. The message is one line."""
+
+
+@contextmanager
+def naming(name: object) -> Iterator[None]:
+    """Start the message of either error with the name of the file, if there is one."""
+    try:
+        yield
+    except (InputError, MethodError) as error:
+        if not name:
+            raise
+        raise type(error)(f"{name}: {error}") from None
 
 
 def unknown(kind: str, name: str, choices: Iterable[str]) -> InputError:

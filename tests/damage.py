@@ -23,6 +23,8 @@ from qlr_cli import InputError
 from qlr_cli.formats.reading import read_picture
 from qlr_cli.marking.marker import Marker
 from qlr_cli.marking.masks import MaskReader
+from qlr_cli.problem.rectangles import whole_window
+from qlr_cli.repair.sources import HeldSource
 
 ROWS, COLUMNS = 96, 128
 KINDS = "colour", "grey", "plain", "dark", "document"
@@ -245,7 +247,9 @@ class Case:
     def is_right(self, options):
         marker = Marker(MaskReader(**options), self.colour)
         mask = self.mask and Path(self.mask)
-        found = marker.mark(Path(self.source), read_picture(Path(self.source)), mask).missing
+        source = HeldSource(Path(self.source), read_picture(Path(self.source)))
+        damage = next(iter(marker.mark(source.frames, False, mask, lambda notice: None)))
+        found = damage.within(whole_window(source.first.colour.shape)).missing
         wanted = np.atleast_3d(self.wanted)
         if not self.slack:
             return not ((found != wanted) & ~np.atleast_3d(self.either)).any()

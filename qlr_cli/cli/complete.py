@@ -12,7 +12,7 @@ from qlr_cli.system.machine import available_cores
 
 if TYPE_CHECKING:
     from qlr_cli.marking.marker import Marker
-    from qlr_cli.repair.request import Request
+    from qlr_cli.repair.job import Options
 
 _SLOWEST, _FASTEST = Fraction(1, 1000), 1000  # frames a second
 
@@ -42,13 +42,15 @@ def _frame_rate(context: Any, option: Any, text: str | None) -> Fraction | None:
 @click.option(
     "--box",
     multiple=True,
-    metavar="X,Y,W,H",
-    help="Fill this box; with a mask or a colour, only what they mark in it. Repeatable.",
+    metavar="X,Y,W,H[@A-B]",
+    help="Fill this box of stored pixels, in frames A to B or in all; with a mask or a colour, "
+    "only what they mark in it. Repeatable.",
 )
 @click.option(
     "--frames", multiple=True, metavar="A-B", help="Change only these frames, counted from 0."
 )
 @click.option("--inner", is_flag=True, help="Leave the marked areas that touch the border.")
+@click.option("--outer", is_flag=True, help="Fill only the marked areas that touch the border.")
 @click.option(
     "--grow", type=click.IntRange(0), default=0, metavar="N", help="Also fill N pixels around it."
 )
@@ -92,29 +94,36 @@ def complete(
     """
     from qlr_cli.repair.batch import Batch
     from qlr_cli.repair.job import repair
+    from qlr_cli.repair.truth import in_words, means_of
 
-    request = _request(options)
+    settled = _options(options)
     batch = Batch(inputs, options["mask"], truth, output, save_mask, as_clip=clip)
     if batch.looks_like_frames():
         common.say("these pictures are numbered; if they are frames, --clip fills them far better")
-    codes = []
+    codes, all_scores = [], []
     with common.announcing_compilation():
         for picture in batch.pictures:
             try:
-                click.echo(repair(request, batch.files(picture), batch.read))
+                path, scores = repair(batch.files(picture), settled, common.say)
             except (InputError, MethodError) as error:
                 common.say(f"error: {error}")
                 codes.append(2 if isinstance(error, InputError) else 1)
+                continue
+            click.echo(f"{path}  {in_words(scores)}" if scores else path)
+            all_scores += [scores] if scores else []
+    if len(all_scores) > 1:
+        click.echo(f"mean of {len(all_scores)}  {in_words(means_of(all_scores))}")
     if codes and len(batch.pictures) > 1:
         common.say(f"{len(codes)} of {len(batch.pictures)} pictures were not filled")
     return max(codes, default=0)
 
 
-def _request(options: dict[str, Any]) -> "Request":
+def _options(options: dict[str, Any]) -> "Options":
     from qlr_cli.linalg import usable_backend
     from qlr_cli.methods.base import Context
     from qlr_cli.repair.choice import choose
     from qlr_cli.repair.cleaning import Cleaning
+    from qlr_cli.repair.job import Options
     from qlr_cli.repair.request import Request
 
     preset, backend = options["preset"] or "default", options["backend"] or "fast"
@@ -128,19 +137,16 @@ def _request(options: dict[str, Any]) -> "Request":
     marker = _marker(options, options["noise"] is not None or options["outliers"] is not None)
     if for_photographs.method.uses_backend:
         backend = usable_backend(backend, common.say)
-    context = Context(backend, threads=options["jobs"] or available_cores(), notify=common.say)
-    return Request(
+    request = Request(
         for_photographs,
         for_other_data,
-        marker,
-        context,
+        Context(backend, threads=options["jobs"] or available_cores()),
         cleaning,
+        marker.confines,
         white=options["white"],
         black=options["black"],
-        axes=options["axes"],
-        crf=options["crf"],
-        frame_rate=options["fps"],
     )
+    return Options(request, marker, options["axes"], options["crf"], options["fps"])
 
 
 def _marker(options: dict[str, Any], is_cleaning: bool) -> "Marker":
@@ -162,8 +168,8 @@ def _marker(options: dict[str, Any], is_cleaning: bool) -> "Marker":
         MaskReader(**how) if above is None else ThresholdReader(**how, above=above),
         options["missing_color"],
         options["grow"],
-        common.say,
         Confines.parse(options["box"], options["frames"]),
         options["inner"],
+        options["outer"],
         is_cleaning,
     )

@@ -31,18 +31,18 @@ def missing_samples(
     masked: Array | None,
     missing: ArrayLike | None,
     axes: str,
-    doubt: str,
+    axes_warning: str,
     warn: Callable[[str], object],
 ) -> Mask:
     """All that is to be filled: what `missing` marks, what the image masks, and its NaNs.
 
     `samples` and the result are in qlr's order of axes. `masked`, from `values_and_masked`, and
-    `missing` are in the caller's order, which is `axes`. `doubt` says why `axes` may be wrong.
+    `missing` are in the caller's order, which is `axes`. `axes_warning` says why that may be wrong.
     """
     if missing is None or missing is np.ma.nomask:
         mask = unmarked(samples)
     else:
-        mask = _marked(missing, samples, axes, doubt, warn)
+        mask = _marked(missing, samples, axes, axes_warning, warn)
     if masked is not None:
         mask = mask | arranged(masked, axes)
     if samples.dtype.kind == "f":
@@ -51,10 +51,14 @@ def missing_samples(
 
 
 def _marked(
-    missing: ArrayLike, samples: Samples, axes: str, doubt: str, warn: Callable[[str], object]
+    missing: ArrayLike,
+    samples: Samples,
+    axes: str,
+    axes_warning: str,
+    warn: Callable[[str], object],
 ) -> Mask:
     values = _mask_values(missing)
-    marks = arranged(values, _mask_axes(values, samples, axes, doubt))
+    marks = arranged(values, _mask_axes(values, samples, axes, axes_warning))
     if is_drawn_in_one_colour(marks):
         warn("the mask has one colour, so it marks whole pixels; a boolean one marks samples")
         marks = np.any(marks, axis=2, keepdims=True)
@@ -77,7 +81,7 @@ def _mask_values(missing: ArrayLike) -> Array:
     return np.where(masked, 0, values)
 
 
-def _mask_axes(values: Array, samples: Samples, axes: str, doubt: str) -> str:
+def _mask_axes(values: Array, samples: Samples, axes: str, axes_warning: str) -> str:
     with_bands = axes if "C" in axes else axes + "C"
     if fitting := AxesRule(like=samples.shape).fitting(values.shape, axes, with_bands):
         return fitting
@@ -85,4 +89,4 @@ def _mask_axes(values: Array, samples: Samples, axes: str, doubt: str) -> str:
         f"the mask has shape {values.shape} but the image {restored(samples, axes).shape}; "
         f"give a mask of shape {samples.shape[:2]}, or of the image's shape"
     )
-    raise InputError(f"{message}; {doubt}" if doubt else message)
+    raise InputError(f"{message}; {axes_warning}" if axes_warning else message)

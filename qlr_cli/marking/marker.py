@@ -1,82 +1,57 @@
-"""Decide what is missing from a picture, or from a clip that is held whole."""
+"""Decide what is missing from each frame of an input. A still is a clip of one frame."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import repeat
 from pathlib import Path
 
 import numpy as np
 
-from qlr_cli._arrays import Mask, Samples
-from qlr_cli._errors import InputError
-from qlr_cli.formats.picture import Picture, as_sheet, from_sheet, opaque_level
-from qlr_cli.formats.sequence import FrameSequence, open_frames
+from qlr_cli._arrays import Array, Mask, PixelMask
+from qlr_cli._errors import InputError, naming
+from qlr_cli.formats.picture import Picture, opaque_level
+from qlr_cli.formats.sequence import FrameSequence, in_step, open_frames
 from qlr_cli.marking import masks
-from qlr_cli.marking.confines import Confines
+from qlr_cli.marking.confines import Box, Confines, area_of
+from qlr_cli.marking.damage import Damage, Marks
 from qlr_cli.marking.mask_frames import MaskFrames
-from qlr_cli.marking.paint import Paint, grown, where_painted
-from qlr_cli.marking.pixels import joined
+from qlr_cli.marking.paint import PaintSearch, grown
+from qlr_cli.marking.pixels import each_band, joined, strongest
 from qlr_cli.marking.threshold import ThresholdReader
-from qlr_cli.problem import as_mask, for_every_frame, not_numbers, unmarked
+from qlr_cli.problem import not_numbers, unmarked
 from qlr_cli.problem.axes import AxesRule
-from qlr_cli.problem.rectangles import bounding_window
+from qlr_cli.problem.rectangles import bounding_window, whole_window
 from qlr_cli.problem.regions import widened_window
+from qlr_cli.system.progress import progress_bar
 
-MaskSource = Path | Sequence[Path]  # a file, or one for each frame
+MaskSource = Path | list[Path]  # a file, or one for each frame
+Notify = Callable[[str], object]
 _AROUND_PAINT = 40  # pixels past a box by which its paint is judged
-
-
-@dataclass(frozen=True)
-class Marked:
-    """A picture with its marks. Each is (rows, columns, 1 or its bands), and then its frames."""
-
-    picture: Picture  # with the alpha and the void that its result will have
-    missing: Mask  # what is to be filled
-    unknown: Mask  # that, and what is kept but cannot be filled from
-    tinted: Mask | None  # of which the colour alone is to be mended
-    said: str  # how the marks were read
 
 
 @dataclass(frozen=True)
 class Marker:
     """The options of `qlr complete` that say what is missing."""
 
-    reader: masks.MaskReader
+    reader: masks.MaskReader = field(default_factory=masks.MaskReader)
     colour: str | None = None
     grow: int = 0
-    notify: Callable[[str], object] = lambda message: None
     confines: Confines = field(default_factory=Confines)
-    inner: bool = False  # whether marked areas that touch the border are left
+    inner: bool = False  # whether only the marked areas that do not touch the border are filled
+    outer: bool = False  # or only those that do
     is_cleaning: bool = False  # of noise or outliers, for which nothing need be missing
 
-    def mark(self, source: Path, picture: Picture, mask: MaskSource | None) -> Marked:
-        """What the options mark; without any, what the file itself calls absent. NaN is too."""
-        samples = picture.colour
-        self.confines.check(source, samples.shape, self.notify)
-        is_told = self.is_told(mask)
-        marks = self._stated(source, picture, mask) if is_told else _own_marks(picture)
-        marked = no_numbers = not_numbers(samples)
-        for mark in marks:
-            marked = marked | mark.marked
-        if not (is_told or marked.any()):
-            raise self.nothing_marked(source, samples.shape)
-        self.warn_if_outside_the_boxes(source, marked, mask)
-        missing, outer = self.shaped(marked, mask)
-        tinted = marks[0].tinted if marks else None
-        tinted = unmarked(samples) if tinted is None else self.confined(tinted, mask)
-        if self.confines.ranges:
-            included = self.confines.included(samples.shape[3])
-            missing, tinted = missing & included, tinted & included
-        picture, missing, void = self._beside_the_void(source, picture, missing, is_told)
-        unknown = missing | void | outer | no_numbers
-        return Marked(
-            picture,
-            as_mask(missing),
-            as_mask(missing | no_numbers if unknown.all() else unknown),
-            tinted & ~unknown if tinted.any() else None,
-            " and ".join(mark.said for mark in marks if mark.said and mark.marked.any()),
-        )
+    def __post_init__(self) -> None:
+        if self.inner and self.outer:
+            raise InputError("--inner and --outer exclude each other; give one, or none for both")
 
-    def is_told(self, mask: MaskSource | None) -> bool:
+    def mark(
+        self, frames: FrameSequence, is_clip: bool, mask: MaskSource | None, notify: Notify
+    ) -> Marks:
+        """What the options mark; without any, what the file itself calls absent. NaN is too."""
+        return _Marking(self, frames, is_clip, mask, notify).marks()
+
+    def states_damage(self, mask: MaskSource | None) -> bool:
         """Whether the options say what is damaged, so that the file's own word does not count."""
         return bool(self.has_marks(mask) or self.confines.boxes or self.is_cleaning)
 
@@ -84,187 +59,268 @@ class Marker:
         """Whether a mask, a colour or a level marks the damage. Boxes then only confine it."""
         return bool(mask or self.colour or isinstance(self.reader, ThresholdReader))
 
-    def shaped(self, marked: Mask, mask: MaskSource | None) -> tuple[Mask, Mask]:
-        """What is to be filled of the marks, and what `--inner` leaves of them."""
-        outer = _touching_the_border(marked) if self.inner else unmarked(marked)
-        missing = self.confined(marked & ~outer, mask)
-        if self.grow:
-            missing = self.confined(grown(missing, self.grow) & ~outer, mask)
-        return missing, outer
-
-    def confined(self, marked: Mask, mask: MaskSource | None) -> Mask:
-        """Only what lies in the boxes, where those confine other marks."""
-        if not (self.confines.boxes and self.has_marks(mask)):
-            return marked
-        return marked & for_every_frame(self.confines.area(marked.shape), marked)
-
-    def paint_in(self, picture: Picture, colour: str) -> Paint:
-        """What `--missing-color` marks. Where there are boxes, it is sought only around them."""
-        samples = picture.colour
-        window = np.s_[:, :]
-        if self.confines.boxes and not self.inner:
-            boxes = bounding_window(self.confines.area(samples.shape)[..., 0])
-            window = widened_window(boxes, _AROUND_PAINT, samples.shape)
-        part = picture.mapped(lambda array: array[window])
-        paint = where_painted(part.mapped(as_sheet), colour, self.reader.per_channel)
-
-        def in_whole(found: Mask) -> Mask:
-            found = from_sheet(found, part.colour)
-            whole = np.zeros((*samples.shape[:2], *found.shape[2:]), bool)
-            whole[window] = found
-            return whole
-
-        tinted = None if paint.tinted is None else in_whole(paint.tinted)
-        return replace(paint, marked=in_whole(paint.marked), tinted=tinted)
-
-    def warn_of_paint(self, source: Path, bands: int, is_found: bool, fringe: int) -> None:
-        """Say if `--missing-color` marked nothing, or left a soft fringe of this width."""
-        if not is_found:
-            message = f"warning: {source}: nothing is marked by --missing-color {self.colour}"
-            if bands > 1 and str(self.colour).isdigit():
-                message += "; --mask-per-channel takes single samples"
-            self.notify(message)
-        if fringe > self.grow + 1:
-            self.notify(
-                f"warning: {source}: the paint has a soft fringe, which will tint the fill; "
-                f"pass --grow {fringe} to fill that too"
-            )
-
-    def warn_if_outside_the_boxes(
-        self, source: Path, marked: Mask, mask: MaskSource | None
-    ) -> None:
-        """Say if the boxes leave nothing of the marks, as when they were meant to add to them."""
-        if self.confines.boxes and marked.any() and not self.confined(marked, mask).any():
-            self.notify(
-                f"warning: {source}: all that is marked lies outside --box, which confines a mask "
-                "or a colour; to fill both, run qlr once for each"
-            )
-
-    def warn_of_blank_mask(self, name: Path, said: str) -> None:
-        """Say that a mask marks nothing, and how it was read."""
-        self.notify(f"warning: {name}: nothing is marked by it" + (f" ({said})" if said else ""))
-
-    def doubt_the_mask(self, name: Path) -> None:
-        """Refuse a mask that looks inverted; but only warn if the user said what white means."""
-        other = "missing" if self.reader.marks == "known" else "known"
-        message = (
-            f"{name}: the mask looks the wrong way round, as all it calls observed is one flat "
-            f"colour; pass --mask-marks {other}"
-        )
-        if self.reader.marks is None:
-            raise InputError(f"{message}, or --mask-marks missing if it is right")
-        self.notify(f"warning: {message}")
-
-    def nothing_marked(self, source: Path, shape: tuple[int, ...]) -> InputError:
-        """The error for data of this shape, of which neither file nor options mark anything."""
-        message = (
-            f"{source}: it has no transparent, NaN or no-data pixels; say what is missing with "
-            "--mask, --box or --missing-color"
-        )
-        if self.confines.ranges:
-            message += f", such as --box 0,0,{shape[1]},{shape[0]} for the whole of those frames"
-        return InputError(message)
-
-    def _stated(self, source: Path, picture: Picture, mask: MaskSource | None) -> list[Paint]:
-        marks = []
-        if self.colour:
-            marks.append(self._painted(source, picture, self.colour))
-        if mask:
-            marks.append(self._masked(source, picture, mask))
-        elif isinstance(self.reader, ThresholdReader):
-            reading = self.reader.interpret(picture, None, source)
-            marks.append(Paint(reading.marked, reading.said))
-        if self.confines.boxes and not marks:
-            area = self.confines.area(picture.colour.shape)
-            marks.append(Paint(for_every_frame(area, picture.colour), ""))
-        return marks
-
-    def _painted(self, source: Path, picture: Picture, colour: str) -> Paint:
-        try:
-            paint = self.paint_in(picture, colour)
-        except InputError as error:
-            raise InputError(f"{source}: {error}") from None
-        self.warn_of_paint(source, picture.colour.shape[2], bool(paint.marked.any()), paint.fringe)
-        return paint
-
-    def _masked(self, source: Path, picture: Picture, mask: MaskSource) -> Paint:
-        samples, name = picture.colour, name_of(mask)
-        opened = open_frames(mask, AxesRule(None, samples.shape, picture.storage.axes))
-        if isinstance(opened, Picture):
-            reading = self.reader.interpret(opened, picture, name)
-            marked, said = reading.marked, reading.said
-        else:
-            clip = picture if samples.ndim == 4 else picture.mapped(lambda a: a[..., None])
-            pictures = FrameSequence.of_clip(source, clip)
-            frames = MaskFrames(self.reader, opened, pictures, samples.shape[:3])
-            marked, said = np.stack(np.broadcast_arrays(*frames), axis=3), frames.said
-        masks.check_fits(marked, name, samples, source)
-        if not marked.any():
-            self.warn_of_blank_mask(name, said)
-        elif masks.looks_inverted(samples, marked):
-            self.doubt_the_mask(name)
-        return Paint(for_every_frame(marked, samples), said)
-
-    def _beside_the_void(
-        self, source: Path, picture: Picture, missing: Mask, is_told: bool
-    ) -> tuple[Picture, Mask, Mask]:
-        """The picture as its result will be, what is to be filled, and what holds no data."""
-        void = unmarked(picture.colour) if picture.void is None else picture.void
-        if is_told and void.any():
-            # A band without any data stays whole, since a fill of a part of it would be invented.
-            missing = missing & ~void.all(axis=(0, 1, *range(3, void.ndim)), keepdims=True)
-        if missing.all():
-            raise everything_missing(source)
-        advice = "give no --noise or --outliers" if self.is_cleaning else "give no mask"
-        if is_told and (void > missing).any():
-            self.notify(f"{source}: its no-data samples stay so; {advice} to fill them")
-        if picture.void is not None:
-            picture = replace(picture, void=void & ~missing)
-        if picture.alpha is not None:
-            clear = picture.alpha[:, :, None] == 0  # the colour under these is arbitrary
-            void = void | clear
-            if not is_told:
-                picture = replace(picture, alpha=_made_opaque(picture.alpha, missing))
-            elif (clear & missing).any():
-                self.notify(f"{source}: transparent pixels stay so; {advice} to make them opaque")
-        return picture, missing, void
-
 
 def name_of(mask: MaskSource) -> Path:
     """The mask's file, or the folder of its files."""
     return mask if isinstance(mask, Path) else mask[0].parent
 
 
-def everything_missing(source: Path) -> InputError:
-    """The error for marks that leave nothing observed."""
-    return InputError(f"{source}: every pixel is missing; some must be left to fill from")
+class _Marking:
+    """One pass over the frames of one input. Making it checks the options against the first."""
+
+    def __init__(
+        self,
+        options: Marker,
+        frames: FrameSequence,
+        is_clip: bool,
+        mask: MaskSource | None,
+        notify: Notify,
+    ) -> None:
+        self._options, self._frames, self._mask, self._notify = options, frames, mask, notify
+        self._source, self._first = frames.path, next(iter(frames))
+        self._shape = self._first.colour.shape
+        self._is_stated, self._has_marks = options.states_damage(mask), options.has_marks(mask)
+        confines, aspect = options.confines, self._first.storage.pixel_aspect
+        confines.check_boxes(self._source, self._shape, aspect, notify)
+        confines.check_frames(self._source, frames.count if is_clip else None, notify)
+        self._descriptions: dict[str, None] = {}  # of each way of marking that has marked something
+        self._warnings: dict[str, None] = {}  # each once, however many frames give it
+        self._is_marked = self._is_marked_in_a_box = False
+        self._trusts_all = False  # whether whatever is neither missing nor NaN is filled from
+        self._paint_window = whole_window(self._shape)
+        self._paint = self._paint_search(options.colour) if options.colour else None
+        self._masks: Iterable[Mask] = repeat(unmarked(self._first.colour))
+        self._mask_description = ""
+        if mask:
+            self._open_mask(mask, (*self._shape, frames.count) if is_clip else self._shape)
+        # A band without any data stays whole, since a fill of a part of it would be invented.
+        self._void_bands = np.array(False)
+        if self._is_stated and self._first.void is not None:
+            self._void_bands = _bands_without_data(frames)
+
+    def marks(self) -> Marks:
+        """Those of all frames. The refusals and the warnings come after the last."""
+        marks = Marks(self._damages(), self._shape)
+        self._check(marks)
+        if marks.empty_bands.all():  # there is nothing to fill from but what is to be left
+            self._trusts_all = True
+            marks = Marks(self._damages(), self._shape)
+        self._warn()
+        marks.description = " and ".join(filter(None, self._descriptions))
+        return marks
+
+    def _paint_search(self, colour: str) -> PaintSearch:
+        """Where there are boxes, the colour is sought only around them."""
+        options = self._options
+        if options.confines.boxes and not (options.inner or options.outer):
+            boxes = bounding_window(area_of(options.confines.boxes, self._shape)[..., 0])
+            self._paint_window = widened_window(boxes, _AROUND_PAINT, self._shape)
+        parts = replace(
+            self._frames, at=lambda numbers: map(self._around_paint, self._frames.at(numbers))
+        )
+        with naming(self._source):
+            return PaintSearch(colour, options.reader.per_channel, parts)
+
+    def _around_paint(self, frame: Picture) -> Picture:
+        return frame.mapped(lambda array: array[self._paint_window])
+
+    def _open_mask(self, mask: MaskSource, shape: tuple[int, ...]) -> None:
+        reader, name = self._options.reader, name_of(mask)
+        opened = open_frames(mask, AxesRule(None, shape, self._first.storage.axes))
+        if isinstance(opened, FrameSequence):
+            moving = MaskFrames(reader, opened, self._frames, self._shape)
+            self._masks, self._mask_description = moving, moving.description
+            if all(marked.all() for marked in moving):
+                raise masks.leaves_nothing(name)
+            is_blank = not any(marked.any() for marked in moving)
+        else:
+            reading = reader.interpret(opened, self._first, name)
+            masks.check_fits(reading.marked, name, self._first.colour, self._source)
+            self._masks, self._mask_description = repeat(reading.marked), reading.description
+            is_blank = not reading.marked.any()
+        samples = (frame.colour for frame in self._frames)
+        if is_blank:
+            how = f" ({self._mask_description})" if self._mask_description else ""
+            self._notify(f"warning: {name}: nothing is marked by it{how}")
+        elif masks.looks_inverted(zip(samples, self._masks, strict=False)):
+            self._refuse_inverted_mask(name)
+
+    def _refuse_inverted_mask(self, name: Path) -> None:
+        """Only warn if the user said what white means."""
+        stated = self._options.reader.marks
+        message = (
+            f"{name}: the mask looks the wrong way round, as all it calls observed is one flat "
+            f"colour; pass --mask-marks {'missing' if stated == 'known' else 'known'}"
+        )
+        if stated is None:
+            raise InputError(f"{message}, or --mask-marks missing if it is right")
+        self._notify(f"warning: {message}")
+
+    def _damages(self) -> Iterator[Damage]:
+        confines, reads_samples = self._options.confines, self._reads_samples()
+        # A video is not decoded for marks that do not depend on its samples.
+        frames = self._frames if reads_samples else repeat(self._first, self._frames.count)
+        pairs: Iterable[tuple[Picture, Mask]] = zip(frames, self._masks, strict=False)
+        if isinstance(self._masks, MaskFrames) and self._mask:
+            pairs = in_step(self._frames, self._masks, name_of(self._mask))
+        damage, previous_mask, previous_place = None, None, None
+        with progress_bar(self._frames.count, desc="marking", unit=" frames", delay=2) as bar:
+            for index, (frame, mask) in enumerate(pairs):
+                place = confines.boxes_in(index), confines.includes(index)
+                is_repeat = not reads_samples and mask is previous_mask and place == previous_place
+                if damage is None or not is_repeat:
+                    damage = self._damage_in(frame, mask, *place)
+                previous_mask, previous_place = mask, place
+                yield damage
+                bar.update()
+
+    def _reads_samples(self) -> bool:
+        """Whether the marks of a frame depend on what it shows."""
+        first = self._first
+        marks_itself = first.alpha is not None or first.void is not None
+        has_threshold = isinstance(self._options.reader, ThresholdReader) and not self._mask
+        return bool(self._paint or has_threshold or marks_itself or first.colour.dtype.kind == "f")
+
+    def _damage_in(
+        self, frame: Picture, mask: Mask, boxes: tuple[Box, ...], is_included: bool
+    ) -> Damage:
+        """`boxes` are those that apply to this frame, and `--frames` may have left it out."""
+        options, nan = self._options, not_numbers(frame.colour)
+        marked, tinted = unmarked(nan), None
+        if is_included or options.inner or options.outer:
+            marked, tinted = self._marked_in(frame, mask, boxes)
+        self._is_marked |= bool(marked.any() or (nan.any() and not self._is_stated))
+        left = self._left_by_side(marked | nan)
+        if is_included:
+            missing, tinted = self._confined(marked, nan, left, tinted, boxes)
+        else:
+            missing, tinted = unmarked(nan), None
+            if nan.any():
+                self._warnings[f"{self._source}: its NaN samples outside --frames stay so"] = None
+        if self._trusts_all:
+            return Damage.of(missing, missing | nan, tinted)
+        return Damage.of(missing, missing | nan | left | self._absent(frame, missing), tinted)
+
+    def _confined(
+        self, marked: Mask, nan: Mask, left: Mask, tinted: Mask | None, boxes: tuple[Box, ...]
+    ) -> tuple[Mask, Mask | None]:
+        """What is to be filled, and which rims are to be recoloured. No box confines a NaN."""
+        options = self._options
+        has_boxes = options.confines.boxes and self._has_marks
+        allowed = area_of(boxes, self._shape) if has_boxes else np.array(True)
+        self._is_marked_in_a_box |= bool((marked & allowed).any())
+        missing = ((marked & allowed) | nan) & ~left
+        if options.grow:
+            missing |= grown(missing, options.grow) & allowed & ~left
+        if tinted is not None and options.outer:  # the rims of the areas that are left stay too
+            tinted = tinted & joined(strongest(tinted | missing), strongest(missing))[..., None]
+        return missing & ~self._void_bands, None if tinted is None else tinted & allowed
+
+    def _marked_in(
+        self, frame: Picture, mask: Mask, boxes: tuple[Box, ...]
+    ) -> tuple[Mask, Mask | None]:
+        """All that the options or else the file mark in one frame, and any tinted rim."""
+        reader, tinted = self._options.reader, None
+        found: list[tuple[Mask, str]] = []  # each with how it was read
+        if self._paint:
+            paint = self._paint.find(self._around_paint(frame))
+            found.append((self._in_whole_frame(paint.marked), self._paint.description))
+            tinted = None if paint.tinted is None else self._in_whole_frame(paint.tinted)
+        if self._mask:
+            found.append((mask, self._mask_description))
+        elif isinstance(reader, ThresholdReader):
+            reading = reader.interpret(frame, None, self._source)
+            found.append((reading.marked, reading.description))
+        if not self._has_marks:
+            found.append((area_of(boxes, self._shape), ""))
+        if not self._is_stated and frame.void is not None:
+            found.append((frame.void, "its no-data samples"))
+        if not self._is_stated and frame.alpha is not None:
+            found.append((_erased(frame.alpha)[..., None], "its transparent parts"))
+        marked = unmarked(frame.colour)
+        for part, description in found:
+            if part.any():
+                marked, self._descriptions[description] = marked | part, None
+        return marked, tinted
+
+    def _in_whole_frame(self, around_paint: Mask) -> Mask:
+        whole = np.zeros((*self._shape[:2], around_paint.shape[2]), bool)
+        whole[self._paint_window] = around_paint
+        return whole
+
+    def _left_by_side(self, marked: Mask) -> Mask:
+        """The marked areas that `--inner` or `--outer` leaves as they are."""
+        if not (self._options.inner or self._options.outer):
+            return unmarked(marked)
+        border = np.ones(marked.shape[:2], bool)
+        border[1:-1, 1:-1] = False
+        touching = np.stack([joined(band, border) for band in each_band(marked)], axis=2)
+        return touching if self._options.inner else marked & ~touching
+
+    def _absent(self, frame: Picture, missing: Mask) -> Mask:
+        """The samples that hold no data, and the arbitrary colour under transparent pixels."""
+        absent = unmarked(frame.colour) if frame.void is None else frame.void
+        advice = "give no --noise or --outliers" if self._options.is_cleaning else "give no mask"
+        notices = []
+        if (absent > missing).any():
+            notices.append(f"its no-data samples stay so; {advice} to fill them")
+        if frame.alpha is not None:
+            clear = frame.alpha[:, :, None] == 0
+            absent = absent | clear
+            if (clear & missing).any():
+                notices.append(f"transparent pixels stay so; {advice} to make them opaque")
+        if self._is_stated:
+            self._warnings |= dict.fromkeys(f"{self._source}: {notice}" for notice in notices)
+        return absent
+
+    def _check(self, marks: Marks) -> None:
+        if self._paint:
+            with naming(self._source):
+                self._paint.check()
+        if not (self._is_stated or self._is_marked):
+            rows, columns = self._shape[:2]
+            message = (
+                f"{self._source}: it has no transparent, NaN or no-data pixels; say what is "
+                "missing with --mask, --box or --missing-color"
+            )
+            if self._options.confines.ranges:
+                message += f", such as --box 0,0,{columns},{rows} for the whole of those frames"
+            raise InputError(message)
+        if marks.missing_share == 1:
+            raise InputError(
+                f"{self._source}: every pixel is missing; some must be left to fill from"
+            )
+
+    def _warn(self) -> None:
+        options, paint, warnings = self._options, self._paint, []
+        if paint and not paint.is_found:
+            warnings.append(f"nothing is marked by --missing-color {options.colour}")
+            if options.confines.boxes:
+                warnings[-1] += " in or near --box"
+            if self._shape[2] > 1 and str(options.colour).isdigit():
+                warnings[-1] += "; --mask-per-channel takes single samples"
+        if paint and paint.fringe > options.grow + 1:
+            warnings.append(
+                "the paint has a soft fringe, which will tint the fill; "
+                f"pass --grow {paint.fringe} to fill that too"
+            )
+        if self._is_marked and not self._is_marked_in_a_box and options.confines.boxes:
+            warnings.append(
+                "all that is marked lies outside --box, which confines a mask or a colour; to "
+                "fill both, run qlr once for each"
+            )
+        for line in *(f"warning: {self._source}: {text}" for text in warnings), *self._warnings:
+            self._notify(line)
 
 
-def _own_marks(picture: Picture) -> list[Paint]:
-    void = unmarked(picture.colour) if picture.void is None else picture.void
-    return [Paint(void, "its no-data samples"), Paint(_erased(picture), "its transparent parts")]
+def _bands_without_data(frames: FrameSequence) -> Mask:
+    """(1 or bands,): those that are void throughout every frame."""
+    voids = [frame.void.all(axis=(0, 1)) for frame in frames if frame.void is not None]
+    return np.asarray(np.all(voids, axis=0))
 
 
-def _erased(picture: Picture) -> Mask:
+def _erased(alpha: Array) -> PixelMask:
     """The transparent pixels, and the soft edge that an eraser leaves around them."""
-    if picture.alpha is None:
-        return unmarked(picture.colour)
-    alpha = as_sheet(picture.alpha[:, :, None])[..., 0]
     opaque = opaque_level(alpha)
     is_translucent = (alpha == opaque).sum() <= ((alpha > 0) & (alpha < opaque)).sum()
-    erased = alpha == 0 if is_translucent else joined(alpha < opaque, alpha < opaque / 2)
-    return from_sheet(erased[..., None], picture.colour)
-
-
-def _made_opaque(alpha: Samples, missing: Mask) -> Samples:
-    return np.where(missing.all(axis=2), alpha.dtype.type(opaque_level(alpha)), alpha)
-
-
-def _touching_the_border(marked: Mask) -> Mask:
-    """The connected marked areas that reach the edge, in each band and frame."""
-    border = np.ones(marked.shape[:2], bool)
-    border[1:-1, 1:-1] = False
-    outer = np.zeros(marked.shape, bool)
-    for index in np.ndindex(marked.shape[2:]):
-        outer[:, :, *index] = joined(marked[:, :, *index], border)
-    return outer
+    return alpha == 0 if is_translucent else joined(alpha < opaque, alpha < opaque / 2)

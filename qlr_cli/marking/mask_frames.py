@@ -36,11 +36,8 @@ class MaskFrames:
             stacked(list(masks.at(judged))), stacked(list(clip.at(judged))), masks.path
         )
         self._check_fits(reading.marked.shape[:3], shape)
-        self.said = reading.said  # how it is read, if that is a guess
+        self.description = reading.description  # how it is read, if that is a guess
         self._judged = reading.marked
-        # An array with bands may mark single samples in frames that were not judged.
-        has_bands = first.colour.shape[2] > 1 and first.storage.form in (".npy", ".mat")
-        self.by_sample = reading.marked.shape[2] > 1 or (has_bands and not self._is_short)
         self._reader = replace(reader, reads=reading.reads) if reading.reads else reader
         self._extremes = list(masks.at(extremes))
 
@@ -51,13 +48,13 @@ class MaskFrames:
             for frame, mask in in_step(self._clip, self._masks, self._masks.path):
                 yield self._reader.interpret(mask, frame, self._masks.path).marked
         else:
-            yield from self._beside_the_extremes()
+            yield from self._read_on_common_range()
 
     def _check_fits(self, own_shape: tuple[int, ...], shape: tuple[int, ...]) -> None:
         blank, frame = np.broadcast_to(False, own_shape), np.broadcast_to(0, shape)
         check_fits(blank, self._masks.path, frame, self._clip.path)
 
-    def _beside_the_extremes(self) -> Iterator[Mask]:
+    def _read_on_common_range(self) -> Iterator[Mask]:
         """Each frame is read on the range of the whole mask, which those frames span."""
         previous, marked = None, np.zeros(0, bool)
         for mask in self._masks:

@@ -1,5 +1,6 @@
 """Turn mask files, as people save them, into masks in which True marks a missing sample."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from math import prod
 from pathlib import Path
@@ -15,8 +16,8 @@ from qlr_cli.formats.writing import as_rgb, losses
 from qlr_cli.marking import guessing, readings
 from qlr_cli.marking.copies import Comparison
 from qlr_cli.marking.no_data import no_data_is_background, without_no_data
-from qlr_cli.marking.pixels import is_flat, is_flat_within
-from qlr_cli.problem import as_mask, for_every_frame
+from qlr_cli.marking.pixels import is_flat, two_colours_within
+from qlr_cli.problem import as_mask
 from qlr_cli.problem.axes import AxesRule, Shape, fits
 
 READINGS = {
@@ -27,7 +28,6 @@ READINGS = {
     "copy": "where the mask, a copy of the picture, differs",
 }
 _ALIKE = 0.05  # of what either of two readings marks, the share on which they may differ
-_QUICK_STEP = 16  # rows between those that are looked at first
 
 
 class MaskReading(NamedTuple):
@@ -35,7 +35,7 @@ class MaskReading(NamedTuple):
 
     marked: Mask  # True where a sample is missing
     reads: str  # the name of the reading, if it is a guess
-    said: str  # that guess in words
+    description: str  # that guess in words
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class MaskReader:
         """
         rule = AxesRule(None, picture.colour.shape, picture.storage.axes) if picture else None
         reading = self.interpret(read_picture(path, boolean=True, rule=rule), picture, path)
-        return reading.marked, reading.said
+        return reading.marked, reading.description
 
     def interpret(self, mask: Picture, picture: Picture | None, name: object) -> MaskReading:
         """As `read`, for a mask that is already decoded. Messages call it `name`."""
@@ -224,19 +224,24 @@ def check_fits(missing: Mask, mask_name: object, samples: Samples, picture_name:
             f"{samples.shape[3] if samples.shape[3:] else 1}; give a still mask, or one of as many"
         )
     if missing.all():
-        raise InputError(
-            f"{mask_name}: the mask leaves no pixel observed; white marks what is missing, "
-            "unless you pass --mask-marks known"
-        )
+        raise leaves_nothing(mask_name)
 
 
-def looks_inverted(samples: Samples, missing: Mask) -> bool:
-    """Whether all that the mask calls observed is one flat colour, while the rest is not."""
-    missing = for_every_frame(missing, samples)
-    if samples.ndim == 4:  # The bands go last.
-        samples, missing = np.moveaxis(samples, 3, 1), np.moveaxis(missing, 3, 1)
-    # A few rows settle most pictures.
-    few = slice(None, None, _QUICK_STEP)
-    if not is_flat_within(samples[few], ~missing[few]):
-        return False
-    return is_flat_within(samples, ~missing) and not is_flat_within(samples, missing)
+def leaves_nothing(mask_name: object) -> InputError:
+    """The error for a mask that marks everything."""
+    return InputError(
+        f"{mask_name}: the mask leaves no pixel observed; white marks what is missing, "
+        "unless you pass --mask-marks known"
+    )
+
+
+def looks_inverted(frames: Iterable[tuple[Samples, Mask]]) -> bool:
+    """Whether all that the masks call observed in these stills is one colour, and the rest not."""
+    observed: set[bytes] = set()
+    marked: set[bytes] = set()
+    for samples, missing in frames:
+        observed |= two_colours_within(samples, ~missing)
+        if len(observed) > 1:  # the first frame nearly always settles it
+            return False
+        marked |= two_colours_within(samples, missing)
+    return len(observed) == 1 and len(marked) > 1

@@ -1,5 +1,7 @@
 """Find the pixels that were painted over in one colour, or that hold a no-data value."""
 
+from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
@@ -13,6 +15,7 @@ from qlr_cli._errors import InputError
 from qlr_cli.formats.picture import Picture, scale_for, where_value
 from qlr_cli.formats.writing import as_rgb
 from qlr_cli.marking.lossy import distance, find_lossy_paint
+from qlr_cli.marking.pixels import each_band
 from qlr_cli.problem import PICTURE_BANDS, as_mask
 from qlr_cli.problem.regions import overlapping_strips, strips, windows_around
 
@@ -28,21 +31,21 @@ _LEAST_GAIN = 1.02  # in that distance over two rings, while a fringe fades
 
 @dataclass(frozen=True)
 class Paint:
-    """What one way of marking the damage, such as a colour, has marked."""
+    """What a colour or a value marks in one still."""
 
     marked: Mask
-    said: str  # how it was read
     tinted: Mask | None = None  # pixels whose brightness is intact, and whose colour is not
     fringe: int = 0  # the width of any soft fringe that is left out
+    is_suspected: bool = False  # whether anything looks like a thin stroke, even if none is sure
 
 
 def grown(mask: Mask, reach: int) -> Mask:
-    """The mask with everything within `reach` pixels of it, in each band and frame."""
+    """The mask of a still with everything within `reach` pixels of it, in each band."""
     result = mask.copy()
-    for plane in (np.s_[:, :, *index] for index in np.ndindex(mask.shape[2:])):
-        for window in windows_around(mask[plane], reach + 1):
-            if (part := mask[plane][window]).any():
-                result[plane][window] |= ndimage.distance_transform_edt(~part) <= reach + 0.5
+    for band, wider in zip(each_band(mask), each_band(result), strict=True):
+        for window in windows_around(band, reach + 1):
+            if band[window].any():
+                wider[window] |= ndimage.distance_transform_edt(~band[window]) <= reach + 0.5
     return result
 
 
@@ -64,43 +67,102 @@ def _as_colour(text: str) -> Array:
     )
 
 
-def where_painted(picture: Picture, text: str, per_channel: bool = False) -> Paint:
-    """What `--missing-color TEXT` marks in a still. The text is a colour, or one value."""
-    number = _as_number(text)
-    if number is not None:
-        return _of_value(picture, number, text, per_channel)
-    if picture.bands == "other":
-        raise InputError(f"--missing-color '{text}': these bands are no colours; give a value")
-    return _of_colour(picture, _as_colour(text), text)
+class PaintSearch:
+    """What `--missing-color` marks in each frame. How it is read holds for all frames alike.
+
+    Its text is a colour, or one value. A value from 0 to 255 marks a picture's whole pixels, and
+    any other marks single samples.
+    """
+
+    def __init__(self, text: str, per_channel: bool, frames: Iterable[Picture]) -> None:
+        """`frames` are the stills that `find` will be given, and can be read more than once."""
+        first = next(iter(frames))
+        self._text, self._value, self._is_lossy = text, _as_number(text), first.storage.lossy
+        self._colour: Array | None = None
+        self._by_sample, self._name = False, text
+        self.is_found = False
+        self.fringe = 0  # the width of any soft fringe that is left out
+        self._is_suspected = False
+        self._counts: Counter[str] = Counter()  # the evidence that a value marks single samples
+        if self._value is None:
+            if first.bands == "other":
+                raise InputError(
+                    f"--missing-color '{text}': these bands are no colours; give a value"
+                )
+            self._colour = _as_colour(text)
+        elif per_channel or first.colour.shape[2] > PICTURE_BANDS or not 0 <= self._value <= 255:
+            self._by_sample = True
+        elif text.strip().isdigit() and _is_a_grey_level(self._value, first, frames):
+            self._colour, self._name = _grey(self._value), f"the grey {text} of 255"
+
+    @property
+    def description(self) -> str:
+        """How the text is read, for the user."""
+        if self._colour is None:
+            return f"the {'samples' if self._by_sample else 'pixels'} that hold {self._text}"
+        if self._is_lossy:
+            return f"{self._name} and its shades, as the file is lossy"
+        return f"exactly {self._name}"
+
+    def find(self, frame: Picture) -> Paint:
+        """The paint in one still."""
+        paint = None if self._colour is None else _of_colour(frame, self._colour)
+        if self._value is not None:
+            samples = where_value(frame.colour, self._value)
+            pixels = np.all(samples, axis=2, keepdims=True)
+            if not (self._by_sample or self._is_lossy):
+                self._counts += _count_single_samples(frame.colour, samples, pixels, self._value)
+            paint = paint or Paint(as_mask(samples) if self._by_sample else pixels)
+        assert paint is not None
+        self.is_found |= bool(paint.marked.any())
+        self._is_suspected |= paint.is_suspected
+        self.fringe = max(self.fringe, paint.fringe)
+        return paint
+
+    def check(self) -> None:
+        """Refuse the text if the frames together have shown that it may mean something else."""
+        counts, text = self._counts, self._text
+        if 2 * counts["standing out"] > counts["judged"]:
+            raise InputError(
+                f"{100 * counts['samples'] / counts['all']:.3g}% of its samples hold {text}, but "
+                f"only {100 * counts['in whole pixels'] / counts['all']:.3g}% of its pixels; pass "
+                f"--mask-per-channel for the samples, or --missing-color {text},{text},{text} for "
+                "the pixels"
+            )
+        if self._is_suspected and not self.is_found:
+            raise InputError(
+                f"nothing in it is surely {self._name}, as thin strokes lose their colour in a "
+                "lossy file; mark them in a --mask, or check that any --box holds them"
+            )
 
 
-def _of_value(picture: Picture, number: float, text: str, per_channel: bool) -> Paint:
-    """A value from 0 to 255 marks a picture's whole pixels. Any other marks single samples."""
-    samples = picture.colour
-    found = where_value(samples, number)
-    if per_channel or samples.shape[2] > PICTURE_BANDS or not 0 <= number <= 255:
-        return Paint(as_mask(found), f"the samples that hold {text}")
-    whole = np.all(found, axis=2, keepdims=True)
-    if not picture.storage.lossy and _single_samples_stand_out(samples, found, whole, number):
-        raise InputError(
-            f"{100 * found.mean():.3g}% of its samples hold {text}, but only "
-            f"{100 * whole.mean():.3g}% of its pixels; pass --mask-per-channel for the samples, "
-            f"or --missing-color {text},{text},{text} for the pixels"
-        )
-    if text.strip().isdigit() and picture.bands != "other":
-        grey = _of_colour(picture, np.full(3, number, np.float32), f"the grey {text} of 255")
-        is_level = samples.dtype == np.uint8 or picture.bands == "cmyk" or not number
-        # At another depth, that level may turn up by chance, but not as an area.
-        if is_level or ndimage.minimum_filter(grey.marked[:, :, 0], 2).any():
-            return grey
-    return Paint(whole, f"the pixels that hold {text}")
+def _grey(level: float) -> Array:
+    return np.full(3, level, np.float32)
 
 
-def _single_samples_stand_out(samples: Samples, found: Mask, whole: Mask, number: float) -> bool:
-    """A picture's own samples of a value lie among others near it, and those set to it do not."""
+def _is_a_grey_level(number: float, first: Picture, frames: Iterable[Picture]) -> bool:
+    """Whether a whole number stands for that level of 255, rather than for a stored value."""
+    if first.bands == "other":
+        return False
+    if first.colour.dtype == np.uint8 or first.bands == "cmyk" or not number:
+        return True
+    # At another depth, that level may turn up by chance, but not as an area.
+    found = (_of_colour(frame, _grey(number)).marked[:, :, 0] for frame in frames)
+    return any(ndimage.minimum_filter(pixels, 2).any() for pixels in found)
+
+
+def _count_single_samples(
+    samples: Samples, found: Mask, whole: Mask, number: float
+) -> Counter[str]:
+    """A picture's own samples of a value lie among others near it, and those set to it do not.
+
+    `found` are the samples that hold the value, and `whole` the pixels in which all do.
+    """
+    counts = Counter({"all": found.size, "samples": int(np.count_nonzero(found))})
+    counts["in whole pixels"] = found.shape[2] * int(np.count_nonzero(whole))
     single = found & ~whole
     if not single.any():
-        return False
+        return counts
     # Of a very large picture, the part that has most of them is enough.
     parts = (strip.own for strip in overlapping_strips(samples.shape, 0))
     rows = max(parts, key=lambda rows: np.count_nonzero(single[rows]))
@@ -108,17 +170,18 @@ def _single_samples_stand_out(samples: Samples, found: Mask, whole: Mask, number
     gaps = np.where(others, np.abs(samples[rows] - np.float32(number)), np.inf).astype(np.float32)
     nearest = ndimage.minimum_filter(gaps, (_NEIGHBOURHOOD, _NEIGHBOURHOOD, 1))[single[rows]]
     far = max(_OF_TYPICAL_GAP * float(np.median(gaps[others])), _OF_SMALLEST_GAP * gaps.min())
-    return bool((np.isfinite(nearest) & (nearest > far)).mean() > 0.5)
+    counts["judged"] = len(nearest)
+    counts["standing out"] = int(np.count_nonzero(np.isfinite(nearest) & (nearest > far)))
+    return counts
 
 
-def _of_colour(picture: Picture, colour: Array, name: str) -> Paint:
+def _of_colour(picture: Picture, colour: Array) -> Paint:
     shown = as_rgb(picture)
     samples = shown.colour[:, :, :3]
     white = shown.white or scale_for(samples).white
     if not picture.storage.lossy:
         exact = _exactly(samples, colour.astype(np.float64) * white / 255)
-        fringe = _fringe_width(samples, white, colour, exact)
-        return Paint(exact[:, :, None], f"exactly {name}", fringe=fringe)
+        return Paint(exact[:, :, None], fringe=_fringe_width(samples, white, colour, exact))
     paint, tinted = np.zeros((2, *samples.shape[:2], 1), bool)
     is_suspected = False
     for strip in overlapping_strips(samples.shape, _STRIP_MARGIN):
@@ -126,13 +189,7 @@ def _of_colour(picture: Picture, colour: Array, name: str) -> Paint:
         paint[strip.own, :, 0] = found.paint[strip.kept]
         tinted[strip.own, :, 0] = found.tinted[strip.kept]
         is_suspected |= found.is_suspected
-    if is_suspected and not paint.any():
-        raise InputError(
-            f"nothing in it is surely {name}, as thin strokes lose their colour in a lossy "
-            "file; mark them in a --mask, or check that any --box holds them"
-        )
-    said = f"{name} and its shades, as the file is lossy"
-    return Paint(paint, said, tinted if picture.bands == "rgb" else None)
+    return Paint(paint, tinted if picture.bands == "rgb" else None, is_suspected=is_suspected)
 
 
 def _levels(samples: Samples, white: float) -> Samples:

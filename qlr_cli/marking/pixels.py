@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from qlr_cli._arrays import Array, Mask, PixelMask, Samples
+from qlr_cli.problem import selector
 from qlr_cli.problem.regions import strips
 
 
@@ -32,20 +33,23 @@ def is_flat(values: Array) -> bool:
     return bool(((values == first) | ((values != values) & (first != first))).all())
 
 
-def is_flat_within(samples: Samples, region: Mask) -> bool:
-    """Whether a region of pixels has one colour, or a region of single samples one value.
+def two_colours_within(samples: Samples, region: Mask) -> set[bytes]:
+    """Two of the colours in a region of pixels, or of the values in a region of single samples.
 
-    The bands are the last axis of both arrays, and a region of pixels has one.
+    There are fewer only if the region is flat or empty. A region of pixels has one band.
     """
-    first, index = None, region[..., 0] if region.shape[-1] == 1 else region
+    found: set[bytes] = set()
+    index = selector(region, samples)
     for rows in strips(samples.shape):
-        values = samples[rows][index[rows]]
+        values = np.ascontiguousarray(samples[rows][index[rows]])
         if not len(values):
             continue
-        first = values[:1] if first is None else first
-        if not is_flat(np.concatenate([first, values])):
-            return False
-    return True
+        as_bytes = values.view(np.uint8).reshape(len(values), -1)  # so that NaN is like NaN
+        first_unlike = (as_bytes != as_bytes[0]).any(axis=1).argmax()
+        found |= {as_bytes[0].tobytes(), as_bytes[first_unlike].tobytes()}
+        if len(found) > 1:
+            break
+    return found
 
 
 def distinct_values(values: Array) -> Array:

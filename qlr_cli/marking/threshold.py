@@ -30,11 +30,11 @@ class ThresholdReader(MaskReader):
         with np.errstate(over="ignore"):
             level = stored.dtype.type(self.above) if stored.dtype.kind == "f" else self.above
         marked = stored > level
-        said = f"the values over {self.above:g}"
+        description = f"the values over {self.above:g}"
         if self.marks == "known":
-            marked, said = ~marked, f"all but {said}"
+            marked, description = ~marked, f"all but {description}"
         if mask.void is not None:
             marked = marked & ~mask.void
         if mask.bands in ("grey", "rgb") and not self.per_channel:
             marked = np.any(marked, axis=2, keepdims=True)
-        return MaskReading(as_mask(marked), "", said)
+        return MaskReading(as_mask(marked), "", description)

@@ -1,6 +1,6 @@
 """What a method is given, what it returns, and the one door through which it is called."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from typing import Any
@@ -10,12 +10,11 @@ import numpy as np
 from qlr_cli._arrays import Mask, Samples
 from qlr_cli._errors import InputError
 from qlr_cli.methods.parameters import Parameters
-from qlr_cli.methods.windows import FrameWindow, frame_windows, shortened
+from qlr_cli.methods.windows import frame_windows, shortened
 from qlr_cli.problem import Problem
 from qlr_cli.problem.data_term import Corruption
 
 PRESETS = ("default", "tuned", "printed")
-MOST_IN_A_WINDOW = 200_000_000  # samples, of which a method may hold several copies as floats
 
 
 @dataclass(frozen=True)
@@ -73,9 +72,10 @@ class Method:
     caution: Callable[[Problem], str] = lambda problem: ""  # what it will get wrong there
     frames: int = 1  # of a clip, taken at a time: 1 is frame by frame, and 0 is all
     overlap: int = 0  # frames on either side of those, which it sees too
-    surround: int = 0  # pixels around the damage that it needs of a streamed video; 0 is all
+    surround: int = 0  # pixels around the damage that it needs of a clip; 0 is all
     models: tuple[Corruption, ...] = ()  # of a data term; it takes other samples as exact
     fills_planes: bool = False  # a frame or a band of which nothing is observed
+    only_copies: bool = False  # whether all that it writes is an observed value, as classes need
     is_users: bool = False
 
     @property
@@ -93,37 +93,25 @@ class Method:
 
     def run(self, problem: Problem, parameters: Parameters, context: Context) -> Result:
         """Solve the whole problem. The estimate has the shape of its samples."""
-        results = [result for _, result in self.pieces(problem, parameters, context)]
+        if not (problem.is_clip and self.frames):
+            return self.solve(problem, parameters, context)
+        observed = ~np.all(problem.missing, axis=(0, 1, 2))
+        lengths = shortened(self.frames, self.overlap, problem.samples.shape)
+        results: list[Result] = []
+        for window in frame_windows(observed, *lengths):
+            own = replace(
+                context.for_part(
+                    window.span.start / len(observed), window.span.stop / len(observed)
+                ),
+                wanted=window.wanted,
+                earlier=results[-1].estimate[..., -1:] if results and self.overlap else None,
+                watch=None,  # a window's estimate is not the clip's
+            )
+            results.append(self.solve_window(problem.frames(window.frames), parameters, own))
         if len(results) == 1:
             return results[0]
         estimate = np.concatenate([result.estimate for result in results], axis=3)
         return replace(side_by_side(results, estimate), outliers=_joined_outliers(results))
-
-    def pieces(
-        self, problem: Problem, parameters: Parameters, context: Context
-    ) -> Iterator[tuple[slice, Result]]:
-        """The result for each span of the last axis, so that a long clip is never held whole.
-
-        If the context says which frames are wanted, the problem is one window already.
-        """
-        if context.wanted is not None:
-            yield context.wanted, self.solve_window(problem, parameters, context)
-            return
-        if not (problem.is_clip and self.frames):
-            yield slice(None), self.solve(problem, parameters, context)
-            return
-        observed = ~np.all(problem.missing, axis=(0, 1, 2))
-        lengths = shortened(self.frames, self.overlap, problem.samples.shape, MOST_IN_A_WINDOW)
-        earlier = None
-        for window in frame_windows(observed, *lengths):
-            report = _progress_in(window, len(observed), context.progress)
-            own = replace(context, progress=report, earlier=earlier, wanted=window.wanted)
-            own = replace(own, watch=None)  # a window's estimate is not the clip's
-            result = self.solve_window(problem.frames(window.frames), parameters, own)
-            if self.overlap:
-                earlier = result.estimate[..., -1:].copy()
-            yield window.span, result
-            del result  # or it would be held while the next window is solved
 
     def solve_window(self, window: Problem, parameters: Parameters, context: Context) -> Result:
         """Solve one window of a clip. The result has four axes, and `context.wanted`'s frames."""
@@ -138,14 +126,6 @@ class Method:
 
         outliers = None if result.outliers is None else cut(result.outliers)
         return replace(result, estimate=cut(result.estimate), outliers=outliers)
-
-
-def _progress_in(
-    window: FrameWindow, frame_count: int, report: Callable[[float], object]
-) -> Callable[[float], object]:
-    """Takes the share of a window that is done, and reports the share of the clip."""
-    start, stop = window.span.start, window.span.stop
-    return lambda done: report((start + done * (stop - start)) / frame_count)
 
 
 def _joined_outliers(results: list[Result]) -> Mask | None:

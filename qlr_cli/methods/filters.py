@@ -1,6 +1,6 @@
-"""The filters that people use today against outliers and noise, from SciPy and scikit-image.
+"""The fill from the nearest sample, and the usual filters against outliers and noise.
 
-Neither knows of missing samples, so those are filled first.
+The filters, from SciPy and scikit-image, do not know of missing samples, so those are filled first.
 """
 
 from dataclasses import dataclass
@@ -25,7 +25,6 @@ class MedianParameters(Parameters):
 
 
 def _nearest_filled(problem: Problem) -> Samples:
-    """A smooth fill would spread each outlier, where this one keeps it an outlier."""
     image = problem.unit()
     for plane in np.flatnonzero(problem.missing.any(axis=(0, 1))):
         rows, columns = scipy.ndimage.distance_transform_edt(
@@ -36,8 +35,12 @@ def _nearest_filled(problem: Problem) -> Samples:
     return image
 
 
+def _nearest(problem: Problem, parameters: Parameters, context: Context) -> Result:
+    return Result(_nearest_filled(problem))
+
+
 def _median(problem: Problem, p: MedianParameters, context: Context) -> Result:
-    image = _nearest_filled(problem)
+    image = _nearest_filled(problem)  # a smooth fill would spread each outlier
     filtered = scipy.ndimage.median_filter(image, (p.size, p.size, 1))
     if problem.data_term.is_exact:
         return Result(np.where(problem.missing, filtered, image))
@@ -67,6 +70,15 @@ def _nl_means(problem: Problem, p: NlMeansParameters, context: Context) -> Resul
     return Result(image)
 
 
+NEAREST = Method(
+    "nearest",
+    "Nearest",
+    "the nearest observed value, for maps of classes; it keeps a palette",
+    _nearest,
+    libraries=("scipy",),
+    refusal=partial(memory_refusal, "nearest"),
+    only_copies=True,
+)
 MEDIAN = Method(
     "median",
     "Median",

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from itertools import count
 from math import prod
 
+MOST_IN_A_WINDOW = 200_000_000  # samples, of which a method may hold several copies as floats
+
 
 @dataclass(frozen=True)
 class FrameWindow:
@@ -51,12 +53,12 @@ def window_around(span: slice, observed: list[bool], overlap: int) -> FrameWindo
     return FrameWindow(span, slice(first, stop))
 
 
-def shortened(length: int, overlap: int, shape: tuple[int, ...], most: int) -> tuple[int, int]:
-    """The length and the overlap, cut in proportion if a window would have over `most` samples.
+def shortened(length: int, overlap: int, shape: tuple[int, ...]) -> tuple[int, int]:
+    """The length and the overlap, cut in proportion if a window would have too many samples.
 
     `shape` is the clip's (rows, columns, bands, frames). Neither is cut to nothing.
     """
-    frames_that_fit, asked = most / prod(shape[:3]), length + 2 * overlap
+    frames_that_fit, asked = MOST_IN_A_WINDOW / prod(shape[:3]), length + 2 * overlap
     if min(asked, shape[3]) <= frames_that_fit:
         return length, overlap
     share = frames_that_fit / asked

@@ -1,5 +1,6 @@
 """The one description of a problem, made where the data come in and passed on whole."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -69,14 +70,25 @@ def scale_of(
 
 def some_observed(samples: Samples, missing: Mask | None) -> Array:
     """A flat array of the observed samples, or of those on a regular grid if they are many."""
-    step = 1 + int((samples.size / _SUBSAMPLE_SIZE) ** 0.5)
-    part = samples[::step, ::step]
     if missing is None:
-        return part.ravel()
-    values = part[~selector(missing[::step, ::step], part)].ravel()
-    if len(values) > _FEWEST_IN_SUBSAMPLE:
-        return values
-    return samples[~selector(missing, samples)].ravel()
+        step = grid_step(samples.size)
+        return samples[::step, ::step].ravel()
+    return some_observed_in(lambda: [(samples, missing)], samples.size)
+
+
+def some_observed_in(parts: Callable[[], Iterable[tuple[Samples, Mask]]], size: int) -> Array:
+    """As `some_observed`, of `size` samples that come with their masks in parts, such as frames."""
+    for step in dict.fromkeys([grid_step(size), 1]):
+        grids = ((samples[::step, ::step], mask[::step, ::step]) for samples, mask in parts())
+        values = np.concatenate([grid[~selector(mask, grid)].ravel() for grid, mask in grids])
+        if len(values) > _FEWEST_IN_SUBSAMPLE:
+            break
+    return values
+
+
+def grid_step(size: int) -> int:
+    """The rows and columns between the samples that are enough to guess the scale of so many."""
+    return 1 + int((size / _SUBSAMPLE_SIZE) ** 0.5)
 
 
 @dataclass(frozen=True)
@@ -99,16 +111,19 @@ class Problem:
         bands: Bands | None = None,
         black: float | None = None,
         data_term: DataTerm = EXACT,
+        overwrite: bool = False,
     ) -> "Problem":
-        """The problem of these samples, which are copied. Nothing under the mask has any effect.
+        """The problem of these samples. Nothing under the mask has any effect.
 
         `missing` is boolean. It may lack the bands, and be a still for a clip. `white` and `black`
         are in the samples' own units, and are guessed from the observed ones if they are left open.
+        The samples are copied, unless `overwrite` allows the problem to take them over.
         """
         mask = np.ascontiguousarray(for_every_frame(as_mask(missing), samples))
-        _check_observed(mask)
+        check_observed(mask)
         some = some_observed(samples, mask)
-        observed = np.array(samples, samples.dtype.newbyteorder("="), order="C")
+        native = samples.dtype.newbyteorder("=")
+        observed = np.array(samples, native, order="C", copy=None if overwrite else True)
         np.copyto(observed, some[0], where=mask)  # An observed value moves neither limit.
         limits = float(observed.min()), float(observed.max())
         np.copyto(observed, 0, where=mask)
@@ -157,7 +172,8 @@ def for_every_frame(mask: Mask, samples: Samples) -> Mask:
     return np.broadcast_to(mask[..., None], (*mask.shape, samples.shape[3]))
 
 
-def _check_observed(mask: Mask) -> None:
+def check_observed(mask: Mask) -> None:
+    """Refuse a mask that leaves nothing to fill from."""
     if mask.all():
         rows, columns = mask.shape[:2]
         raise InputError(

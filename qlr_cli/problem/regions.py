@@ -16,9 +16,9 @@ _SAMPLES_IN_A_STRIP = 2**22
 _SAMPLES_IN_AN_OVERLAPPING_STRIP = 150_000_000  # A photograph of 50 megapixels is not split.
 
 
-def strips(shape: tuple[int, ...]) -> list[slice]:
+def strips(shape: tuple[int, ...], samples_in_each: int | None = None) -> list[slice]:
     """The rows of an array of this shape, in strips so small that a copy of one costs little."""
-    return _split_rows(shape, _SAMPLES_IN_A_STRIP)
+    return _split_rows(shape, samples_in_each or _SAMPLES_IN_A_STRIP)
 
 
 class Strip(NamedTuple):

@@ -2,16 +2,19 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 from qlr_cli._errors import InputError
 from qlr_cli.formats.arrays import split_variable
+from qlr_cli.formats.partners import Partners, same_file
 from qlr_cli.formats.reading import list_data, list_pictures
 from qlr_cli.formats.sequence import in_natural_order, is_video
 from qlr_cli.formats.writing import is_picture_name
 
+FileIdentity = tuple[int, int]  # the same for every name of one file
 _MARK = "_filled"
 _LEAST_NUMBERED = 3  # pictures that look like the frames of a clip
 
@@ -22,12 +25,48 @@ class Files:
 
     source: Path
     frames: tuple[Path, ...]  # of `--clip`, in order; `source` is then their folder
-    mask: Path | None  # a file, or a folder in which `find_partner` looks
-    truth: Path | None  # likewise
+    masks: Partners | None
+    truths: Partners | None
     output: Path | None  # if the user named it; for `frames` it may be a folder
     output_stem: Path
     saved_mask: Path | None
     saved_mask_is_stem: bool
+    inputs: frozenset[FileIdentity]  # of the whole command, which no output may replace unasked
+
+    def partner_in(
+        self, partners: Partners | None, is_clip: bool, notify: Callable[[str], object]
+    ) -> Path | list[Path] | None:
+        """The file that is named after the input; for a clip without one, a file for each frame."""
+        if partners is None:
+            return None
+        if not is_clip:
+            return partners.of(self.source)
+        named = partners.named_after(self.source)
+        if named is None:
+            return self._one_for_each_frame(partners)
+        if (
+            partners is self.masks
+            and named != partners.source
+            and _is_among_frames(named, partners)
+        ):
+            notify(
+                f"warning: {named} has the clip's name, so it alone is the mask; remove it, and "
+                "each frame gets its own"
+            )
+        return named
+
+    def _one_for_each_frame(self, partners: Partners) -> list[Path]:
+        own_folder = partners.source / self.source.stem
+        listed = list_pictures(own_folder) if own_folder.is_dir() else partners.listed
+        # Masks may lie among the frames, and the frames may be their own truth.
+        read = {path.resolve() for path in (self.source, *self.frames)}
+        others = [path for path in listed if path.resolve() not in read]
+        if others or (partners is self.truths and self.frames and listed):
+            return in_natural_order(others or listed)
+        raise InputError(
+            f"{self.source}: {partners.source} has no {partners.kind} for it; "
+            "add one for each frame"
+        )
 
 
 class Batch:
@@ -42,7 +81,8 @@ class Batch:
         saved_mask: str | None,
         as_clip: bool = False,
     ) -> None:
-        self._mask, self._truth = mask, truth
+        self._masks = Partners(mask, "mask") if mask else None
+        self._truths = Partners(truth, "truth") if truth else None
         self._frames = _clips(inputs, mask) if as_clip else {}
         self.pictures = list(self._frames) or _gather(inputs, mask)
         several = len(self.pictures) > 1 or (inputs[0].is_dir() and not self._frames)
@@ -52,11 +92,8 @@ class Batch:
             folder, self._output = None, folder or self._output
             self._mask_folder, self._saved_mask = None, self._mask_folder or self._saved_mask
         self._stems = _stems_for(self.pictures, folder)
-
-    @property
-    def read(self) -> list[Path]:
-        """The files of all pictures and frames, which no output may replace unasked."""
-        return [path for frames in self._frames.values() for path in frames] or self.pictures
+        frames = [path for paths in self._frames.values() for path in paths]
+        self._inputs = identities(frames or self.pictures)
 
     def files(self, picture: Path) -> Files:
         """Those of one of `pictures`."""
@@ -64,20 +101,24 @@ class Batch:
         return Files(
             picture,
             self._frames.get(picture, ()),
-            self._mask,
-            self._truth,
+            self._masks,
+            self._truths,
             self._output,
             stem,
             folder / f"{stem.name.removesuffix(_MARK)}_mask" if folder else self._saved_mask,
             saved_mask_is_stem=bool(folder),
+            inputs=self._inputs,
         )
 
     def looks_like_frames(self) -> bool:
         """Whether the pictures are numbered stills, which are yet to be filled one by one."""
-        return not self._frames and _are_numbered(self.pictures) and not is_video(self.pictures[0])
+        if self._frames or is_video(self.pictures[0]):
+            return False
+        return _are_numbered(tuple(self.pictures))
 
 
-def _are_numbered(paths: Sequence[Path]) -> bool:
+@lru_cache(maxsize=2)  # each clip of a folder asks it of the same masks
+def _are_numbered(paths: tuple[Path, ...]) -> bool:
     """Whether several files have one name but for a number, which counts up by one."""
     names, numbers = set(), []
     for path in paths:
@@ -90,10 +131,10 @@ def _are_numbered(paths: Sequence[Path]) -> bool:
     return max(numbers) - min(numbers) == len(numbers) - 1
 
 
-def stands_among_frames(partner: Path) -> bool:
+def _is_among_frames(partner: Path, partners: Partners) -> bool:
     """Whether all other files in its folder are numbered, as the masks of a clip's frames are."""
-    listed = list_pictures(partner.parent)
-    return not _are_numbered(listed) and _are_numbered([path for path in listed if path != partner])
+    others = (path for path in partners.listed if path != partner)
+    return not _are_numbered(tuple(partners.listed)) and _are_numbered(tuple(others))
 
 
 def _folder_or_file(name: str | None, several: bool) -> tuple[Path | None, Path | None]:
@@ -109,10 +150,11 @@ def _folder_or_file(name: str | None, several: bool) -> tuple[Path | None, Path 
     return (target, None) if several or is_folder else (None, target)
 
 
-def same_file(first: Path, second: Path) -> bool:
-    """Whether both name one file that exists, whichever of its variables they name."""
-    first, second = split_variable(first)[0], split_variable(second)[0]
-    return first.exists() and second.exists() and first.samefile(second)
+def identities(paths: Iterable[Path]) -> frozenset[FileIdentity]:
+    """Of the files that exist among these, whichever of their variables the paths name."""
+    files = (split_variable(path)[0] for path in paths)
+    statuses = (file.stat() for file in files if file.exists())
+    return frozenset((status.st_dev, status.st_ino) for status in statuses)
 
 
 def _stem(path: Path) -> str:
@@ -156,44 +198,6 @@ def _clips(inputs: Sequence[Path], mask: Path | None) -> dict[Path, tuple[Path, 
         )
         for folder, group in groups.items()
     }
-
-
-def find_partner(picture: Path, source: Path, kind: str) -> Path:
-    """`source` if it is a file, else the file in it that is named after the picture."""
-    if partner := _named_after(picture, source, kind):
-        return partner
-    raise InputError(f"{picture}: {source} has no {kind} for it; add one named {picture.stem}.png")
-
-
-def find_partner_of_clip(files: Files, source: Path, kind: str) -> Path | list[Path]:
-    """As `find_partner`; but where no file has the clip's name, one file for each frame."""
-    if partner := _named_after(files.source, source, kind):
-        return partner
-    own_folder = source / files.source.stem
-    listed = list_pictures(own_folder if own_folder.is_dir() else source)
-    # Masks may lie among the frames, and the frames may be their own truth.
-    read = {path.resolve() for path in (files.source, *files.frames)}
-    partners = [path for path in listed if path.resolve() not in read]
-    if partners or (kind == "truth" and files.frames and listed):
-        return in_natural_order(partners or listed)
-    raise InputError(f"{files.source}: {source} has no {kind} for it; add one for each frame")
-
-
-def _named_after(picture: Path, source: Path, kind: str) -> Path | None:
-    if not source.is_dir():
-        return source
-    files = [path for path in list_pictures(source) if not same_file(path, picture)]
-    name, stem = picture.name.casefold(), _stem(picture)
-    by_rank = [
-        [path for path in files if name in (path.name.casefold(), _stem(path))],
-        [path for path in files if _stem(path) in (f"{stem}{joint}{kind}" for joint in "_-. ")],
-        [path for path in files if _stem(path) == stem],
-    ]
-    matches = next(filter(None, by_rank), [])
-    if len(matches) > 1:
-        names = " and ".join(path.name for path in matches)
-        raise InputError(f"{picture}: both {names} in {source} could be its {kind}; keep one")
-    return matches[0] if matches else None
 
 
 def _output_stems(picture: Path) -> tuple[str, str]:

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
 from qlr_cli._errors import InputError
-from qlr_cli.methods.base import MOST_IN_A_WINDOW, Method
+from qlr_cli.methods.base import Method
 from qlr_cli.methods.memory import memory_shortfall
 from qlr_cli.methods.registry import METHODS
+from qlr_cli.methods.windows import MOST_IN_A_WINDOW
 from qlr_cli.problem import Problem
 from qlr_cli.problem.data_term import Corruption, DataTerm
 from qlr_cli.problem.levels import (

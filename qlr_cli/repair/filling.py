@@ -1,16 +1,16 @@
 """From a problem to its filled samples, in their own type."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from qlr_cli._arrays import Array, Mask, Samples
-from qlr_cli._errors import InputError
+from qlr_cli._errors import InputError, MethodError, one_line
 from qlr_cli.methods.base import Context, Method, Result
-from qlr_cli.methods.parameters import Parameters
 from qlr_cli.problem import Problem, selector
+from qlr_cli.problem.regions import strips
+from qlr_cli.repair.choice import Choice
 from qlr_cli.repair.strays import find_strays
 from qlr_cli.system.machine import blas_threads
 
@@ -19,94 +19,81 @@ _SAMPLES_AT_ONCE = 2**20  # bounds the memory
 
 @dataclass(frozen=True)
 class Filled:
-    """A repaired picture or clip."""
+    """The frames that were wanted of a clip, or a still. All arrays have one shape."""
 
-    samples: Samples  # of the problem's shape and type
-    converged: bool
-    observed: int  # how many samples the problem had
-    changed: int  # and how many of those now differ
-    outliers: Mask | None  # of the samples' shape, if the problem says that it has some
+    samples: Samples  # in the problem's own type
+    changed: Mask | None  # the observed samples that now differ, unless the problem is exact
+    outliers: Mask | None  # those among them that were outliers, if the problem has some
+
+    def frame(self, index: int) -> "Filled":
+        """Views of one frame of a clip."""
+        changed, outliers = (
+            None if mask is None else mask[..., index] for mask in (self.changed, self.outliers)
+        )
+        return Filled(self.samples[..., index], changed, outliers)
 
 
-def fill(
-    problem: Problem,
-    method: Method,
-    parameters: Parameters,
-    context: Context,
-    warn: Callable[[str], object],
-    white_is_stated: bool = False,
-) -> Filled:
-    """Run the method, and write its estimate where the problem's data term allows.
+def fill(problem: Problem, choice: Choice, context: Context, white_is_stated: bool) -> Filled:
+    """Solve a still or one window of a clip, and write the estimate into the problem's samples.
 
     That is at the missing samples; with outliers, also at those that the method finds; and with
-    noise, everywhere. An exact problem's own samples are filled in place, to save memory.
+    noise, everywhere. Writing in place saves memory, and spends the problem.
     """
+    method = choice.method
     if caution := method.caution(problem):
-        warn(caution)
-    strays = None if method.is_users else find_strays(problem, white_is_stated)
-    given = problem if strays is None else _without_strays(problem, strays, warn)
-    writer = _Writer(problem, given, method.name, strays)
-    warnings: dict[str, None] = {}  # each once, however many windows of a clip give it
-    context, converged = replace(context, warn=warnings.setdefault), True
-    with blas_threads(context.threads):
-        for frames, result in method.pieces(given, parameters, context):
-            writer.write(frames, result)
-            converged &= result.converged
-            del result  # or it would be held while the next piece is solved
-    for warning in warnings:
-        warn(warning)
-    missing_count = np.count_nonzero(problem.missing) * problem.samples.size // problem.missing.size
-    observed = problem.samples.size - int(missing_count)
-    return Filled(writer.samples, converged, observed, writer.changed, writer.outliers)
+        context.warn(caution)
+    takes_all = method.is_users or method.only_copies
+    strays = None if takes_all else find_strays(problem, white_is_stated)
+    given = problem if strays is None else _without_strays(problem, strays, context.warn)
+    result = _solved(given, choice, context)
+    if not result.converged:
+        context.notify(f"{method.name} stopped at its iteration limit")
+    wanted = np.s_[..., context.wanted or slice(None)]
+    samples, missing, term = problem.samples[wanted], problem.missing[wanted], problem.data_term
+    if term.is_exact:
+        for rows in strips(samples.shape, _SAMPLES_AT_ONCE):
+            hidden = selector(missing[rows], samples[rows])
+            samples[rows][hidden] = _as_samples(result.estimate[rows][hidden], given, method)
+        return Filled(samples, None, None)
+    changed = np.zeros(samples.shape, bool)
+    outliers = np.zeros(samples.shape, bool) if term.outliers else None
+    is_stray = np.broadcast_to(False, samples.shape) if strays is None else strays[wanted]
+    # A method that names no outliers is taken to have found those that it changed.
+    found = np.broadcast_to(True, samples.shape) if result.outliers is None else result.outliers
+    for rows in strips(samples.shape, _SAMPLES_AT_ONCE):
+        estimate = _as_samples(result.estimate[rows], given, method)
+        differs = (estimate != samples[rows]) & ~missing[rows]
+        if "noise" in term.corruptions:
+            changed[rows] = differs & ~is_stray[rows]
+        if outliers is not None:
+            outliers[rows] = differs & (found[rows] | is_stray[rows])
+            changed[rows] |= outliers[rows]
+        np.copyto(samples[rows], estimate, where=changed[rows] | missing[rows])
+    return Filled(samples, changed, outliers)
 
 
-class _Writer:
-    """Turns a method's estimates into samples, piece by piece."""
+def _solved(problem: Problem, choice: Choice, context: Context) -> Result:
+    method, parameters = choice
+    solve = method.solve_window if problem.is_clip else method.solve
+    try:
+        with blas_threads(context.threads):
+            return solve(problem, parameters, context)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # a user's method, or parameters that diverge
+        raise MethodError(
+            f"{method.name} failed ({type(error).__name__}: {one_line(error)}); "
+            "try another method or its default parameters"
+        ) from error
 
-    def __init__(self, problem: Problem, given: Problem, method: str, strays: Mask | None) -> None:
-        """`given` is the problem as the method gets it, in which the `strays` are missing."""
-        self._problem, self._method, self._strays = problem, method, strays
-        self._bounds = _bounds(given)
-        term = problem.data_term
-        # The later windows of a clip must still see the noise that their data term states.
-        self.samples = problem.samples if term.is_exact else problem.samples.copy()
-        self.changed = 0
-        self.outliers = np.zeros(self.samples.shape, bool) if term.outliers else None
 
-    def write(self, frames: slice, result: Result) -> None:
-        """Take in the result for this span of the last axis."""
-        step = max(_SAMPLES_AT_ONCE // self.samples[0, ..., frames].size, 1)
-        for start in range(0, len(self.samples), step):
-            rows = slice(start, start + step)
-            part = np.s_[rows, ..., frames]
-            if self._problem.data_term.is_exact:
-                hidden = selector(self._problem.missing[part], self.samples[part])
-                self.samples[part][hidden] = self._as_samples(result.estimate[rows][hidden])
-            else:
-                found = None if result.outliers is None else result.outliers[rows]
-                self._clean(part, self._as_samples(result.estimate[rows]), found)
-
-    def _clean(self, part: tuple[Any, ...], estimate: Samples, found: Mask | None) -> None:
-        samples, missing = self.samples[part], self._problem.missing[part]
-        strays = np.False_ if self._strays is None else self._strays[part]
-        differs = (estimate != samples) & ~missing
-        replaced = np.zeros_like(differs)
-        if "noise" in self._problem.data_term.corruptions:
-            replaced |= differs & ~strays
-        if self.outliers is not None:
-            # A method that names no outliers is taken to have found those that it changed.
-            self.outliers[part] = differs if found is None else differs & (found | strays)
-            replaced |= self.outliers[part]
-        self.changed += int(np.count_nonzero(replaced))
-        np.copyto(samples, estimate, where=replaced | missing)
-
-    def _as_samples(self, levels: Array) -> Array:
-        """From levels with white at 1 to the samples' own scale and type."""
-        if not np.isfinite(levels).all():
-            raise InputError(f"{self._method} gave NaN with these parameters; use its defaults")
-        values = np.clip(self._problem.scale.from_unit(levels), *self._bounds)
-        dtype = self.samples.dtype
-        return (values if dtype.kind == "f" else np.rint(values)).astype(dtype)
+def _as_samples(levels: Array, problem: Problem, method: Method) -> Array:
+    """From levels with white at 1 to the samples' own scale and type."""
+    if not np.isfinite(levels).all():
+        raise InputError(f"{method.name} gave NaN with these parameters; use its defaults")
+    values = np.clip(problem.scale.from_unit(levels), *_bounds(problem))
+    dtype = problem.samples.dtype
+    return (values if dtype.kind == "f" else np.rint(values)).astype(dtype)
 
 
 def _without_strays(problem: Problem, strays: Mask, warn: Callable[[str], object]) -> Problem:

@@ -1,12 +1,11 @@
 """Where a result and its mask go. Every refusal comes before the work."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from qlr_cli._arrays import Mask
 from qlr_cli._errors import InputError
-from qlr_cli.formats.arrays import split_variable
 from qlr_cli.formats.picture import Picture
 from qlr_cli.formats.sequence import frame_of
 from qlr_cli.formats.writing import (
@@ -18,7 +17,7 @@ from qlr_cli.formats.writing import (
     write_picture,
 )
 from qlr_cli.marking.masks import check_mask_output, mask_picture
-from qlr_cli.repair.batch import Files
+from qlr_cli.repair.batch import Files, identities
 from qlr_cli.system.files import prepare_file
 
 
@@ -74,32 +73,23 @@ def _folder_of_frames(folder: Path, frames: Sequence[Path], suffix: str) -> Targ
 
 
 def prepare_targets(
-    files: Files, result: Target, mask: Target | None, partners: list[Path], inputs: list[Path]
+    files: Files, result: Target, mask: Target | None, partners: list[Path]
 ) -> None:
     """Make the folders, unless a target cannot be written or would replace a file that is read.
 
     Only a result that the user named as a file may take the place of an input.
     """
     is_named = files.output is not None and not result.frame_paths
-    _check_not_read(result.paths, partners if is_named else [*partners, *inputs])
-    if mask:
-        _check_not_read(mask.paths, [*partners, *inputs])
-        if mask.path.resolve() == result.path.resolve():
-            raise InputError(f"{result.path}: it cannot be both the result and the mask; name two")
+    of_partners = identities(partners)
+    for path in (*result.paths, *(mask.paths if mask else ())):
+        may_be_an_input = is_named and path == result.path
+        found = identities([path])
+        if found & of_partners or (found & files.inputs and not may_be_an_input):
+            raise InputError(f"{path}: this run reads that file too; choose another output")
+    if mask and mask.path.resolve() == result.path.resolve():
+        raise InputError(f"{result.path}: it cannot be both the result and the mask; name two")
     for path in (*(mask.paths if mask else ()), *result.paths):
         prepare_file(path)
-
-
-def _check_not_read(outputs: Iterable[Path], read: Iterable[Path]) -> None:
-    def identity(path: Path) -> tuple[int, int]:
-        return path.stat().st_dev, path.stat().st_ino
-
-    if existing := [output for output in outputs if output.exists()]:
-        files = (split_variable(path)[0] for path in read)
-        taken = {identity(file) for file in files if file.exists()}
-        for output in existing:
-            if identity(output) in taken:
-                raise InputError(f"{output}: this run reads that file too; choose another output")
 
 
 def checked_mask_picture(missing: Mask, path: Path) -> Picture:
@@ -126,12 +116,6 @@ def write_mask(missing: Mask, target: Target) -> None:
         write_picture(checked_mask_picture(missing[..., index], path), path)
 
 
-def say_how_to_give_back(bands: int, path: Path, notify: Callable[[str], object]) -> None:
-    """Say so if a saved mask has three `bands`, which would be read as a drawing in colour."""
-    if bands == 3:
-        notify(f"{path} marks single samples; as a --mask, it needs --mask-per-channel")
-
-
 def result_losses(picture: Picture, target: Target, crf: int | None) -> str:
     """The warning of what the target cannot hold, or nothing. Raises if it cannot be written."""
     if target.frame_paths:
@@ -152,9 +136,3 @@ def write_result(
     for index, path in enumerate(target.frame_paths):
         frame, own = frame_of(picture, index), stills[index]
         write_picture(replace(frame, metadata=own.metadata, icc=own.icc, dpi=own.dpi), path)
-
-
-def name_the_smaller_choice(files: Files, path: Path, notify: Callable[[str], object]) -> None:
-    """Say, of a lossless video that the user did not ask for, that there is another kind."""
-    if files.output is None and path.suffix == ".mkv":
-        notify(f"{path} is lossless, and large; -o {path.with_suffix('.mp4')} writes a small file")

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -10,112 +10,106 @@ import numpy as np
 from qlr_cli._arrays import Mask, Samples
 from qlr_cli._errors import InputError
 from qlr_cli.formats.picture import Picture, size_text
-from qlr_cli.formats.reading import read_picture
-from qlr_cli.formats.sequence import FrameSequence, open_frames, read_frames
-from qlr_cli.formats.video.source import Video
-from qlr_cli.marking.marker import Marked, MaskSource, name_of
-from qlr_cli.problem import scale_of, some_observed
+from qlr_cli.formats.sequence import FrameSequence, in_step, open_frames
+from qlr_cli.marking.marker import MaskSource, name_of
+from qlr_cli.problem import grid_step, scale_of
 from qlr_cli.problem.axes import AxesRule
+from qlr_cli.problem.rectangles import whole_window
 from qlr_cli.problem.regions import strips
 from qlr_cli.problem.scale import Scale, has_own_white, scoring_scale
-from qlr_cli.repair.request import Request
+from qlr_cli.repair.notices import Notices
+from qlr_cli.repair.plan import Plan
+from qlr_cli.repair.sources import Repaired
 from qlr_cli.scores import metrics
 
-Scores = dict[str, float | None]
+Scores = dict[str, float]
 
 
 class Truth:
-    """The ground truth of a picture or a clip that is held whole.
+    """Scores the repaired frames one at a time, to the same result as a clip that is held whole.
 
-    It is read once to be checked and again to be scored, and takes no memory during the fill.
+    The file is read once to be checked and again to be scored, so that it takes no memory while a
+    still is filled.
     """
 
-    def __init__(self, source: MaskSource, marked: Marked, scale: Scale, name: Path) -> None:
-        """For the picture called `name`, from whose `scale` it may differ if its type does."""
-        samples = marked.picture.colour
-        self._source, self._scale = source, scale
-        self._rule = AxesRule(None, samples.shape, marked.picture.storage.axes)
-        truth = self._read()
-        _check(truth, name_of(source), samples, name)
-        same_type = truth.dtype == samples.dtype
-        self._is_the_original = same_type and not _distance(truth, samples, marked.unknown)
-        self._own_scale = scale
-        if not self._is_the_original:
-            self._own_scale = _own_scale(truth, samples, marked.unknown, scale)
-
-    def scores(
-        self, picture: Samples, missing: Mask, request: Request, white: float | None
-    ) -> Scores:
-        """Of the repaired picture. `white` is the one that the user or the file states."""
-        truth = _rescaled(self._read(), self._own_scale, self._scale, picture.dtype)
-        some = some_observed(truth, None)
-        if not self._is_the_original:  # its own type then says nothing of its white
-            some = some.astype(np.float64)
-            white = white or (self._scale.white if has_own_white(picture.dtype) else None)
-        scale = scoring_scale(some, white, request.black)
-        if scale.doubt and scale != self._scale:
-            request.context.notify(f"{name_of(self._source)}: for the scores, {scale.notice()}")
-        return metrics.score(truth, picture, missing, scale, exact=not request.cleaning.corruptions)
-
-    def _read(self) -> Samples:
-        if isinstance(self._source, Path):
-            return read_picture(self._source, rule=self._rule).colour
-        rule = AxesRule(None, self._rule.like[:3])
-        return read_frames(name_of(self._source), self._source, rule)[0].colour
-
-
-class VideoScores:
-    """Scores the frames of a video one at a time, to the same result as a clip held whole."""
-
-    def __init__(self, truth: MaskSource, video: Video, scale: Scale, exact: bool) -> None:
-        """`scale` is that of the frames as they are shown. `exact` is false after a cleaning."""
-        self._path, self._scale, self._exact = name_of(truth), scale, exact
-        self._source = video.path
-        frames = open_frames(truth, AxesRule(None, (*video.shape, video.count)))
-        if isinstance(frames, Picture):
-            raise InputError(f"{self._path}: the truth is a still picture; give the same clip")
-        clip = FrameSequence.of_video(video)
-        first = next(iter(frames)).colour
-        _check(first, self._path, video.first.colour, video.path)
-        frames.check_as_long_as(clip, "truth")
-        self._own_scale = scale
-        if first.dtype != video.first.colour.dtype:  # the middle frame is the least likely black
-            known, shown = (next(each.at([clip.count // 2])).colour for each in (frames, clip))
-            self._own_scale = _own_scale(known, shown, np.zeros(shown.shape, bool), scale)
-        self._truths: Iterator[Picture] = iter(frames)
-        self._each: dict[str, list[float]] = defaultdict(list)
+    def __init__(self, file: MaskSource, plan: Plan, notices: Notices) -> None:
+        """Raises if it is no truth of the plan's input."""
+        self._file, self._plan = file, plan
+        self._frames: Iterator[Picture] | None = None
+        self._of_frames: dict[str, list[float]] = defaultdict(list)
         self._missing_shares: list[float] = []
+        truth, samples, unknown = self._on_a_grid()
+        scale, request = plan.scale, plan.request
+        white, black = plan.source.stated_scale(request.white, request.black)
+        is_the_original = truth.dtype == samples.dtype and not _distance(truth, samples, unknown)
+        self._own_scale = scale if is_the_original else _own_scale(truth, samples, unknown, scale)
+        values = _rescaled(truth, self._own_scale, scale, samples.dtype).ravel()
+        if not is_the_original:  # its own type then says nothing of its white
+            values = values.astype(np.float64)
+            white = white or (scale.white if has_own_white(samples.dtype) else None)
+        self._scale = scoring_scale(values, white, black)
+        if self._scale.doubt and self._scale != scale:
+            notices.say(f"{name_of(file)}: for the scores, {self._scale.notice()}")
 
-    def add(self, frame: Samples, missing: Mask) -> None:
-        """Take in the next repaired frame, as it is shown, with the mask of what was filled."""
-        if (known := next(self._truths, None)) is None:
-            raise InputError(f"{self._path}: it has fewer frames than the clip; give the same clip")
-        _check(known.colour, self._path, frame, self._source)
-        truth = _rescaled(known.colour, self._own_scale, self._scale, frame.dtype)
-        scores = metrics.score(truth, frame, missing, self._scale, exact=self._exact)
+    def add(self, repaired: Repaired) -> None:
+        """Take in the next frame."""
+        self._frames = self._frames or iter(self._open())
+        frame, is_exact = repaired.shown().colour, not self._plan.request.cleaning.corruptions
+        truth = _rescaled(next(self._frames).colour, self._own_scale, self._plan.scale, frame.dtype)
+        missing = repaired.piece.damage.within(whole_window(frame.shape)).missing
+        scores = metrics.score(truth, frame, missing, self._scale, exact=is_exact)
         if missing.any():
             self._missing_shares.append(float(missing.mean()))
-        if missing.any() or not self._exact:
+        if self._plan.source.is_clip and (missing.any() or not is_exact):
             scores["psnr_frames"] = scores["psnr"]
         for name, value in scores.items():
             if value is not None:
-                self._each[name].append(value)
+                self._of_frames[name].append(value)
 
-    def totals(self) -> Scores:
+    def finish(self) -> Scores:
         """The PSNR is that of the mean squared error. Other scores are means over the frames."""
-        totals: Scores = {name: float(np.mean(values)) for name, values in self._each.items()}
+        self._frames = None  # to make room for the encoded result
+        totals = {name: float(np.mean(values)) for name, values in self._of_frames.items()}
         for name, weights in ("psnr", None), ("psnr_missing", self._missing_shares):
             if name in totals:
-                error = np.average(10 ** (-np.array(self._each[name]) / 10), weights=weights)
+                error = np.average(10 ** (-np.array(self._of_frames[name]) / 10), weights=weights)
                 totals[name] = -10 * math.log10(error) if error else math.inf
         return totals
+
+    def _open(self) -> FrameSequence:
+        source, name = self._plan.source, name_of(self._file)
+        shape = source.first.colour.shape + ((source.frames.count,) if source.is_clip else ())
+        opened = open_frames(self._file, AxesRule(None, shape, source.first.storage.axes))
+        if isinstance(opened, FrameSequence):
+            return opened
+        if source.frames.count > 1:
+            raise InputError(f"{name}: the truth is a still picture; give the same clip")
+        return FrameSequence.of_clip(name, opened.mapped(lambda array: array[..., None]))
+
+    def _on_a_grid(self) -> tuple[Samples, Samples, Mask]:
+        """Enough of the truth, the input and its unknown samples to settle the scale.
+
+        All of the truth is checked on the way.
+        """
+        truths, frames = self._open(), self._plan.source.frames
+        truths.check_as_long_as(frames, "truth")
+        shape = self._plan.source.first.colour.shape
+        step, grids = grid_step(math.prod(shape) * frames.count), []
+        pairs = in_step(frames, truths, truths.path)
+        for (frame, truth), damage in zip(pairs, self._plan.marks, strict=False):
+            _check(truth.colour, truths.path, frame.colour, frames.path)
+            unknown = np.broadcast_to(damage.within(whole_window(shape)).unknown, shape)
+            grids.append([a[::step, ::step].copy() for a in (truth.colour, frame.colour, unknown)])
+        truth_grid, grid, unknown = map(np.concatenate, zip(*grids, strict=True))
+        return truth_grid, grid, unknown
 
 
 def _check(truth: Samples, path: Path, samples: Samples, name: Path) -> None:
     def size(array: Samples) -> str:
-        frames = f" in {array.shape[3]} frames" if array.ndim == 4 else ""
-        return f"{size_text(array)} with {array.shape[2]} channels{frames}"
+        return f"{size_text(array)} with {array.shape[2]} channels"
 
+    if truth.dtype == bool:
+        raise InputError(f"{path}: it holds True and False, as a mask does; give it as the mask")
     if truth.shape != samples.shape:
         raise InputError(
             f"{path}: the truth is {size(truth)} but {name} is {size(samples)}; "
@@ -125,24 +119,15 @@ def _check(truth: Samples, path: Path, samples: Samples, name: Path) -> None:
         raise InputError(f"{path}: it holds NaN, so it cannot be the truth; give a whole picture")
 
 
-def _distance(
-    truth: Samples,
-    samples: Samples,
-    unknown: Mask,
-    converted: Callable[[Samples], Samples] = np.asarray,
-) -> float:
+def _distance(truth: Samples, samples: Samples, unknown: Mask) -> float:
     """The sum of the absolute differences between the two, where the samples are known."""
-    total = 0.0
-    for rows in strips(truth.shape):
-        gaps = np.subtract(converted(truth[rows]), samples[rows], dtype=np.float64)
-        total += float(np.abs(gaps).sum(where=~unknown[rows]))
-    return total
+    return float(np.abs(np.subtract(truth, samples, dtype=np.float64)).sum(where=~unknown))
 
 
 def _own_scale(truth: Samples, samples: Samples, unknown: Mask, scale: Scale) -> Scale:
     """The picture's scale, unless the truth lies nearer to it when it is read on its own."""
     own = scale_of(truth)
-    rescaled = _distance(truth, samples, unknown, lambda part: scale.from_unit(own.to_unit(part)))
+    rescaled = _distance(scale.from_unit(own.to_unit(truth)), samples, unknown)
     return own if rescaled < _distance(truth, samples, unknown) else scale
 
 
@@ -155,6 +140,13 @@ def _rescaled(truth: Samples, own: Scale, scale: Scale, like: np.dtype) -> Sampl
     for rows in strips(truth.shape):
         result[rows] = scale.from_unit(own.to_unit(truth[rows]))
     return result
+
+
+def means_of(scores: Iterable[Scores]) -> Scores:
+    """Over several inputs, of each score that all of them have."""
+    first, *others = scores
+    shared = [name for name in first if all(name in other for other in others)]
+    return {name: float(np.mean([each[name] for each in (first, *others)])) for name in shared}
 
 
 def in_words(scores: Scores) -> str:
@@ -170,6 +162,4 @@ def in_words(scores: Scores) -> str:
     if "psnr_bands" in scores:
         styles |= {"psnr_bands": "MPSNR {:.2f} dB", "ssim_channels": "MSSIM {:.4f}"}
         styles |= {"sam": "SAM {:.2f} degrees", "ergas": "ERGAS {:.2f}"}
-    return "  ".join(
-        style.format(scores[k]) for k, style in styles.items() if scores.get(k) is not None
-    )
+    return "  ".join(style.format(scores[name]) for name, style in styles.items() if name in scores)

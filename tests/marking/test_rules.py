@@ -10,7 +10,7 @@ from spellings import write_file
 from qlr_cli import InputError
 from qlr_cli.formats.picture import Picture, Storage
 from qlr_cli.marking.masks import MaskReader
-from qlr_cli.marking.paint import where_painted
+from qlr_cli.marking.paint import PaintSearch
 
 PHOTO = photo()
 WIDE = np.zeros((40, 48), bool)
@@ -77,7 +77,9 @@ def test_large_data_are_marked_in_strips_as_they_are_whole(read, monkeypatch, na
     painted = Picture(copy, storage=Storage(lossy=name == "m.jpg"))
 
     def marks():
-        return read(copy, name, scene), where_painted(painted, "magenta").marked
+        return read(copy, name, scene), PaintSearch("magenta", False, [painted]).find(
+            painted
+        ).marked
 
     whole = marks()
     monkeypatch.setattr("qlr_cli.problem.regions._SAMPLES_IN_A_STRIP", 1000)

@@ -16,7 +16,7 @@ from qlr_cli.marking.guessing.rules import (
     first_answer,
     subsample_rows,
 )
-from qlr_cli.marking.pixels import is_flat, is_flat_within
+from qlr_cli.marking.pixels import is_flat, two_colours_within
 
 _FLAT_BY_CHANCE = 8  # So many pixels of a picture may have one colour and be no damage.
 _GREY_SPREAD = 0.1  # between the channels of a grey pixel, with white at 1
@@ -62,7 +62,8 @@ def _holes_over_blank_damage(layer: _Layer) -> Guess:
     picture = as_sheet(layer.comparison.picture.colour)
 
     def is_blank(region: PixelMask) -> bool:
-        return region.sum() > _FLAT_BY_CHANCE and is_flat_within(picture, region[:, :, None])
+        colours = two_colours_within(picture, region[:, :, None])
+        return region.sum() > _FLAT_BY_CHANCE and len(colours) == 1
 
     return ["clear"] if is_blank(~layer.opaque) and not is_blank(layer.opaque) else []
 

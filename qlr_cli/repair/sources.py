@@ -1,0 +1,151 @@
+"""Where the frames of a repair come from, and where their repaired parts go back.
+
+An array is a source whose frames are already in memory, and a still is a clip of one frame. A video
+is decoded as it is needed, so it may have any length. Both give their frames in their own planes.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from qlr_cli._arrays import Mask, PixelMask, Samples
+from qlr_cli.formats.picture import Picture, opaque_level
+from qlr_cli.formats.sequence import FrameSequence, frame_of, in_step
+from qlr_cli.formats.video.planes import Planes
+from qlr_cli.formats.video.source import Frame, Video
+from qlr_cli.marking.damage import Damage
+from qlr_cli.problem.regions import Window
+
+
+@dataclass(frozen=True)
+class ArrayPlanes:
+    """The samples of a frame that is held, or of a region of it, with the methods of `Planes`."""
+
+    array: Samples  # (rows, columns, bands)
+
+    def cut(self, region: Window) -> "ArrayPlanes":
+        """A view of a region."""
+        return ArrayPlanes(self.array[region])
+
+    def copy(self) -> "ArrayPlanes":
+        """With an array of its own."""
+        return ArrayPlanes(self.array.copy())
+
+    def samples(self, damaged: PixelMask | None = None) -> Samples:
+        """The array itself, and no copy."""
+        return self.array
+
+    def write(self, samples: Samples, changed: PixelMask, recoloured: PixelMask) -> None:
+        """Store all samples, since those that did not change come back exactly."""
+        self.array[...] = samples
+
+
+AnyPlanes = Planes | ArrayPlanes
+
+
+@dataclass
+class Piece:
+    """The part of one frame that lies in the region under repair."""
+
+    planes: AnyPlanes
+    damage: Damage
+    is_cleaned: bool  # of noise or outliers; the region is then the whole frame
+    outliers: Mask | None = None  # once they have been found
+
+
+@dataclass(frozen=True)
+class Repaired:
+    """A whole frame with its repairs in place."""
+
+    index: int
+    piece: Piece
+    shown: Callable[[], Picture]  # as a viewer shows it
+    stored: Frame | None = None  # as a video stores it
+
+
+class HeldSource:
+    """A picture, a cube or a clip in memory, which is repaired in place."""
+
+    is_yuv = False
+
+    def __init__(self, path: Path, picture: Picture) -> None:
+        native = picture.colour.dtype.newbyteorder("=")
+        self.picture = replace(picture, colour=np.require(picture.colour, native, "W"))
+        self.is_clip = picture.colour.ndim == 4
+        self._clip = self.picture.mapped(lambda array: array.reshape(*array.shape[:3], -1))
+        self.frames = FrameSequence.of_clip(path, self._clip)  # as a viewer shows them
+        self.first = frame_of(self._clip, 0)
+
+    def stated_scale(self, white: float | None, black: float | None) -> tuple[float | None, ...]:
+        """White and black of the frames as they are shown, as far as the user or the file says."""
+        return white or self.picture.white, black
+
+    def planes(self, region: Window) -> Iterator[AnyPlanes]:
+        """The region of each frame."""
+        return (ArrayPlanes(frame.colour[region]) for frame in self.frames)
+
+    def with_pieces(
+        self, pieces: Iterable[Piece], region: Window, fills_transparency: bool
+    ) -> Iterator[Repaired]:
+        """Each frame, once its piece is repaired. What was filled holds data from then on."""
+        picture = self.picture
+        if picture.void is not None:  # a file's mask is of whole pixels
+            picture.void = np.all(picture.void, axis=2, keepdims=True)
+        if picture.alpha is not None:
+            picture.alpha = np.require(picture.alpha, requirements="W")
+        clip = picture.mapped(lambda array: array.reshape(*array.shape[:3], -1))
+        for index, piece in enumerate(pieces):
+            frame, window, missing = (
+                frame_of(clip, index),
+                piece.damage.window,
+                piece.damage.missing,
+            )
+            if frame.void is not None:
+                frame.void[window] &= ~missing.any(axis=2, keepdims=True)
+            if frame.alpha is not None and fills_transparency:
+                frame.alpha[window][missing.all(axis=2)] = opaque_level(frame.alpha)
+            yield Repaired(index, piece, partial(frame_of, clip, index))
+
+
+class VideoSource:
+    """A video, decoded twice side by side: for the region under repair, and for whole frames."""
+
+    is_clip = True
+
+    def __init__(self, path: Path) -> None:
+        self.video = Video(path)
+        self.frames = FrameSequence.of_video(self.video)
+        self.first = self.video.first
+        self.is_yuv = self.video.description.pixels.model == "yuv"
+        self.layout = Planes((), self.video.description)  # of the planes, without their samples
+
+    def stated_scale(self, white: float | None, black: float | None) -> tuple[float | None, ...]:
+        """White and black of the frames as they are shown, as far as the user or the file says."""
+        shown_white = np.iinfo(self.first.colour.dtype).max
+        if self.layout.white == shown_white:
+            return white, black
+        return white or shown_white, black or 0
+
+    def planes(self, region: Window) -> Iterator[AnyPlanes]:
+        """A copy of the region of each frame."""
+        for frame in self.video.frames():
+            yield Planes.of(self.video.planar(frame), self.video.description).cut(region).copy()
+
+    def with_pieces(
+        self, pieces: Iterable[Piece], region: Window, fills_transparency: bool
+    ) -> Iterator[Repaired]:
+        """Each frame, once its piece is repaired."""
+        video = self.video
+        for index, (piece, frame) in enumerate(in_step(pieces, video.frames(), video.path)):
+            frame = replace(frame, pixels=video.planar(frame))
+            if piece.is_cleaned or piece.damage.missing.size:
+                assert isinstance(piece.planes, Planes)
+                frame.pixels.make_writable()  # the decoder predicts later frames from this one
+                Planes.of(frame.pixels, video.description).cut(region).assign(piece.planes)
+            yield Repaired(index, piece, partial(video.picture_of, frame), frame)
+
+
+Source = HeldSource | VideoSource
