@@ -1,5 +1,6 @@
 """`qlr figures`"""
 
+import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,9 +10,8 @@ from qlr_cli._errors import InputError, unknown
 from qlr_cli.cli import common
 
 if TYPE_CHECKING:
+    from qlr_cli.report.frame import Run
     from qlr_cli.report.section.folder import Outcome
-
-_SCORES = "psnr", "psnr_missing", "psnr_frames", "psnr_bands", "ssim", "ssim_channels", "fsim"
 
 
 def _zoom(context: Any, option: Any, text: str | None) -> tuple[int, ...] | None:
@@ -30,7 +30,7 @@ def _zoom(context: Any, option: Any, text: str | None) -> tuple[int, ...] | None
 @click.option(
     "--ours",
     metavar="METHOD",
-    help="The proposed method, to set last and test against the rest.",
+    help="The proposed method, to set last and test against the rest. Its sweep is an ablation.",
 )
 @click.option(
     "--zoom", metavar="X,Y,SIDE", callback=_zoom, help="The inset's top left corner and side."
@@ -40,10 +40,14 @@ def _zoom(context: Any, option: Any, text: str | None) -> tuple[int, ...] | None
 )
 @click.option(
     "--score",
-    type=common.choice(*_SCORES, "sam", "ergas"),
-    default="psnr",
     metavar="COLUMN",
-    help="Of results.csv, for the plots and the tests.  [default: psnr]",
+    help="Of results.csv, for the plots and the tests.  [default: psnr, and the run's --scores]",
+)
+@click.option(
+    "--columns",
+    metavar="A,B",
+    default="",
+    help="The scores of the tables, as in psnr,ssim_channels,cpu_seconds.",
 )
 @click.option("--force", is_flag=True, help="Also replace the files that you have changed.")
 def figures(
@@ -53,10 +57,11 @@ def figures(
     ours: str | None,
     zoom: tuple[int, int, int] | None,
     images: str,
-    score: str,
+    score: str | None,
+    columns: str,
     force: bool,
 ) -> None:
-    """Write the figures and tables of the run in DIR, and an experiments.tex that sets them."""
+    """Write the figures and tables of the run in DIR, and an experiments section that sets them."""
     from qlr_cli.report.figures.scene import Zoom
     from qlr_cli.report.frame import read_run
     from qlr_cli.report.section.experiments import MAIN_FILE, compose
@@ -66,11 +71,13 @@ def figures(
 
     run, output = read_run(folder), output or folder / "figures"
     shown = _images_named(images, run.cells)
-    if run.cells[score].isna().all():
-        raise InputError(f"{folder}: no cell has the score {score}; choose another --score")
+    judged = _score_named("--score", score, run) if score else None
+    tabled = tuple(_score_named("--columns", word, run) for word in _words(columns))
     label = _label_of(ours, run.cells) if ours else None
     prepare_folder(output)
-    section = compose(run, Wishes(form, score, label, Zoom(*zoom) if zoom else None, shown))
+    section = compose(
+        run, Wishes(form, judged, tabled, label, Zoom(*zoom) if zoom else None, shown)
+    )
     outcome = write_folder(output, section.files, force)
     for notice in section.notices:
         common.say(notice)
@@ -85,6 +92,8 @@ def figures(
 
 
 def _tell(outcome: "Outcome", output: Path) -> None:
+    from qlr_cli.report.section.experiments import MAIN_FILE, SECTION
+
     common.say(f"wrote {len(outcome.written)} files in {output}")
     if outcome.changed:
         common.say(f"kept {', '.join(outcome.changed)}, which you changed")
@@ -94,20 +103,47 @@ def _tell(outcome: "Outcome", output: Path) -> None:
             "qlr has no record of writing them"
         )
     if outcome.fresh:
-        common.say(f"the fresh text is in {' and '.join(outcome.fresh)}")
+        common.say(f"compare them with the fresh {' and '.join(outcome.fresh)}")
+    if MAIN_FILE in outcome.changed + outcome.unrecorded and SECTION in outcome.written:
+        common.say(f"the fresh text is in {SECTION}")
+    if outcome.outdated:
+        common.say(f"warning: the kept text sets {', '.join(outcome.outdated)} of an earlier run")
     if outcome.changed or outcome.unrecorded:
         common.say("warning: what was kept may show older results; --force replaces it")
 
 
+def _words(text: str) -> list[str]:
+    return [word.strip() for word in text.split(",") if word.strip()]
+
+
+def _score_named(option: str, word: str, run: "Run") -> str:
+    """The column of a score that some cell has, from its name in any case."""
+    from qlr_cli.scores.table import BUILT_IN
+
+    name = {name.lower(): name for name in run.scores}.get(word.lower())
+    if name is None and word.lower() in BUILT_IN:
+        raise InputError(
+            f"{option}: this run lacks {word}; run it again with --scores {word.lower()}"
+        )
+    if name is None:
+        raise InputError(f"{option}: {unknown('score in this run', word, run.scores)}")
+    if run.cells[name].isna().all():
+        raise InputError(f"{run.folder}: no cell has the score {name}; change {option}")
+    return name
+
+
 def _images_named(text: str, cells: Any) -> tuple[str, ...]:
-    names = tuple(name.strip().lower() for name in text.split(",") if name.strip())
+    names = tuple(word.lower() for word in _words(text))
     for name in set(names) - set(cells["image"].str.lower()):
         raise unknown("image", name, cells["image"].unique())
     return names
 
 
 def _label_of(word: str, cells: Any) -> str:
-    """The one heading that a label, a label less its parameters, or a method's name stands for."""
+    """The heading that a label, a label less its parameters, or a method's name stands for.
+
+    Of a sweep that is the first, since to take the best would choose parameters on the test images.
+    """
     from qlr_cli.plugins.names import named
     from qlr_cli.plugins.source import MethodSource
 
@@ -121,6 +157,11 @@ def _label_of(word: str, cells: Any) -> str:
     found = found or [label for label, name in methods.items() if MethodSource(name) in sources]
     if not found:
         raise InputError(f"--ours: {unknown('method in this run', word, methods)}")
+    if len({methods[label] for label in found}) > 1:
+        raise InputError(f"--ours: '{word}' fits several methods; name one, such as '{found[0]}'")
     if len(found) > 1:
-        raise InputError(f"--ours: '{word}' has several headings; name one, such as '{found[0]}'")
+        common.say(
+            f"the first variant, {found[0]}, is compared with the baselines, and all are in the "
+            f"ablation; for another, pass --ours {shlex.quote(found[1])}"
+        )
     return str(found[0])

@@ -1,6 +1,7 @@
 """`qlr paper`"""
 
 import os
+import shlex
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,7 +17,8 @@ _EXPERIMENTS = (
     *("tables", "baboon", "truncation", "bsd60", "beyond", "beyond-bsd60"),
     *("tuned", "printed", "speed", "speed-printed"),
 )
-_TIMED = "tables", "speed", "speed-printed"  # times from another machine cannot be reused
+# Their times are printed, and times from another machine cannot be reused.
+_TIMED = "tables", "bsd60", "speed", "speed-printed"
 
 
 @click.command()
@@ -65,15 +67,20 @@ def paper(
     runs = {name: read_run(out / name) for name in plans}
     if only != "figures":
         outputs.write_tables(runs, results)
+        outputs.write_numbered_tables(runs, results)
     if only != "tables":
         outputs.write_figures(runs, results)
+    outputs.write_document(runs, results)
     if not only:
         link = Path(os.path.relpath(results, page.parent)).as_posix()
         quality, speed = claims.judge_quality(runs), claims.judge_speed(runs)
         outputs.write_claims([*quality, *speed], results)
         in_manual = (page.parent / "speed.md").is_file()
         write_whole(page, reproduction.render(runs, quality, speed, link, in_manual))
+        write_whole(results / outputs.FOLDER / "comparison.md", reproduction.comparison(runs))
     common.say(f"wrote {results}" if only else f"wrote {results} and {page}")
+    document = results / outputs.FOLDER / outputs.DOCUMENT
+    common.say(f"to set the tables and figures, run: latexmk -pdf -cd {shlex.quote(str(document))}")
 
 
 def _experiment(name: str, dataset: str | None) -> "Experiment":

@@ -9,7 +9,7 @@ import pytest
 
 from qlr_cli.methods.registry import PAPER
 from qlr_cli.report.frame import Run
-from qlr_cli.report.paper import claims, verdicts
+from qlr_cli.report.paper import claims, reproduction, verdicts
 from qlr_cli.report.paper.verdicts import FAILS, HOLDS, IN_PART, NOT_SHOWN
 from qlr_cli.report.statistics import estimate
 
@@ -109,6 +109,14 @@ def test_claims_about_time(verdict):
 def test_the_two_conventions_are_judged_apart():
     first, *_ = claims.judge_quality(runs_with(GAINS[HOLDS], "label == 'TQLNA'", ["psnr"]))
     assert (first.own_output.verdict, first.observed_kept.verdict) == (HOLDS, FAILS)
+
+
+def test_the_summary_follows_the_verdicts():
+    runs = runs_with(GAINS[HOLDS], "label == 'TQLNA'", ["psnr"])
+    summary = reproduction.summary([*claims.judge_quality(runs), *claims.judge_speed(runs)])
+    assert "that TQLNA beats the baselines" in summary[HOLDS]
+    assert "that QLNF beats the baselines" in summary[FAILS]
+    assert 'TQLNA beats the baselines on average becomes "does not hold"' in summary["changed"]
 
 
 def test_too_few_images_show_nothing():

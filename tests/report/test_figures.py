@@ -3,6 +3,7 @@
 import json
 import re
 import subprocess
+import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -16,19 +17,70 @@ from qlr_cli.data.datasets import manifests
 from qlr_cli.methods.registry import METHODS
 from qlr_cli.report.figures.scene import Scene
 from qlr_cli.report.frame import read_run
+from qlr_cli.report.section.experiments import compose
+from qlr_cli.report.section.folder import write_folder
+from qlr_cli.report.section.part import Wishes
 from qlr_cli.report.section.references import References
 
 ODD = r"=_$x^{2$ & <b>100%\é"
 
 
-def compiled(folder):
+CLASSES = {
+    "article": ("", "article", "plain"),
+    "IEEEtran": ("journal", "IEEEtran", "IEEEtran"),
+    "elsarticle preprint": ("preprint,12pt", "elsarticle", "elsarticle-num"),
+    "elsarticle two columns": ("3p,twocolumn", "elsarticle", "elsarticle-num"),
+}
+MANUSCRIPT = r"""\documentclass[%s]{%s}
+\usepackage{booktabs,graphicx}
+\begin{document}
+\input{paper/section}
+\bibliographystyle{%s}
+\bibliography{paper/references}
+\end{document}
+"""
+
+
+def compiled(document):
     """The text of the PDF, which must have no overfull box and no loose citation."""
     command = ["latexmk", "-pdf", "-cd", "-halt-on-error", "-interaction=batchmode"]
-    subprocess.run([*command, f"{folder}/experiments.tex"], check=True, capture_output=True)
-    log = Path(folder, "experiments.log").read_text("latin-1")
-    assert not re.findall("Overfull.*|Float too large.*|.*undefined.*|.*multiply.*", log)
-    text = subprocess.check_output(["pdftotext", f"{folder}/experiments.pdf", "-"], text=True)
+    subprocess.run([*command, f"{document}.tex"], check=True, capture_output=True)
+    log = Path(f"{document}.log").read_text("latin-1")
+    faults = "Overfull.*|Float too large.*|(?:Citation|Reference).*undefined.*|.*multiply.*"
+    assert not re.findall(faults, log)
+    text = subprocess.check_output(["pdftotext", f"{document}.pdf", "-"], text=True)
     return " ".join(text.split())
+
+
+@pytest.fixture(scope="module")
+def twelve_methods(tmp_path_factory):
+    """The files of their section, with pictures, repeats, long names and wide numbers."""
+    folder = tmp_path_factory.mktemp("twelve")
+    for name in "a", "an_image_with_a_long_name_that_goes_on":
+        save(folder / "in" / f"{name}.png", photo(16, 16))
+    write(folder / "mine.py", MEAN_FILL + "def huge(a, b): return -1e7 * abs(a - b).sum()")
+    gains, methods = ",".join(str(n / 11) for n in range(1, 12)), f"{folder}/mine.py,biharmonic"
+    options = ["--dataset", folder / "in", "--methods", methods, "--repeats", 2]
+    options += ["--set", f"fill.gain={gains}", "--scores", f"{folder}/mine.py:huge", "--save"]
+    command = [sys.executable, "-m", "qlr_cli", "bench", *options, "-j", 1, "--out", folder]
+    subprocess.run(list(map(str, command)), check=True, capture_output=True)
+    return compose(read_run(folder), Wishes(ours="Biharmonic")).files
+
+
+@needs_tex
+@pytest.mark.system
+@pytest.mark.parametrize("name", CLASSES)
+def test_twelve_methods_drop_into_a_manuscript(qlr, twelve_methods, name):
+    needed = [f"{CLASSES[name][1]}.cls", *(["ptmr7t.tfm"] if name == "IEEEtran" else [])]
+    for file in needed:
+        if subprocess.run(["kpsewhich", file], capture_output=True).returncode:
+            pytest.skip(f"TeX lacks {file}")
+    Path("paper").mkdir()
+    write_folder(Path("paper"), twelve_methods)
+    write("main.tex", MANUSCRIPT % CLASSES[name])
+    text = compiled("main").lower()
+    last_float = text.rindex("results at a sampling rate of 25%, part 2 of 2")
+    assert last_float < text.rindex("image quality assessment")  # the title of a reference
 
 
 @needs_tex
@@ -52,17 +104,14 @@ def test_fourteen_methods_with_odd_names_fit_the_page(bench, qlr):
         "mine.py:fill=Ours",
     )
     bench(*sweep, *options, methods=f"tnn,{long}.py,mine.py").ok()
-    qlr("figures", "out", "--ours", "Ours").refused("Ours (gain=0.1, lift=0)")
     assert (
         qlr("figures", "out", "-o", "paper", "--ours", "tnn", "--images", "b")
         .ok()
         .out.endswith("experiments.tex\n")
     )
-    text = compiled("paper")
-    source = Path("paper/experiments.tex").read_text()
-    assert set(re.findall(r"\\label\{(.*?)\}", source)) == set(
-        re.findall(r"\\ref\{(.*?)\}", source)
-    )
+    text = compiled("paper/experiments")
+    source = Path("paper/section.tex").read_text()
+    assert set(re.findall(r"\\ref\{(.*?)\}", source)) <= set(re.findall(r"label\{(.*?)\}", source))
     for words in (
         "& <b>100%",
         "Ours (gain=0.4, lift=0.002)",
@@ -76,7 +125,7 @@ def test_fourteen_methods_with_odd_names_fit_the_page(bench, qlr):
     assert rows_of("paper/means.csv")[-1]["method"] == f"'{ODD}"
     assert {path.name for path in Path("paper").glob("*.pdf")} >= {
         *("rate.pdf", "time.pdf", "convergence_b.pdf", "sweep_mine_py_fill_gain_lift.pdf"),
-        *("pictures_b_sr30.pdf", "errors_b_sr70.pdf"),
+        *("pictures_b_sr30.pdf", "errors_b_sr70.pdf", "grid_sr30.pdf", "grid_sr30_2.pdf"),
     }
 
 

@@ -1,10 +1,12 @@
 """What the experiments section says and prints, against the pictures and results.csv."""
 
+import io
 import json
 import re
 import shlex
 import sqlite3
 from contextlib import closing
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -46,6 +48,7 @@ def made_up(images=6, conditions=({"sr": 0.2}, {"sr": 0.5}), methods=("mine", "t
     blank |= {"dataset": "demo", "mask": "random", "seed": 0, "status": "ok", "stop": "finished"}
     blank |= {"noise": "0", "outliers": 0.0, "outlier_kind": "", "unmodelled": "", "sr": 1.0}
     blank |= {"width": 48, "height": 40, "bands": 3, "frames": None, "backend": "fast"}
+    blank |= {"black": 0.0, "white": 255.0, "psnr_observed_kept": 0, "ssim_observed_kept": 0}
     blank |= {"history": "[]", "profile": "[]", "iterations": 0, "reused": None, "processor": "Z80"}
     rows = []
     for step, condition in enumerate(conditions):
@@ -54,7 +57,7 @@ def made_up(images=6, conditions=({"sr": 0.2}, {"sr": 0.5}), methods=("mine", "t
                 psnr = 20 + image + step - place * (1 + image / 10)
                 seconds = 10 * condition.get("sr", 1) + place
                 params = METHODS[name].configure({}).by_name() if name in METHODS else {"rank": 3}
-                label = METHODS[name].label if name in METHODS else "Mine"
+                label = METHODS[name].label if name in METHODS else name.split(".")[0].title()
                 cell = {"image": f"im{image}", "problem": f"{step} {image}", "method": name}
                 cell |= {"label": label, "params": json.dumps(params), "psnr": psnr}
                 cell |= {"ssim": 0.9, "fsim": 0.8, "ssim_channels": 0.5 + place / 10}
@@ -62,8 +65,12 @@ def made_up(images=6, conditions=({"sr": 0.2}, {"sr": 0.5}), methods=("mine", "t
     return Run(Path("nowhere"), pd.DataFrame(rows), "", {"versions": {"qlr-cli": "1"}})
 
 
-def text_of(section, name="experiments.tex"):
+def text_of(section, name="section.tex"):
     return " ".join(section.files[name].decode().split())
+
+
+def table_of(section, name):
+    return pd.read_csv(io.BytesIO(section.files[name]), index_col=0)
 
 
 def test_a_frame_has_its_own_scores_under_it(qlr):
@@ -186,6 +193,115 @@ def test_the_means_of_many_rates_go_on_in_another_table(drawn):
     assert r"Tables~\ref{means} and \ref{means_2} give" in text_of(section)
 
 
+def test_the_variants_of_ours_are_an_ablation_and_no_baselines(drawn):
+    run = made_up(7, [{"sr": 0.2}], ["one", "two", "tnn", "tqlna"])
+    for name, rank in ("one", 1), ("two", 2):
+        variant = "mine.py:fill", f"Mine (rank={rank})", json.dumps({"rank": rank})
+        run.cells.loc[run.cells["method"] == name, ["method", "label", "params"]] = variant
+    section = compose(run, Wishes(ours="Mine (rank=1)"))
+    tests = table_of(section, "ours.csv")
+    assert list(tests.index) == ["TNN", "TQLNA"]
+    assert list(tests["p_holm"]) == [2 * 2 / 2**7] * 2  # two comparisons, not three
+    assert list(table_of(section, "means.csv").index) == ["TNN", "TQLNA", "Mine (rank=1)"]
+    assert dict(table_of(section, "ablation.csv")["psnr at 0.2"]) == {
+        "Mine (rank=1)": 23,
+        "Mine (rank=2)": 21.7,
+    }
+    assert "(23.00~dB), followed by TNN" in text_of(section)
+    [axes] = drawn(section.files["sweep_mine_py_fill_rank.pdf"]).axes
+    assert list(axes.lines[0].get_ydata()) == pytest.approx([23, 21.7])
+
+
+def test_ours_may_name_a_family(bench, qlr, drawn):
+    bench("--set", "fill.gain=0.5,1", "--label", "fill=Ours").ok()
+    assert "--ours 'Ours (gain=1)'" in qlr("figures", "out", "--ours", "ours").ok().err
+    assert "those of Ours (gain=0.5)." in Path("out/figures/section.tex").read_text()
+    assert len(rows_of("out/figures/ablation.csv")) == 2
+
+
+def test_the_settings_of_the_papers_methods_are_set_against_the_published(drawn):
+    run = made_up(1, [{"sr": 0.2}], ["qlnf", "tqlna"])
+    text = text_of(compose(run, Wishes()))
+    assert "not the published ones: lambda~=~6e6 in place of 1.25e-5." in text
+    assert "not the published ones: rho~=~1.2 in place of 1.5" in text and "apart from" not in text
+    run.cells["params"] = [
+        json.dumps(METHODS[name].configure({}, "printed").by_name()) for name in ("qlnf", "tqlna")
+    ]
+    text = text_of(compose(run, Wishes()))
+    assert "TQLNA has the published values" in text and "apart from lambda of QLNF" in text
+
+
+def test_a_matlab_method_has_a_row_an_interpreter_and_no_rank_by_time(drawn):
+    run = made_up(1, [{"sr": 0.2}], ["mine.m", "tnn"])
+    run.cells.loc[0, "params"] = "{}"
+    run.environment["interpreters"] = {"mine.m": "GNU Octave 7.3.0"}
+    section = compose(run, Wishes(columns=("cpu_seconds",)))
+    assert "As set in mine.m" in text_of(section, "parameters.tex")
+    assert "Mine is MATLAB code, which GNU Octave 7.3.0 interprets" in text_of(section)
+    assert r"Mine$^{\mathsection}$ & 2.00 \\ TNN & 3.00" in text_of(section, "means.tex")
+
+
+def test_twelve_methods_share_no_caption_and_none_promises_what_it_lacks(drawn):
+    section = compose(made_up(2, methods=[f"m{n}" for n in range(12)]), Wishes(ours="M0"))
+    tables = re.findall(r"caption\{(.*?)\} \\label\{(\w+)\} \\par", text_of(section))
+    assert {"per_image", "per_image_2"} <= {name for _, name in tables}
+    assert len({caption for caption, _ in tables}) == len(tables)
+    for caption, name in tables:
+        assert ("bold" in caption) == (r"\textbf" in text_of(section, f"{name}.tex"))
+
+
+def test_a_mean_over_seeds_has_its_deviation(drawn):
+    run = made_up(2, [{"sr": 0.2, "seed": seed} for seed in range(3)], ["tnn"])
+    run.cells["psnr"] = [20, 30, 21, 33, 22, 36]  # the means of the seeds are 25, 27 and 29
+    section = compose(run, Wishes(columns=("psnr",)))
+    assert list(table_of(section, "means.csv").loc["TNN"]) == [27, 2]
+    assert re.search(r"27\.00\S*\$\\pm\$2\.00", text_of(section, "means.tex"))
+    assert list(table_of(section, "per_image.csv")["TNN psnr deviation"]) == [1, 3, 2]
+    assert re.findall(r"pm\$([\d.]+)", text_of(section, "per_image.tex")) == [
+        "1.00",
+        "3.00",
+        "2.00",
+    ]
+
+
+def test_columns_and_a_users_score(bench, qlr, drawn):
+    write("own.py", "def gap_(a, b): return abs(a - b).mean()\ngap_.lower_is_better = True")
+    options = "--scores", "own.py:gap_", "--sr", "0.3,0.6", "--set", "fill.gain=1"
+    bench(*options, "--label", "fill=Ours", methods="mine.py,biharmonic").ok()
+    qlr("figures", "out", "--ours", "Ours", "-o", "all").ok()
+    gaps = pd.read_csv("out/results.csv").query("sr == 0.3").groupby("label")["gap_"].mean()
+    [test] = rows_of("all/ours_gap.csv")
+    assert float(test["difference"]) == pytest.approx(gaps["Ours"] - gaps["Biharmonic"], abs=1e-5)
+    for name in "means.tex", "per_image.tex":
+        assert rf"\textbf{{{gaps.min():#.4g}}}" in Path("all", name).read_text()
+    for name in "rate_gap.pdf", "time_gap.pdf":
+        assert drawn(Path("all", name).read_bytes()).axes[0].get_ylabel() == "gap_"
+    assert r"the lowest mean gap\_" in Path("all/section.tex").read_text()
+
+    qlr("figures", "out", "--columns", "CPU_seconds, psnr", "-o", "few").ok()
+    assert list(rows_of("few/means.csv")[0])[1:3] == ["cpu_seconds at 0.3", "psnr at 0.3"]
+    assert list(rows_of("few/per_image.csv")[0])[-2:] == [
+        "Biharmonic cpu_seconds",
+        "Biharmonic psnr",
+    ]
+    qlr("figures", "out", "--columns", "psnr,ssin").refused("--columns", "ssin")
+    qlr("figures", "out", "--columns", "rse").refused("--scores rse")
+    qlr("figures", "out", "--score", "sam").refused("no cell has the score sam")
+
+
+@pytest.mark.parametrize(
+    ("field", "values"),
+    [("sr", [0.01, 0.015, 0.02, 0.05, 0.9]), ("noise", [f"[{n},20,30]" for n in range(40, 47)])],
+)
+def test_tick_labels_do_not_collide(field, values):
+    with style.styled():
+        figure = plots.score_against(field, made_up(1, [{field: v} for v in values]).cells)
+        style.encode(figure, "png", 40)
+        boxes = [label.get_window_extent() for label in figure.axes[0].get_xticklabels()]
+    assert len(boxes) == (len(values) if field == "noise" else 3)  # words are turned, not dropped
+    assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+
+
 @pytest.mark.system  # five commands, one after the other
 def test_what_reuse_leaves_out_is_told_with_a_command_that_mends_it(bench, qlr, drawn):
     write("mine.py", DARKER)
@@ -196,8 +312,7 @@ def test_what_reuse_leaves_out_is_told_with_a_command_that_mends_it(bench, qlr, 
     said = qlr("figures", "out", "--images", "b").ok().err
     assert "pictures of mine.py:darker on b" in said and "times of mine.py:darker" in said
     assert (
-        "No picture is available for mine.py:darker"
-        in Path("out/figures/experiments.tex").read_text()
+        "No picture is available for mine.py:darker" in Path("out/figures/section.tex").read_text()
     )
     qlr(*shlex.split(re.search("run: qlr (.*)", said)[1])).ok()
     assert "lack" not in qlr("figures", "out", "--images", "b").ok().err
@@ -213,10 +328,23 @@ def test_a_changed_file_is_kept_unless_forced(bench, qlr, drawn):
     for _ in range(2):
         assert "kept references.bib, which you changed" in qlr("figures", "out", "-o", "paper").err
         assert Path("paper/references.bib").read_text() == "% mine"
-    for name in "means.tex", "experiments.tex", "references.new.bib":
+    for name in "means.tex", "section.tex", "references.new.bib":
         assert "Renamed" in Path("paper", name).read_text()
     assert "kept" not in qlr("figures", "out", "-o", "paper", "--force").ok().err
     assert "Renamed" in Path("paper/references.bib").read_text()
+
+
+def test_an_edited_document_that_holds_its_own_text_is_kept_and_its_stale_parts_named(tmp_path):
+    """As a release wrote it, before the text moved to section.tex."""
+    write_folder(tmp_path, dict.fromkeys(["experiments.tex", "means.tex", "ours_2.tex"], b"old"))
+    edited = rb"Mine. \input{means.tex}" + b"\n" + rb"\input{ours_2.tex}"
+    (tmp_path / "experiments.tex").write_bytes(edited)
+    fresh = dict.fromkeys(["experiments.tex", "means.tex", "section.tex"], b"new")
+    outcome = write_folder(tmp_path, fresh)
+    assert (tmp_path / "experiments.tex").read_bytes() == edited
+    assert (outcome.written, outcome.outdated) == (["means.tex", "section.tex"], ["ours_2.tex"])
+    (tmp_path / "section.tex").write_bytes(b"mine")
+    assert "section.new.tex" in write_folder(tmp_path, fresh).fresh
 
 
 @pytest.mark.parametrize("record", [None, b"", b"[1]", b"\xff{", b'{"a.tex": null}'])

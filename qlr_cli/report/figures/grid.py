@@ -19,7 +19,7 @@ _SCORE_TYPE = 6.5  # points
 
 
 def grid(scenes: list[Scene], titles: Mapping[str, str], zoom: Zoom | None = None) -> Figure:
-    """A row for each scene. `titles` gives the methods' labels, in order, and their headings."""
+    """A row for each scene. `titles` gives the labels to show, in order, and their headings."""
     headings = [TRUTH, OBSERVED, *titles.values()]
     aspects = [scene.truth.shape[0] / scene.truth.shape[1] for scene in scenes]
     fits_a_column = len(headings) <= _SQUARES_IN_A_COLUMN * min(1, *aspects)
@@ -57,9 +57,9 @@ def _draw_row(row: list[Any], scene: Scene, labels: list[str], zoom: Zoom | None
     for label, pixels, score in zip(
         scene.cells["label"], results, scene.scores(frame), strict=True
     ):
-        axes = places.pop(label)
-        inset.draw(axes, pixels)
-        write_under(axes, score, size=_SCORE_TYPE)
+        if axes := places.pop(label, None):
+            inset.draw(axes, pixels)
+            write_under(axes, score, size=_SCORE_TYPE)
     for axes in places.values():
         axes.set(xticks=[], yticks=[], facecolor="0.92")
         axes.spines[:].set_visible(False)

@@ -19,29 +19,29 @@ from qlr_cli.report.conditions import SIGMA, Condition, by_condition
 from qlr_cli.report.figures.panels import panels, plain_log
 from qlr_cli.report.figures.style import Look, add_legend, looks_of, starred
 from qlr_cli.report.frame import means_of, unmodelled
-from qlr_cli.report.scores import TITLES
+from qlr_cli.scores.table import BUILT_IN, Score
 
 # The fields of a condition that can be a plot's horizontal axis.
 _AXES = {"sr": "Sampling rate (%)", "noise": f"Noise level {SIGMA}", "outliers": "Outliers (%)"}
-_MOST_TICKS_LABELLED = 10
+_PSNR = BUILT_IN["psnr"]
 _MARKERS_ON_A_CURVE = 8
 _MANY_METHODS = 6  # the curves of more need a taller plot
 
 
 def score_against(
-    field: str, cells: pd.DataFrame, score: str = "psnr", ours: str | None = None
+    field: str, cells: pd.DataFrame, score: Score = _PSNR, ours: str | None = None
 ) -> Figure | None:
     """Mean scores over `sr`, `noise` or `outliers`, with a panel for each setting of the rest."""
     series = {
-        title: pd.DataFrame({value: means_of(part, score) for value, part in points.items()})
+        title: pd.DataFrame({value: means_of(part, score.name) for value, part in points.items()})
         for title, points in _series(field, cells).items()
     }
     series = {title: means for title, means in series.items() if _has_a_line(means)}
     if not series:
         return None
-    looks, drawn = _looks(cells, ours), set()
+    looks, drawn = looks_for(cells, ours), set()
     height = 2.3 if len(looks) > _MANY_METHODS else 1.7
-    figure, all_axes = panels(list(series), _AXES[field], TITLES[score], height)
+    figure, all_axes = panels(list(series), _AXES[field], score.title, height)
     for axes, means in zip(all_axes, series.values(), strict=True):
         places = _place_on_axis(axes, field, list(means.columns))
         for label, row in means[np.isfinite(means).any(axis=1)].iterrows():
@@ -93,17 +93,17 @@ def _place_on_axis(axes: Any, field: str, values: list[Any]) -> dict[Any, float]
         return {value: float(place) for place, value in enumerate(values)}
     factor = 1 if field == "noise" else 100
     places = {value: factor * float(value) for value in sorted(values, key=float)}
-    ticks = list(places.values())
-    labelled = ticks[:: math.ceil(len(ticks) / _MOST_TICKS_LABELLED)]
-    axes.set_xticks(ticks, [f"{tick:.4g}" if tick in labelled else "" for tick in ticks])
+    axes.set_xticks(list(places.values()), [f"{place:.4g}" for place in places.values()])
     return places
 
 
-def _timed(cells: pd.DataFrame, score: str) -> dict[Condition, pd.DataFrame]:
+def _timed(cells: pd.DataFrame, score: Score) -> dict[Condition, pd.DataFrame]:
     """For each condition with two methods or more to plot: their mean `score` and `seconds`."""
     found = {}
     for condition, part in by_condition(cells):
-        means = pd.DataFrame({"score": means_of(part, score), "seconds": means_of(part, "seconds")})
+        means = pd.DataFrame(
+            {"score": means_of(part, score.name), "seconds": means_of(part, "seconds")}
+        )
         means = means[np.isfinite(means["score"]) & (means["seconds"] > 0)]
         if len(means) > 1:
             found[condition] = means
@@ -111,14 +111,14 @@ def _timed(cells: pd.DataFrame, score: str) -> dict[Condition, pd.DataFrame]:
 
 
 def score_against_time(
-    cells: pd.DataFrame, score: str = "psnr", ours: str | None = None
+    cells: pd.DataFrame, score: Score = _PSNR, ours: str | None = None
 ) -> Figure | None:
     """A point for each method, in a panel for each condition."""
-    points, looks = _timed(cells, score), _looks(cells, ours)
+    points, looks = _timed(cells, score), looks_for(cells, ours)
     if not points:
         return None
     titles = [condition.heading for condition in points]
-    figure, all_axes = panels(titles, TITLES["seconds"], TITLES[score])
+    figure, all_axes = panels(titles, BUILT_IN["seconds"].title, score.title)
     for axes, means in zip(all_axes, points.values(), strict=True):
         for label, point in means.iterrows():
             look = looks[str(label)] | {"markersize": 10 if label == ours else 5}
@@ -168,8 +168,8 @@ def profiles(cells: pd.DataFrame, ours: str | None = None) -> Figure | None:
     found = {image: curves for image, own in images.items() if (curves := _curves(own, "profile"))}
     if not found:
         return None
-    looks = _looks(cells, ours)
-    figure, all_axes = panels(list(found), "Frame", TITLES["psnr"], height=1.45, narrow=True)
+    looks = looks_for(cells, ours)
+    figure, all_axes = panels(list(found), "Frame", _PSNR.title, height=1.45, narrow=True)
     for axes, (image, curves) in zip(all_axes, found.items(), strict=True):
         first = 0
         if pd.isna(images[image]["frames"].iloc[0]):
@@ -184,7 +184,7 @@ def profiles(cells: pd.DataFrame, ours: str | None = None) -> Figure | None:
     return figure
 
 
-def _looks(cells: pd.DataFrame, ours: str | None) -> dict[str, Look]:
+def looks_for(cells: pd.DataFrame, ours: str | None) -> dict[str, Look]:
     """A method that does not model the damage has a dashed line."""
     looks = looks_of(cells["label"].unique(), ours)
     for label in unmodelled(cells):

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import textwrap
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
@@ -43,6 +44,8 @@ _OURS = {"color": _RED, "marker": "*", "markersize": 7, "linewidth": 2.0, "zorde
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 LINE = 1.3 * _TYPE / 72  # inches that a line of type takes
 _LETTER = 0.6 * _TYPE / 72
+_TICK_GAP, _UPRIGHT_LABELS = 0.04, 0.5  # inches
+_NUMBER = re.compile(r"[-+\N{MINUS SIGN}.e\d]+")
 
 Look = dict[str, Any]  # the colour, marker and line of a curve, as arguments of `plot`
 
@@ -90,11 +93,42 @@ def add_legend(figure: Figure, looks: Mapping[str, Look]) -> None:
 
 def encode(figure: Figure, form: str, dpi: int = 300) -> bytes:
     """The content of a pdf, svg or png file. It has no date, so equal figures give equal files."""
+    _part_tick_labels(figure)
     if form != "png":
         _keep_small_pictures(figure, dpi)
     out = io.BytesIO()
     figure.savefig(out, format=form, dpi=dpi, metadata=_UNDATED.get(form))
     return out.getvalue()
+
+
+def _part_tick_labels(figure: Figure) -> None:
+    """Where labels collide, words are turned upright, and any that still collide are left out."""
+    plots = [axes for axes in figure.axes if axes.axison and len(axes.get_xticks())]
+    if not plots:
+        return
+    figure.draw_without_rendering()
+    for axes in plots:
+        if not all(_NUMBER.fullmatch(label.get_text()) for label in _colliding(axes.xaxis)):
+            axes.tick_params(axis="x", labelrotation=90)
+            figure.set_figheight(figure.get_figheight() + _UPRIGHT_LABELS / len(plots))
+        for label in [*_colliding(axes.xaxis), *_colliding(axes.yaxis)]:
+            label.set_visible(False)
+
+
+def _colliding(axis: Any) -> list[Any]:
+    """The labels that come too near the last one that stays, along an axis that was drawn."""
+    low, high = sorted(axis.get_view_interval())
+    ticks = [tick for tick in axis.get_major_ticks() if low <= tick.get_loc() <= high]
+    colliding, last = [], None
+    for label in (tick.label1 for tick in sorted(ticks, key=lambda tick: tick.get_loc())):
+        if not (label.get_visible() and label.get_text()):
+            continue
+        box = label.get_window_extent()
+        if last and last.overlaps(box):
+            colliding.append(label)
+        else:
+            last = box.padded(_TICK_GAP * axis.figure.dpi, 0)
+    return colliding
 
 
 def _keep_small_pictures(figure: Figure, dpi: int) -> None:

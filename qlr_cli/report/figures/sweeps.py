@@ -10,17 +10,16 @@ from matplotlib.figure import Figure
 
 from qlr_cli.bench.variants import short, varying
 from qlr_cli.report.conditions import by_condition
-from qlr_cli.report.figures.panels import panels, plain_log
+from qlr_cli.report.figures.panels import panels
 from qlr_cli.report.figures.style import COLUMN, add_legend, looks_of
 from qlr_cli.report.frame import means_of
-from qlr_cli.report.scores import TITLES, digits
+from qlr_cli.scores.table import Score
 
 _MOST_WRITTEN = 7  # columns of a heat map that have room for their numbers
-_MOST_LETTERS_LEVEL = 30  # under a heat map; more are written aslant
 _LOG_FROM = 30  # the ratio of the largest value to the least from which an axis is logarithmic
 
 
-def sweeps(cells: pd.DataFrame, score: str) -> Iterator[tuple[list[str], Figure]]:
+def sweeps(cells: pd.DataFrame, score: Score) -> Iterator[tuple[list[str], Figure]]:
     """For the cells of one method, each figure with the names of the parameters in it.
 
     A heat map is a mean over the conditions. With over two parameters, each has its own curves,
@@ -30,7 +29,9 @@ def sweeps(cells: pd.DataFrame, score: str) -> Iterator[tuple[list[str], Figure]
     names = varying(list(params.values()))
     if not names:
         return
-    columns = {key.heading: means_of(part, score, "params") for key, part in by_condition(cells)}
+    columns = {
+        key.heading: means_of(part, score.name, "params") for key, part in by_condition(cells)
+    }
     means = pd.DataFrame(columns).loc[list(params)]
     means = means.loc[:, np.isfinite(means).any()]
     if means.empty:
@@ -47,16 +48,18 @@ def _are_numbers(values: list[object]) -> bool:
     return all(isinstance(value, Real) and not isinstance(value, bool) for value in values)
 
 
-def _curves(means: pd.DataFrame, name: str, values: list[object], score: str) -> Figure:
+def _curves(means: pd.DataFrame, name: str, values: list[object], score: Score) -> Figure:
     is_scale = _are_numbers(values)
     places = pd.Index(values if is_scale else list(map(short, values)))
     by_value = means.groupby(places, sort=is_scale).agg(lambda part: part.mean(skipna=False))
-    (figure, [axes]), looks = panels([""], name, TITLES[score]), looks_of(means.columns)
+    (figure, [axes]), looks = panels([""], name, score.title), looks_of(means.columns)
     for heading, look in looks.items():
         axes.plot(by_value.index, by_value[heading], **look)
     if is_scale and 0 < _LOG_FROM * places.min() <= places.max():
         axes.set_xscale("log")
-        plain_log(axes.xaxis, places)
+        axes.minorticks_off()
+    if is_scale:
+        axes.set_xticks(by_value.index, [f"{value:g}" for value in by_value.index])
     add_legend(figure, looks)
     return figure
 
@@ -67,7 +70,7 @@ def _in_order(values: list[object]) -> list[str]:
     return sorted(texts, key=float) if _are_numbers(values) else texts
 
 
-def _heat_map(means: pd.Series, values: dict[str, list[object]], score: str) -> Figure:
+def _heat_map(means: pd.Series, values: dict[str, list[object]], score: Score) -> Figure:
     down, across = values
     rows, columns = _in_order(values[down]), _in_order(values[across])
     keys = [list(map(short, listed)) for listed in values.values()]
@@ -75,14 +78,13 @@ def _heat_map(means: pd.Series, values: dict[str, list[object]], score: str) -> 
     figure = Figure(figsize=(COLUMN, 2.6))
     axes = figure.add_subplot(xlabel=across, ylabel=down)
     shades = axes.imshow(table, origin="lower", aspect="auto", interpolation="none")
-    figure.colorbar(shades, label=TITLES[score])
-    is_crowded = sum(map(len, columns)) > _MOST_LETTERS_LEVEL
-    axes.set_xticks(range(len(columns)), columns, rotation=45 if is_crowded else 0)
+    figure.colorbar(shades, label=score.title)
+    axes.set_xticks(range(len(columns)), columns)
     axes.set_yticks(range(len(rows)), rows)
     axes.grid(False)
     for (row, column), value in np.ndenumerate(table.to_numpy(float)):
         if max(table.shape) <= _MOST_WRITTEN and np.isfinite(value):
             ink = "black" if value > np.mean(shades.get_clim()) else "white"
-            text = f"{value:.{digits(score)}f}"
+            text = f"{value:{score.style()}}"
             axes.text(column, row, text, color=ink, ha="center", va="center", size=6.5)
     return figure

@@ -202,7 +202,7 @@ def _quality_claims() -> Iterator[tuple[str, Callable[[Runs], Finding]]]:
     for pair in _COUNTERPARTS.items():
         yield "Quaternion above per-channel: {} over {}".format(*pair), partial(_above, *pair)
     yield "Log norm above nuclear norm: QLNF over Q-DNN", partial(_above, "QLNF", "Q-DNN")
-    for rate, note in {0.4: "40 %", 0.1: "10 %, which the paper does not show"}.items():
+    for rate, note in {0.4: "40 %", 0.1: "10 %"}.items():
         yield f"TQLNA depends little on r ({note})", partial(_little_dependence, rate)
         yield f"TQLNA profits from truncation ({note})", partial(_truncation_helps, rate)
         yield f"Adjusting r does better than r = 1 ({note})", partial(_another_r_helps, rate)

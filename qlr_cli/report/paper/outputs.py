@@ -8,16 +8,18 @@ from matplotlib.figure import Figure
 from qlr_cli.bench.storage.store import open_store
 from qlr_cli.report import tables
 from qlr_cli.report.figures import plots, style
-from qlr_cli.report.figures.comparison import side_by_side
-from qlr_cli.report.figures.scene import Scene
 from qlr_cli.report.frame import Run
 from qlr_cli.report.paper import figures
 from qlr_cli.report.paper.claims import Claim
+from qlr_cli.report.paper.tables import has_baboon, numbered
+from qlr_cli.report.section.english import named, names
+from qlr_cli.report.templating import TEMPLATES
 from qlr_cli.system.files import prepare_folder, write_whole
 
 TABLE_EXPERIMENTS = ("tables", "baboon", "bsd60", "beyond", "beyond-bsd60", "tuned", "printed")
 FIGURE_EXPERIMENTS = ("tables", "baboon", "truncation", "bsd60")
-GRID_RATE = 0.15
+FOLDER, DOCUMENT = "paper", "paper.tex"
+GRID_RATE, _TRUNCATION_RATE = 0.15, 0.4
 
 
 def write_tables(runs: Mapping[str, Run], results: Path) -> None:
@@ -35,21 +37,52 @@ def write_claims(claims: Iterable[Claim], results: Path) -> None:
     tables.write_csv(results / "claims.csv", [header, *rows])
 
 
-def _figures(runs: Mapping[str, Run]) -> Iterator[tuple[str, Figure | None]]:
-    yield "plots/surrogates.png", figures.surrogates()
-    yield "plots/truncation.png", figures.truncation(runs["truncation"])
-    yield "plots/psnr_against_rate.png", plots.score_against("sr", runs["tables"].cells)
-    for rate, cells in runs["bsd60"].cells.groupby("sr"):
-        yield f"plots/bsd60_sr{round(100 * rate)}.png", figures.per_image(cells)
-    yield "pictures/zoomed_sr20.png", side_by_side(Scene.of(runs["baboon"], runs["baboon"].cells))
-    yield "pictures/grid_sr15.png", figures.visual_grid(runs["tables"], GRID_RATE)
+def write_numbered_tables(runs: Mapping[str, Run], results: Path) -> None:
+    """Tables 1 to 5 as LaTeX and CSV, in the folder `paper`."""
+    prepare_folder(results / FOLDER)
+    for name, table in numbered(runs):
+        write_whole(results / FOLDER / f"{name}.tex", table.latex)
+        tables.write_csv(results / FOLDER / f"{name}.csv", table.rows)
+
+
+def write_document(runs: Mapping[str, Run], results: Path) -> None:
+    """paper.tex, which sets the numbered tables and figures."""
+    first, many = runs["baboon"].cells.iloc[0], runs["bsd60"].cells.iloc[0]
+    text = TEMPLATES.get_template(DOCUMENT).render(
+        has_baboon=has_baboon(runs),
+        dataset=named(first["dataset"]),
+        zoomed=named(first["image"]),
+        many=named(many["dataset"]),
+        processor=names(runs["tables"].cells["processor"].fillna("a cluster").unique()),
+    )
+    prepare_folder(results / FOLDER)
+    write_whole(results / FOLDER / DOCUMENT, text)
+
+
+def _figures(runs: Mapping[str, Run]) -> Iterator[tuple[Figure | None, int | None, str | None]]:
+    """Each figure, its number in the paper, and its name as a PNG."""
+    scenes, truncation = figures.scenes_at(runs["tables"], GRID_RATE), runs["truncation"]
+    yield figures.surrogates(), 1, "plots/surrogates"
+    yield figures.originals(scenes), 2, None
+    yield figures.visual_grid(scenes), 3, "pictures/grid_sr15"
+    yield figures.zoomed(runs["baboon"]), 4, "pictures/zoomed_sr20"
+    yield figures.truncation(truncation, [_TRUNCATION_RATE]), 5, None
+    for number, (rate, cells) in enumerate(runs["bsd60"].cells.groupby("sr"), 6):
+        yield figures.per_image(cells), number, f"plots/bsd60_sr{round(100 * rate)}"
+    yield figures.truncation(truncation, truncation.cells["sr"].unique()), None, "plots/truncation"
+    yield plots.score_against("sr", runs["tables"].cells), None, "plots/psnr_against_rate"
 
 
 def write_figures(runs: Mapping[str, Run], results: Path) -> None:
-    """The paper's plots and pictures, as PNG."""
+    """Figures 1 to 7 as PDF in the folder `paper`, and plots and pictures as PNG."""
     with style.styled():
-        for name, figure in _figures(runs):
-            if figure:
-                prepare_folder((results / name).parent)
-                dpi = 130 if figure.get_figwidth() > style.PAGE else 200
-                write_whole(results / name, style.encode(figure, "png", dpi))
+        for figure, number, name in _figures(runs):
+            files = {}
+            if figure and name:
+                dpi = 400 if name.startswith("pictures") else 200
+                files[f"{name}.png"] = style.encode(figure, "png", dpi)
+            if figure and number:
+                files[f"{FOLDER}/figure{number}.pdf"] = style.encode(figure, "pdf")
+            for path, content in files.items():
+                prepare_folder((results / path).parent)
+                write_whole(results / path, content)

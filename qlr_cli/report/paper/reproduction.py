@@ -5,14 +5,27 @@ from typing import Any
 
 import pandas as pd
 
-from qlr_cli.report.frame import Run, by_image
+from qlr_cli.report.frame import Run
 from qlr_cli.report.paper.claims import ALMOST_ALL, LITTLE, MUCH, OWN, Claim, at_rate
-from qlr_cli.report.scores import digits
+from qlr_cli.report.paper.tables import BABOON, BSD, has_baboon, published
+from qlr_cli.report.paper.verdicts import FAILS, HOLDS, IN_PART, NOT_SHOWN, across
+from qlr_cli.report.section.english import listed
 from qlr_cli.report.statistics import FEWEST_IMAGES, estimate
 from qlr_cli.report.templating import TEMPLATES
-from qlr_cli.system.files import bundled
 
 _OWN_EXPERIMENTS = ("tables", "baboon", "truncation", "bsd60")
+# The claims that open the page: how their statements begin, and a clause that sums them up.
+_MAIN_CLAIMS = {
+    "TQLNA is best at 50 % (PSNR": "TQLNA has the best PSNR when half of the pixels are observed",
+    "QLNF or TQLNA is best at 10 %": "one of the two new methods is usually best at 10 %",
+    "TQLNA is best on BSD": "TQLNA is best on almost all BSD images",
+    "QLNF is above the eight": "QLNF beats the baselines on average",
+    "TQLNA is above the eight": "TQLNA beats the baselines on average",
+    "QLNF fares better": "QLNF fares better the more is missing",
+    "Quaternion above": "quaternion methods beat their per-channel counterparts",
+    "TQLNA depends little": "TQLNA depends little on r",
+    "TQLNA reduces the time": "TQLNA is quicker than the quaternion baselines",
+}
 
 
 def markdown_table(header: Iterable[Any], rows: Iterable[Iterable[Any]]) -> str:
@@ -22,13 +35,13 @@ def markdown_table(header: Iterable[Any], rows: Iterable[Iterable[Any]]) -> str:
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
-def _beside_paper(cells: pd.DataFrame, published: pd.DataFrame, *metrics: str) -> str:
+def _beside_paper(cells: pd.DataFrame, paper: pd.DataFrame, *metrics: str) -> str:
     """Methods by rates: our mean, and the paper's in brackets."""
     labels, columns = cells["label"].unique(), {}
     for metric in metrics:
         ours = cells.pivot_table(metric, "label", "sr")
-        theirs = published.pivot_table(metric, "method", "sr")
-        style = f".{digits(metric)}f"
+        theirs = paper.pivot_table(metric, "label", "sr")
+        style = ".3f" if metric == "ssim" else ".2f"
         for rate in ours:
             title = f"{metric.upper()} at {rate:.0%}" if len(metrics) > 1 else f"{rate:.0%}"
             columns[title] = [
@@ -38,17 +51,15 @@ def _beside_paper(cells: pd.DataFrame, published: pd.DataFrame, *metrics: str) -
     return markdown_table(["Method", *columns], zip(labels, *columns.values(), strict=True))
 
 
-def _margins(run: Run, published: pd.DataFrame) -> str:
+def _margins(run: Run, paper: pd.DataFrame) -> str:
     """Each method's lead over TNNR, which compares even across different images."""
 
     def over_tnnr(table: pd.DataFrame) -> pd.DataFrame:
-        means = table.pivot_table("psnr", "method", "sr", sort=False)
+        means = table.pivot_table("psnr", "label", "sr", sort=False)
         return means.sub(means.loc["TNNR"]).stack().rename("psnr").reset_index()
 
-    ours = over_tnnr(run.cells.assign(method=run.cells["label"])).rename(
-        columns={"method": "label"}
-    )
-    theirs = over_tnnr(published[published["sr"].isin(ours["sr"])])
+    ours = over_tnnr(run.cells)
+    theirs = over_tnnr(paper[paper["sr"].isin(ours["sr"])])
     return _beside_paper(ours[ours["label"] != "TNNR"], theirs, "psnr")
 
 
@@ -67,14 +78,10 @@ def _beyond(runs: Mapping[str, Run]) -> str:
     return markdown_table([*header, "Lead over TQLNA", "Lead over biharmonic"], rows)
 
 
-def _printed(runs: Mapping[str, Run], published: pd.DataFrame) -> str:
+def _printed(runs: Mapping[str, Run], paper: pd.DataFrame) -> str:
     printed, default = runs["printed"].cells, runs["tables"].cells
     default = default[default["image"].isin(printed["image"])]
-    sources = {
-        "the paper": published.rename(columns={"method": "label"}),
-        "`printed`": printed,
-        "`default`": default,
-    }
+    sources = {"the paper": paper, "`printed`": printed, "`default`": default}
     rates = printed["sr"].unique()
     means = {name: cells.groupby(["label", "sr"])["psnr"].mean() for name, cells in sources.items()}
     return markdown_table(
@@ -87,16 +94,67 @@ def _printed(runs: Mapping[str, Run], published: pd.DataFrame) -> str:
     )
 
 
-def _times(runs: Mapping[str, Run], published: pd.DataFrame) -> str:
-    fast, plain = (by_image(runs[name].cells, "seconds").mean() for name in ("tables", "speed"))
-    theirs = published.groupby("method")["seconds"].mean()
-    return markdown_table(
-        ["", *fast.index],
-        [
-            ["Fast", *(f"{value:.2f}" for value in fast)],
-            ["Reference", *(f"{plain[label]:.1f}" for label in fast.index)],
-            ["Paper", *(f"{theirs[label]:.1f}" for label in fast.index)],
-        ],
+def _times(runs: Mapping[str, Run], paper: pd.DataFrame) -> str:
+    """A row for each column of time in the paper, and one for the reference backend."""
+
+    def means(cells: pd.DataFrame) -> pd.Series:
+        return cells.groupby("label", sort=False)["seconds"].mean()
+
+    on_bsd = paper["image"] == BSD
+    sources = {"Tables 1 and 2": (runs["tables"].cells, paper[~on_bsd])}
+    for number, (rate, cells) in enumerate(runs["bsd60"].cells.groupby("sr"), 4):
+        sources[f"Table {number}"] = cells, paper[on_bsd & (paper["sr"] == rate)]
+    plain = means(runs["speed"].cells)
+    rows = [
+        [title, *(f"{means(ours)[m]:.1f} ({means(theirs)[m]:.1f})" for m in plain.index)]
+        for title, (ours, theirs) in sources.items()
+    ]
+    return markdown_table(["", *plain.index], [*rows, ["Reference", *plain.map("{:.1f}".format)]])
+
+
+def _on_the_baboon(runs: Mapping[str, Run]) -> pd.DataFrame:
+    """Its cells at the rates of Tables 2 and 3."""
+    cells = pd.concat([runs["tables"].cells, runs["baboon"].cells])
+    return cells[cells["image"] == BABOON]
+
+
+def _gaps(runs: Mapping[str, Run], paper: pd.DataFrame) -> dict[str, pd.Series]:
+    """For each of the paper's own methods, our PSNR on the baboon minus its, by rate."""
+    ours, theirs = (
+        cells.pivot_table("psnr", "sr", "label") for cells in (_on_the_baboon(runs), paper)
+    )
+    return {label: ours[label] - theirs[label] for label in OWN}
+
+
+def summary(claims: list[Claim]) -> dict[str, str]:
+    """The main claims by their verdict, as in `that a, and that b`.
+
+    Under `changed` are those whose verdict is another with the observed pixels put back.
+    """
+    found: dict[str, list[str]] = {key: [] for key in (HOLDS, IN_PART, NOT_SHOWN, FAILS, "changed")}
+    for opening, clause in _MAIN_CLAIMS.items():
+        own = [claim for claim in claims if claim.statement.startswith(opening)]
+        verdict = across(claim.own_output.verdict for claim in own)
+        kept = across((claim.observed_kept or claim.own_output).verdict for claim in own)
+        found[verdict].append(f"that {clause}")
+        if kept != verdict:
+            found["changed"].append(f'the verdict on whether {clause} becomes "{kept}"')
+    return {
+        key: listed(clauses, "or" if key == FAILS else "and") if clauses else ""
+        for key, clauses in found.items()
+    }
+
+
+def comparison(runs: Mapping[str, Run]) -> str:
+    """A page of Markdown with our scores, and the paper's in brackets."""
+    paper = published()
+    on_bsd, baboon = paper["image"] == BSD, paper[paper["image"] == BABOON]
+    metrics = ("psnr", "ssim") if has_baboon(runs) else ()
+    return TEMPLATES.get_template("comparison.md").render(
+        dataset=runs["tables"].cells["dataset"].iloc[0],
+        baboon={metric: _beside_paper(_on_the_baboon(runs), baboon, metric) for metric in metrics},
+        margins=_margins(runs["tables"], paper[~on_bsd]),
+        bsd=_beside_paper(runs["bsd60"].cells, paper[on_bsd], "psnr", "ssim"),
     )
 
 
@@ -111,28 +169,23 @@ def render(
 
     Only a page that stands `in_manual` links to the manual's other pages.
     """
-    published = pd.read_csv(bundled("configs") / "paper" / "published.csv")
-    is_bsd = published["image"] == "bsd60"
-    eight, bsd = published[~is_bsd], published[is_bsd]
-    cells = pd.concat([runs["tables"].cells, runs["baboon"].cells])
-    baboon = cells[(cells["dataset"] == "classic8") & (cells["image"] == "baboon")]
-    image8 = eight[eight["image"] == "image8"]
+    paper = published()
+    baboon = paper[paper["image"] == BABOON]
     own_seconds = sum(runs[name].cells["seconds"].sum(skipna=False) for name in _OWN_EXPERIMENTS)
     return TEMPLATES.get_template("reproduction.md").render(
-        dataset=cells["dataset"].iloc[0],
+        dataset=runs["tables"].cells["dataset"].iloc[0],
         results=results_link,
+        gaps=_gaps(runs, baboon) if has_baboon(runs) else None,
+        summary=summary([*quality, *speed]),
         little=LITTLE,
         almost_all=ALMOST_ALL,
         much=MUCH,
         fewest_images=FEWEST_IMAGES,
         quality=quality,
         speed=speed,
-        printed=_printed(runs, image8),
-        baboon=_beside_paper(baboon, image8, "psnr") if len(baboon) else "",
-        bsd=_beside_paper(runs["bsd60"].cells, bsd, "psnr", "ssim"),
-        margins=_margins(runs["tables"], eight),
+        printed=_printed(runs, baboon),
         beyond=_beyond(runs),
-        times=_times(runs, eight),
+        times=_times(runs, paper),
         cells=sum(len(run.cells) for run in runs.values()),
         limited=sum((run.cells["stop"] != "finished").sum() for run in runs.values()),
         own_minutes=own_seconds / 60,

@@ -1,15 +1,16 @@
 """Small pieces of English, in LaTeX."""
 
-from collections.abc import Iterable, Sized
+from collections.abc import Iterable, Sequence, Sized
 
+from qlr_cli.bench.variants import short
 from qlr_cli.report.conditions import Condition, percent
 from qlr_cli.report.text import latex_safe
 
-ROOM_FOR_A_NAME = 17  # letters that fit the first column of any table
+_LONGEST_WORD = 17  # letters; a longer one may break anywhere
 _NUMBERS = "no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"
 
 
-def named(text: object, room: int = ROOM_FOR_A_NAME) -> str:
+def named(text: object, room: int = _LONGEST_WORD) -> str:
     """A user's name for something, in which a word may break if it has over `room` letters."""
     return latex_safe(str(text), longest_word=room)
 
@@ -23,6 +24,17 @@ def listed(items: Iterable[str], last_joint: str = "and") -> str:
 def names(texts: Iterable[object]) -> str:
     """Users' names, safe and listed."""
     return listed(map(named, texts))
+
+
+def value_of(value: object) -> str:
+    """A parameter's value, in as few digits as lose nothing."""
+    return named(short(value).replace("e-0", "e-").replace("e+0", "e"))
+
+
+def setting(name: str, values: Sequence[object]) -> str:
+    r"""A parameter and the values that it took, as in `rho~=~1.2` or `r~$\in$~\{1, 2\}`."""
+    texts = ", ".join(map(value_of, values))
+    return f"{named(name)}~=~{texts}" if len(values) == 1 else rf"{named(name)}~$\in$~\{{{texts}\}}"
 
 
 def counted(count: int, noun: str) -> str:
@@ -57,4 +69,4 @@ def _tied(text: str) -> str:
 
 def as_opening(text: str) -> str:
     """With a capital first letter, and the rest as it is."""
-    return text[0].upper() + text[1:]
+    return text[:1].upper() + text[1:]

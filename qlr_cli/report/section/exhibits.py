@@ -18,7 +18,7 @@ _LONGEST_NAME = 100
 
 @dataclass(frozen=True)
 class Table:
-    """A `tabularx` that fits a page, and the same numbers for a spreadsheet."""
+    """A tabular that fits a page, and the same numbers for a spreadsheet."""
 
     latex: str
     rows: list[list[Any]]  # with a header; none if the table has no CSV file of its own
@@ -32,7 +32,9 @@ class Float:
     kind: str  # "table" or "figure"
     is_wide: bool
     files: tuple[str, ...]
-    caption: str
+    subject: str  # the caption's first sentence, without its full stop
+    notes: str = ""  # the rest of it
+    height: float = 0.0  # of a figure as it was drawn, in inches
 
     @property
     def environment(self) -> str:
@@ -54,10 +56,22 @@ class Passage:
 
 
 def refer(floats: list[Float]) -> str:
-    r"""As in `Table~\ref{a}` or `Figs.~\ref{a} and~\ref{b}`, for floats of one kind."""
+    r"""As in `Table~\ref{a}` or `Figs.~\ref{a} to~\ref{c}`, for successive floats of one kind."""
     references = [rf"\ref{{{each.label}}}" for each in floats]
     one, several = ("Table", "Tables") if floats[0].kind == "table" else ("Fig.", "Figs.")
+    if len(floats) > 2:
+        return f"{several}~{references[0]} to~{references[-1]}"
     return f"{one if len(floats) == 1 else several}~{listed(references)}"
+
+
+def captions_of(floats: list[Float]) -> dict[str, str]:
+    """By label. Floats of one subject are numbered as its parts, so that none share a caption."""
+    captions = {}
+    for each in floats:
+        parts = [other for other in floats if other.subject == each.subject]
+        part = f", part {parts.index(each) + 1} of {len(parts)}" if len(parts) > 1 else ""
+        captions[each.label] = f"{each.subject}{part}. {each.notes}".strip()
+    return captions
 
 
 class Files:
@@ -69,19 +83,20 @@ class Files:
         self._form = form
         self._stems: set[str] = set()
 
-    def add(self, name: str, content: Figure | Table, caption: str = "") -> Float:
+    def add(self, name: str, content: Figure | Table, subject: str = "", notes: str = "") -> Float:
         """Encode a figure or a table under this name, or under a numbered one if that is taken."""
         stem = self._free_stem(name + self.suffix)
         if isinstance(content, Table):
             self.contents[f"{stem}.tex"] = content.latex.encode()
             if content.rows:
                 self.contents[f"{stem}.csv"] = _as_csv(content.rows)
-            return Float("table", content.is_wide, (f"{stem}.tex",), caption)
+            return Float("table", content.is_wide, (f"{stem}.tex",), subject, notes)
         for_latex = "pdf" if self._form == "svg" else self._form  # LaTeX cannot set SVG
         for form in dict.fromkeys([self._form, for_latex]):
             self.contents[f"{stem}.{form}"] = style.encode(content, form)
-        is_wide = content.get_figwidth() > style.COLUMN
-        return Float("figure", bool(is_wide), (f"{stem}.{for_latex}",), caption)
+        width, height = content.get_size_inches()
+        file = f"{stem}.{for_latex}"
+        return Float("figure", bool(width > style.COLUMN), (file,), subject, notes, height)
 
     def _free_stem(self, wish: str) -> str:
         """Some file systems ignore case."""

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, replace
 
+import pandas as pd
+
 from qlr_cli.report.conditions import describe_mask
 from qlr_cli.report.figures import style
 from qlr_cli.report.frame import Run
 from qlr_cli.report.section import findings
 from qlr_cli.report.section.english import named
-from qlr_cli.report.section.exhibits import Files, Passage
+from qlr_cli.report.section.exhibits import Files, Passage, captions_of
 from qlr_cli.report.section.material import source_of
 from qlr_cli.report.section.omissions import Omissions
 from qlr_cli.report.section.part import Part, Wishes
@@ -17,7 +19,7 @@ from qlr_cli.report.section.protocol import protocol
 from qlr_cli.report.section.references import References
 from qlr_cli.report.templating import TEMPLATES
 
-MAIN_FILE, BIBLIOGRAPHY = "experiments.tex", "references.bib"
+MAIN_FILE, SECTION, BIBLIOGRAPHY = "experiments.tex", "section.tex", "references.bib"
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ def compose(run: Run, wishes: Wishes) -> Section:
     )
     run = replace(run, cells=ours_last)
     files, references, omissions = Files(wishes.form), References(), Omissions(run.folder)
-    setup = protocol(run, wishes.ours, wishes.score, files, references)
+    setup = protocol(run, wishes, files, references)
     groups = run.cells.groupby(["dataset", "mask"], sort=False)
     results: list[tuple[str, list[Passage]]] = []
     for (dataset, mask), cells in groups:
@@ -44,13 +46,31 @@ def compose(run: Run, wishes: Wishes) -> Section:
             files.suffix = f"_{dataset}_{mask}"
             source, damage = source_of(str(dataset)), named(describe_mask(cells))
             title, where = f"Results on {source} with {damage}", f" ({source}, {damage})"
-        results.append((title, _passages(Part(run, cells, wishes, where, files, omissions))))
-    text = TEMPLATES.get_template(MAIN_FILE).render(setup=setup, results=results)
-    main = {BIBLIOGRAPHY: references.bibtex().encode(), MAIN_FILE: text.encode()}
-    return Section(files.contents | main, list(omissions.notices()))
+        part = Part(run, *_split(cells, wishes.ours), wishes, where, files, omissions)
+        results.append((title, _passages(part)))
+    passages = [*setup.values(), *(passage for _, own in results for passage in own)]
+    captions = captions_of([each for passage in passages for each in passage.floats])
+    texts = {
+        BIBLIOGRAPHY: references.bibtex(),
+        SECTION: TEMPLATES.get_template(SECTION).render(
+            setup=setup, results=results, captions=captions
+        ),
+        MAIN_FILE: TEMPLATES.get_template(MAIN_FILE).render(),
+    }
+    contents = files.contents | {name: text.encode() for name, text in texts.items()}
+    return Section(contents, list(omissions.notices()))
+
+
+def _split(cells: pd.DataFrame, ours: str | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The cells of the comparison, and those of the ablation if our method was swept."""
+    is_ours = cells["label"] == ours
+    is_family = cells["method"].isin(cells.loc[is_ours, "method"])
+    is_swept = (is_family & ~is_ours).any()
+    return cells[is_ours | ~is_family], cells[is_family & is_swept].sort_index()
 
 
 def _passages(part: Part) -> list[Passage]:
     with style.styled():
-        found = [findings.scores(part), findings.paired_tests(part), plotted(part), pictured(part)]
+        found = [findings.means(part), findings.paired_tests(part), findings.ablation(part)]
+        found += [findings.single_images(part), plotted(part), pictured(part)]
     return [passage for passage in found if passage]

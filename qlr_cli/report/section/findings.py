@@ -1,6 +1,6 @@
-"""The passages on the tables of one data set under one mask: means, images and paired tests."""
+"""The passages on the tables of one data set under one mask: means, images, tests, ablation."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +8,6 @@ import pandas as pd
 
 from qlr_cli.report.conditions import Condition, by_condition
 from qlr_cli.report.frame import by_image, means_of
-from qlr_cli.report.scores import LESS_IS_BETTER, NAMES, digits, with_unit
 from qlr_cli.report.section.english import (
     agreeing,
     as_opening,
@@ -18,60 +17,101 @@ from qlr_cli.report.section.english import (
     names,
     under,
 )
-from qlr_cli.report.section.exhibits import Float, Passage, refer
+from qlr_cli.report.section.exhibits import Float, Passage, Table, refer
 from qlr_cli.report.section.material import unit_of
 from qlr_cli.report.section.part import Part
+from qlr_cli.report.section.provenance import titles_of
 from qlr_cli.report.section.tables import paired
 from qlr_cli.report.section.tables.means import mean_tables
 from qlr_cli.report.section.tables.per_image import per_image_tables
-from qlr_cli.report.section.tables.typesetting import MOST_ROWS, typeset, with_key
+from qlr_cli.report.section.tables.typesetting import MOST_ROWS, key_to, typeset
 from qlr_cli.report.statistics import ALPHA, FEWEST_IMAGES, Comparison, compare, least_p
+from qlr_cli.scores.table import Score
 
 _MOST_DISCUSSED = 3  # conditions that each get a sentence
 
 
-def scores(part: Part) -> Passage:
-    """The table of means and the table of single images, and which method leads."""
-    cells, unit = part.cells, unit_of(part.cells)
-    items, ranks = counted(cells["image"].nunique(), unit), "The best value is in bold"
-    caption = f"Mean scores over {items}{part.where}. {ranks}"
-    caption += " and the second underlined." if cells["label"].nunique() > 2 else "."
-    means = [part.files.add("means", t, with_key(caption, t.latex)) for t in mean_tables(cells)]
-    caption = f"PSNR (dB)/SSIM of each {unit}{part.where}. {ranks}."
-    singles = [
-        part.files.add("per_image", table, with_key(caption, table.latex))
-        for table in per_image_tables(cells, unit.capitalize())
-    ]
-    opening = f"{refer(means)} {agreeing(means, 'gives', 'give')} the mean scores, "
-    opening += f"and {refer(singles)} those of each {unit}."
-    return Passage("\n".join([opening, *_leaders(cells, part.wishes.score)]), [*means, *singles])
+def means(part: Part) -> Passage:
+    """The table of means, and which method leads."""
+    tables = mean_tables(part.cells_and_input(), part.wishes.of_the_means(part.run, part.cells))
+    floats = _added(part, "means", tables, f"Mean scores over {_items(part.cells)}")
+    opening = f"{refer(floats)} {agreeing(floats, 'gives', 'give')} the mean scores."
+    return Passage("\n".join([opening, *_leaders(part, part.cells)]), floats)
 
 
-def _leaders(cells: pd.DataFrame, score: str) -> Iterator[str]:
+def single_images(part: Part) -> Passage:
+    """The table of each image's scores."""
+    unit, (first, *others) = unit_of(part.cells), part.wishes.of_each_image(part.run)
+    tables = per_image_tables(part.cells_and_input(), [first, *others], unit.capitalize())
+    subject = "/".join([_with_unit(first, opens=True), *map(_with_unit, others)])
+    floats = _added(part, "per_image", tables, f"{subject} of each {unit}")
+    text = f"{refer(floats)} {agreeing(floats, 'gives', 'give')} the scores of each {unit}."
+    if len(floats) > 1 and part.cells["label"].nunique() > 1:
+        text += " The best of a row is that of all methods, in whichever part it stands."
+    return Passage(text, floats)
+
+
+def ablation(part: Part) -> Passage | None:
+    """The table of our method's variants, which are no baselines."""
+    if (cells := part.variants).empty:
+        return None
+    [title] = map(named, titles_of(cells).values())
+    tables = mean_tables(cells, part.wishes.of_the_means(part.run, cells))
+    subject = f"Ablation: mean scores of the variants of {title} over {_items(cells)}"
+    floats = _added(part, "ablation", tables, subject)
+    opening = f"As an ablation, {refer(floats)} {agreeing(floats, 'compares', 'compare')} "
+    opening += f"the variants of {title} among themselves."
+    return Passage("\n".join([opening, *_leaders(part, cells)]), floats)
+
+
+def _added(part: Part, name: str, tables: Iterable[Table], subject: str) -> list[Float]:
+    return [part.files.add(name, t, subject + part.where, key_to(t.latex)) for t in tables]
+
+
+def _items(cells: pd.DataFrame) -> str:
+    """The images behind each mean. Under `rotate_rates` no condition has them all."""
+    count, unit = cells["image"].nunique(), unit_of(cells)
+    if any(own["image"].nunique() < count for _, own in by_condition(cells)):
+        return f"the {unit}s of each setting"
+    return counted(count, unit)
+
+
+def _with_unit(score: Score, opens: bool = False) -> str:
+    """At the start of a sentence, a user's name for a score keeps its case."""
+    name = as_opening(score.prose) if opens and score.prose else score.in_prose
+    return named(f"{name} ({score.unit})" if score.unit else name)
+
+
+def _leaders(part: Part, cells: pd.DataFrame) -> Iterator[str]:
     """Only where every method has a mean, and as the means are printed."""
-    is_less_better = score in LESS_IS_BETTER
-    best = f"the {'lowest' if is_less_better else 'highest'} mean {NAMES[score]}"
-    rankings: dict[Condition, pd.Series] = {}
-    for condition, own in by_condition(cells):
-        means = means_of(own, score)
-        if len(means) > 1 and np.isfinite(means).all():
-            printed = means.map(lambda mean: float(f"{mean:.{digits(score)}f}"))
-            rankings[condition] = printed.sort_values(ascending=is_less_better, kind="stable")
-    if len(rankings) <= _MOST_DISCUSSED:
-        for condition, ranking in rankings.items():
-            yield f"{as_opening(under(condition))}, {_lead(ranking, best, score)}."
-        return
-    firsts = pd.Series([label for ranking in rankings.values() for label in _firsts(ranking)])
-    tallies = [f"{named(label)} in {count}" for label, count in firsts.value_counts().items()]
-    yield f"Of the {len(rankings)} settings, {best} is reached by {listed(tallies)}."
+    for score in part.wishes.judged_by(part.run):
+        best = (
+            f"the {'lowest' if score.lower_is_better else 'highest'} mean {named(score.in_prose)}"
+        )
+        rankings: dict[Condition, pd.Series] = {}
+        for condition, own in by_condition(cells):
+            values = means_of(own, score.name)
+            if len(values) > 1 and np.isfinite(values).all():
+                printed = values.map(f"{{:{score.style()}}}".format).astype(float)
+                rankings[condition] = printed.sort_values(
+                    ascending=score.lower_is_better, kind="stable"
+                )
+        if len(rankings) <= _MOST_DISCUSSED:
+            for condition, ranking in rankings.items():
+                yield f"{as_opening(under(condition))}, {_lead(ranking, best, score)}."
+            continue
+        firsts = pd.Series([label for ranking in rankings.values() for label in _firsts(ranking)])
+        tallies = [f"{named(label)} in {count}" for label, count in firsts.value_counts().items()]
+        yield f"Of the {len(rankings)} settings, {best} is reached by {listed(tallies)}."
 
 
 def _firsts(ranking: pd.Series) -> list[str]:
     return list(ranking.index[ranking == ranking.iloc[0]])
 
 
-def _lead(ranking: pd.Series, best: str, score: str) -> str:
-    first, second = (with_unit(typeset(f"{v:.{digits(score)}f}"), score) for v in ranking.iloc[:2])
+def _lead(ranking: pd.Series, best: str, score: Score) -> str:
+    unit = f"~{named(score.unit)}" if score.unit else ""
+    first, second = (typeset(f"{value:{score.style()}}") + unit for value in ranking.iloc[:2])
     if len(tied := _firsts(ranking)) > 1:
         return f"{names(tied)} share {best} ({first})"
     leader, runner_up = map(named, ranking.index[:2])
@@ -79,34 +119,41 @@ def _lead(ranking: pd.Series, best: str, score: str) -> str:
 
 
 def paired_tests(part: Part) -> Passage | None:
-    """Our method against each other one. Tables that fit a column together share a number."""
-    ours, score = part.wishes.ours, part.wishes.score
-    unit = " (dB)" if score.startswith("psnr") else ""
-    caption = f"{as_opening(NAMES[score])}{unit} of {named(ours)} minus that of each baseline"
-    caption += f"{part.where}."
+    """Our method against each baseline, by each score that is judged."""
+    floats, tests = [], []
+    for score in part.wishes.judged_by(part.run) if part.wishes.ours else ():
+        own_floats, own_tests = _paired_floats(part, score)
+        floats += own_floats
+        tests += own_tests
+    if not floats:
+        return None
+    item = unit_of(part.cells)
+    opening = (
+        f"{named(part.wishes.ours)} is compared with each baseline, {item} by {item}, "
+        f"in {refer(floats)}; the wins count the {item}s on which it scores better."
+    )
+    return Passage("\n".join([opening, _intervals(tests, item), *_tests(tests, item)]), floats)
+
+
+def _paired_floats(part: Part, score: Score) -> tuple[list[Float], list[list[Comparison]]]:
+    """With each condition's comparisons. Tables that fit a column together share a number."""
+    ours = str(part.wishes.ours)
+    subject = f"{_with_unit(score, opens=True)} of {named(ours)} minus that of each baseline"
     floats: list[Float] = []
     tests, latex, rows = [], "", 0
     for _, cells in by_condition(part.cells):
-        comparisons = compare(by_image(cells, score), str(ours), score in LESS_IS_BETTER)
-        if not (ours and comparisons):
+        if not (comparisons := compare(by_image(cells, score.name), ours, score.lower_is_better)):
             continue
         tests.append(comparisons)
         for table in paired.paired_tables(comparisons, cells, score):
-            added = part.files.add("ours", table)
+            added = part.files.add(part.name_for("ours", score), table, subject + part.where)
             rows, latex = rows + len(table.rows), latex + table.latex
             if floats and rows <= MOST_ROWS:
                 added = replace(added, files=floats.pop().files + added.files)
             else:
                 rows, latex = len(table.rows), table.latex
-            floats.append(replace(added, caption=with_key(caption, latex)))
-    if not floats:
-        return None
-    item = unit_of(part.cells)
-    opening = (
-        f"{named(ours)} is compared with each baseline, {item} by {item}, in {refer(floats)}; "
-        f"the wins count the {item}s on which it scores better."
-    )
-    return Passage("\n".join([opening, _intervals(tests, item), *_tests(tests, item)]), floats)
+            floats.append(replace(added, notes=key_to(latex)))
+    return floats, tests
 
 
 def _intervals(tests: list[list[Comparison]], unit: str) -> str:
@@ -122,7 +169,8 @@ def _intervals(tests: list[list[Comparison]], unit: str) -> str:
 def _tests(tests: list[list[Comparison]], unit: str) -> Iterator[str]:
     test = "Wilcoxon's two-sided signed-rank test"
     if any(map(paired.has_test, tests)):
-        yield f"The $p$-values are those of {test}, with Holm's correction within each setting."
+        yield f"The $p$-values are those of {test},"
+        yield "with Holm's correction within each setting and score."
     if weak := [comparisons for comparisons in tests if not paired.has_test(comparisons)]:
         images, rivals = weak[0][0].images, len(weak[0])
         if rivals > 1:

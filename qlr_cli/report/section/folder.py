@@ -6,16 +6,21 @@ still has that digest, so a file of which there is no record is never replaced.
 
 import hashlib
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from qlr_cli.report.section.experiments import BIBLIOGRAPHY, MAIN_FILE
+from qlr_cli.report.section.experiments import BIBLIOGRAPHY, MAIN_FILE, SECTION
 from qlr_cli.system.files import prepare_file, write_whole
 
 _RECORD = ".qlr-written.json"
 # If one of these is kept, its fresh version is written beside it, for the user to merge.
-_FRESH_NAMES = {MAIN_FILE: "experiments.new.tex", BIBLIOGRAPHY: "references.new.bib"}
+_FRESH_NAMES = {
+    MAIN_FILE: "experiments.new.tex",
+    SECTION: "section.new.tex",
+    BIBLIOGRAPHY: "references.new.bib",
+}
 
 
 @dataclass
@@ -26,6 +31,7 @@ class Outcome:
     changed: list[str] = field(default_factory=list)  # by the user, and kept
     unrecorded: list[str] = field(default_factory=list)  # not known to be qlr's, and kept
     fresh: list[str] = field(default_factory=list)  # written in place of a kept file
+    outdated: list[str] = field(default_factory=list)  # not written now, but set by a kept file
 
 
 def write_folder(folder: Path, files: Mapping[str, bytes], force: bool = False) -> Outcome:
@@ -53,6 +59,10 @@ def write_folder(folder: Path, files: Mapping[str, bytes], force: bool = False) 
                 outcome.fresh.append(_FRESH_NAMES[name])
     finally:  # what was written before a failure must not pass for the user's next time
         write_whole(folder / _RECORD, json.dumps(record, indent=0) + "\n")
+    kept = {MAIN_FILE, SECTION}.intersection(outcome.changed + outcome.unrecorded)
+    text = "".join((folder / name).read_text("latin-1") for name in kept)
+    in_use = re.findall(r"^[^%\n]*\\(?:input|includegraphics)\b.*?([\w-]+\.\w+)\}", text, re.M)
+    outcome.outdated = sorted(name for name in set(in_use) if name in record and name not in files)
     return outcome
 
 

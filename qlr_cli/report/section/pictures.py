@@ -1,6 +1,7 @@
 """The passage on the recovered pictures of one data set under one mask."""
 
 from collections.abc import Iterator
+from itertools import product
 
 import pandas as pd
 
@@ -38,7 +39,7 @@ def pictured(part: Part) -> Passage | None:
 
 
 def _floats(part: Part, condition: Condition, cells: pd.DataFrame) -> list[Float]:
-    """A grid; or a figure for each image, if there are too many methods for one row."""
+    """The grids. The images that are singled out also get files of their own."""
     wanted = _wanted(part, cells)
     is_saved = pd.Series(map(part.run.has_pictures, wanted.to_dict("records")), wanted.index, bool)
     part.omissions.add("pictures", wanted[~is_saved])
@@ -47,11 +48,12 @@ def _floats(part: Part, condition: Condition, cells: pd.DataFrame) -> list[Float
         most = max(map(len, rows.values()))
         rows = {image: own for image, own in rows.items() if len(own) == most}
     scenes = {image: Scene.of(part.run, own) for image, own in rows.items()}
-    alone = part.singled_out(wanted[is_saved])
-    singles = [_singles(part, condition, scenes[name], cells) for name in alone if name in scenes]
-    if not scenes or cells["label"].nunique() > MOST_METHODS:
-        return singles
-    return list(_grids(part, condition, list(scenes.values()), cells))
+    for image in part.singled_out(wanted[is_saved]):
+        if image in scenes:
+            name, zoom = f"{image}_{condition.in_file_name}", part.wishes.zoom
+            part.files.add(f"errors_{name}", comparison.error_maps(scenes[image], zoom))
+            part.files.add(f"pictures_{name}", comparison.side_by_side(scenes[image], zoom))
+    return list(_grids(part, condition, list(scenes.values()), cells)) if scenes else []
 
 
 def _wanted(part: Part, cells: pd.DataFrame) -> pd.DataFrame:
@@ -61,34 +63,28 @@ def _wanted(part: Part, cells: pd.DataFrame) -> pd.DataFrame:
     return cells[cells["image"].isin(cells["image"].unique()[:_ROWS_BY_DEFAULT])]
 
 
-def _singles(part: Part, condition: Condition, scene: Scene, cells: pd.DataFrame) -> Float:
-    """Write one image's results and error maps. Returns the results."""
-    image, zoom = scene.cells["image"].iloc[0], part.wishes.zoom
-    name = f"{image}_{condition.in_file_name}"
-    subject = f"frame {scene.typical_frame()} of {named(image)}" if scene.is_clip else named(image)
-    caption = f"Results on {subject} {under(condition)}{part.where}. {_key([scene], cells)}"
-    part.files.add(f"errors_{name}", comparison.error_maps(scene, zoom))
-    return part.files.add(f"pictures_{name}", comparison.side_by_side(scene, zoom), caption)
-
-
 def _grids(
     part: Part, condition: Condition, scenes: list[Scene], cells: pd.DataFrame
 ) -> Iterator[Float]:
     marked, shown = unmodelled(cells), {label for scene in scenes for label in scene.cells["label"]}
     labels = [label for label in cells["label"].unique() if label in shown]
-    titles = {label: starred(label, label in marked) for label in labels}
-    for some in map(list, evenly(scenes, _MOST_ROWS)):
-        caption = f"Results {under(condition)}{part.where}. {_key(some, cells)}"
-        figure = grid(some, titles, part.wishes.zoom)
-        yield part.files.add(f"grid_{condition.in_file_name}", figure, caption)
+    subject = f"Results {under(condition)}{part.where}"
+    for rows, columns in product(evenly(scenes, _MOST_ROWS), evenly(labels, MOST_METHODS)):
+        titles = {label: starred(label, label in marked) for label in columns}
+        figure = grid(list(rows), titles, part.wishes.zoom)
+        name = f"grid_{condition.in_file_name}"
+        key = _key(list(rows), cells, part.cells["seed"].nunique() > 1)
+        yield part.files.add(name, figure, subject, key)
 
 
-def _key(scenes: list[Scene], cells: pd.DataFrame) -> str:
+def _key(scenes: list[Scene], cells: pd.DataFrame, is_repeated: bool) -> str:
     """What the numbers and the colours mean, and which of the cells' methods are absent."""
     if any(scene.is_clip for scene in scenes):
         sentences = ["Under each result are the PSNR (dB) and SSIM of that frame."]
     else:
         sentences = ["Under each result are its PSNR (dB) and SSIM."]
+    if is_repeated:
+        sentences.append(f"They are those of seed~{cells['seed'].iloc[0]}.")
     for scene in scenes:
         if colours := scene.shown_as.caption:
             image = named(scene.cells["image"].iloc[0])

@@ -9,12 +9,12 @@ from qlr_cli.report.conditions import Condition, by_condition
 from qlr_cli.report.figures import plots
 from qlr_cli.report.figures.sweeps import sweeps
 from qlr_cli.report.frame import means_of
-from qlr_cli.report.scores import NAMES
 from qlr_cli.report.section.english import listed, named, names, under
 from qlr_cli.report.section.exhibits import Float, Passage, refer
 from qlr_cli.report.section.material import unit_of
 from qlr_cli.report.section.part import Part
-from qlr_cli.report.section.provenance import ORIGINS, titles_of
+from qlr_cli.report.section.provenance import ORIGINS, interpreted, titles_of
+from qlr_cli.scores.table import Score
 
 # A field of the condition: the name of its plot's file, and its name in a sentence.
 _AXES = {
@@ -26,37 +26,38 @@ _AXES = {
 
 def plotted(part: Part) -> Passage | None:
     """Every plot that the cells allow, with a sentence for each."""
-    passages = [
-        *_against_damage_and_time(part),
-        *_sweeps(part),
-        *_convergence(part),
-        *_profiles(part),
-    ]
+    passages = []
+    for score in part.wishes.judged_by(part.run):
+        passages += [*_against_damage_and_time(part, score), *_sweeps(part, score)]
+    passages += [*_convergence(part), *_profiles(part)]
     if not passages:
         return None
     floats = [each for passage in passages for each in passage.floats]
     return Passage("\n".join(passage.text for passage in passages), floats)
 
 
-def _against_damage_and_time(part: Part) -> Iterator[Passage]:
-    score, ours = part.wishes.score, part.wishes.ours
+def _against_damage_and_time(part: Part, score: Score) -> Iterator[Passage]:
+    ours, mean = part.wishes.ours, f"Mean {named(score.in_prose)}"
     floats: dict[str, Float] = {}
     for field, (name, words) in _AXES.items():
         if figure := plots.score_against(field, part.cells, score, ours):
-            caption = f"Mean {NAMES[score]} against {words}{part.where}."
-            floats[words] = part.files.add(name, figure, caption)
+            subject = f"{mean} against {words}{part.where}"
+            floats[words] = part.files.add(part.name_for(name, score), figure, subject)
     untimed = _untimed(part.cells)
     part.omissions.add("times", untimed[untimed["reused"].notna() & untimed["seconds"].isna()])
     if figure := plots.score_against_time(part.cells, score, ours):
-        caption = (
-            f"Mean {NAMES[score]} against the mean time per {unit_of(part.cells)}{part.where}."
-        )
+        subject = f"{mean} against the mean time per {unit_of(part.cells)}{part.where}"
+        notes = []
+        if slow := interpreted(part.cells):
+            notes.append(f"The time of {names(slow)} is that of interpreted code.")
         if len(untimed):
-            caption += f" No time is available for {names(untimed['label'].unique())}."
-        floats["the running time"] = part.files.add("time", figure, caption)
+            notes.append(f"No time is available for {names(untimed['label'].unique())}.")
+        name = part.name_for("time", score)
+        floats["the running time"] = part.files.add(name, figure, subject, " ".join(notes))
     if floats:
         places = listed(f"against {words} in {refer([each])}" for words, each in floats.items())
-        yield Passage(f"The mean {NAMES[score]} is plotted {places}.", list(floats.values()))
+        text = f"The mean {named(score.in_prose)} is plotted {places}."
+        yield Passage(text, list(floats.values()))
 
 
 def _untimed(cells: pd.DataFrame) -> pd.DataFrame:
@@ -66,16 +67,19 @@ def _untimed(cells: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _sweeps(part: Part) -> Iterator[Passage]:
-    score, is_mixed = part.wishes.score, len(dict(by_condition(part.cells))) > 1
-    for method, title in titles_of(part.cells).items():
-        for swept, figure in sweeps(part.cells[part.cells["method"] == method], score):
-            caption = f"Mean {NAMES[score]} of {named(title)} against {names(swept)}{part.where}."
-            if is_mixed and len(swept) == 2:
-                caption += " Each value is a mean over all settings."
-            added = part.files.add("_".join(["sweep", method, *swept]), figure, caption)
-            text = f"The effect of {names(swept)} on {named(title)} is shown in {refer([added])}."
-            yield Passage(text, [added])
+def _sweeps(part: Part, score: Score) -> Iterator[Passage]:
+    baselines = part.cells[~part.cells["method"].isin(part.variants["method"])]
+    cells = pd.concat([baselines, part.variants])
+    is_mixed, mean = len(dict(by_condition(cells))) > 1, named(score.in_prose)
+    for method, title in titles_of(cells).items():
+        for swept, figure in sweeps(cells[cells["method"] == method], score):
+            subject = f"Mean {mean} of {named(title)} against {names(swept)}{part.where}"
+            is_a_mean = is_mixed and len(swept) == 2
+            notes = "Each value is a mean over all settings." if is_a_mean else ""
+            name = part.name_for("_".join(["sweep", method, *swept]), score)
+            added = part.files.add(name, figure, subject, notes)
+            effect = f"The effect of {names(swept)} on the {mean} of {named(title)}"
+            yield Passage(f"{effect} is shown in {refer([added])}.", [added])
 
 
 def _first_problem(cells: pd.DataFrame) -> pd.DataFrame:
@@ -96,13 +100,13 @@ def _convergence(part: Part) -> Iterator[Passage]:
         lacking = lacking[lacking["iterations"].astype(float) > 1]
         part.omissions.add("histories", lacking)
         if figure := plots.convergence(cells, part.wishes.ours):
-            caption = (
-                f"Convergence on {named(image)} {under(Condition.of(cells.iloc[0]))}{part.where}."
-            )
-            caption += _measures(cells[cells["label"].isin(plots.histories(cells))])
+            subject = f"Convergence on {named(image)} {under(Condition.of(cells.iloc[0]))}"
+            notes = _measures(cells[cells["label"].isin(plots.histories(cells))])
             if len(lacking):
-                caption += f" No history is available for {names(lacking['label'])}."
-            floats.append(part.files.add(f"convergence_{image}", figure, caption))
+                notes += f" No history is available for {names(lacking['label'])}."
+            floats.append(
+                part.files.add(f"convergence_{image}", figure, subject + part.where, notes)
+            )
     if floats:
         yield Passage(f"Convergence is shown in {refer(floats[:1])}.", floats[:1])
 
@@ -110,12 +114,12 @@ def _convergence(part: Part) -> Iterator[Passage]:
 def _measures(cells: pd.DataFrame) -> str:
     users = cells[~cells["method"].isin(ORIGINS)]
     if users.empty:
-        return " Each panel shows the relative change or residual in that method's stopping rule."
+        return "Each panel shows the relative change or residual in that method's stopping rule."
     if len(users) == len(cells):
-        return " Each panel shows the measure that the method itself reports."
+        return "Each panel shows the measure that the method itself reports."
     own = names(titles_of(users).values())
     return (
-        f" For {own}, the measure is the one that the method reports; for the others, "
+        f"For {own}, the measure is the one that the method reports; for the others, "
         "it is the relative change or residual in the stopping rule."
     )
 
@@ -136,7 +140,7 @@ def _profiles(part: Part) -> Iterator[Passage]:
         added = part.files.add(f"{_slice_name(cells)}s", figure)
     subject = f"PSNR of each {_slice_name(cells)}"
     settings = listed(dict.fromkeys(under(condition) for condition, _ in by_condition(cells)), "or")
-    added = replace(added, caption=f"{subject} {settings}{part.where}.")
+    added = replace(added, subject=f"{subject} {settings}{part.where}")
     yield Passage(f"The {subject} is plotted in {refer([added])}.", [added])
 
 

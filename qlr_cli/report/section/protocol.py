@@ -1,34 +1,41 @@
 """The set-up of the experiments, stated once so that the captions can be short."""
 
+import tomllib
 from collections.abc import Iterator
 
 import pandas as pd
 
 from qlr_cli.methods.registry import METHODS
+from qlr_cli.plugins import kind_of
 from qlr_cli.report.frame import Run
-from qlr_cli.report.scores import MEANINGS
-from qlr_cli.report.section.english import agreeing, listed, named, names
+from qlr_cli.report.section.english import agreeing, counted, listed, named, names
 from qlr_cli.report.section.exhibits import Files, Passage, refer
-from qlr_cli.report.section.material import damage_sentences, data_sentences
-from qlr_cli.report.section.provenance import provenance, titles_of
+from qlr_cli.report.section.material import Config, damage_sentences, data_sentences
+from qlr_cli.report.section.part import Wishes
+from qlr_cli.report.section.provenance import interpreted, parameter_sources, provenance, titles_of
 from qlr_cli.report.section.references import References
-from qlr_cli.report.section.tables.means import scores_of
 from qlr_cli.report.section.tables.parameters import parameter_tables
+from qlr_cli.report.section.tables.typesetting import typeset
+from qlr_cli.report.text import latex_safe
+from qlr_cli.scores.table import Score
 
+_MOST_RANGES = 3
 _BACKENDS = {"fast": "compiled kernels", "reference": "plain NumPy routines"}
-_WITH_A_SOURCE = {"ssim": "SSIM (3-D)", "ssim_channels": "SSIM (usual)", "fsim": "FSIM"}
 
 
-def protocol(
-    run: Run, ours: str | None, score: str, files: Files, references: References
-) -> dict[str, Passage]:
-    """The paragraphs of the set-up, by their headings."""
-    cells = run.cells
+def protocol(run: Run, wishes: Wishes, files: Files, references: References) -> dict[str, Passage]:
+    """The paragraphs of the set-up, by their headings.
+
+    A test holds them to every key of the config that can change a score.
+    """
+    cells, config = run.cells, tomllib.loads(run.config)
     return {
-        "Data": _plain(*data_sentences(run, references), *damage_sentences(cells)),
-        "Methods": _methods(cells, ours, files, references),
-        "Scores": _plain(*_scores(cells, score, references)),
-        "Computation": _plain(*_computation(run, references)),
+        "Data": _plain(
+            *data_sentences(cells, config, references), *damage_sentences(cells, config)
+        ),
+        "Methods": _methods(cells, config, wishes.ours, files, references),
+        "Scores": _plain(*_scores(run, wishes, references), *_ranges(cells)),
+        "Computation": _plain(*_computation(run, config, references), *_times(run, wishes)),
     }
 
 
@@ -37,25 +44,32 @@ def _plain(*sentences: str) -> Passage:
 
 
 def _methods(
-    cells: pd.DataFrame, ours: str | None, files: Files, references: References
+    cells: pd.DataFrame, config: Config, ours: str | None, files: Files, references: References
 ) -> Passage:
     """Every variant of our method is ours, so none of them cites anything."""
-    baselines = cells[~cells["method"].isin(cells.loc[cells["label"] == ours, "method"])]
+    is_ours = cells["method"].isin(cells.loc[cells["label"] == ours, "method"])
+    baselines, proposed = cells[~is_ours], list(map(named, titles_of(cells[is_ours]).values()))
     cited = [
         f"{named(title)}~{references.cite(method, title)}"
         for method, title in titles_of(baselines).items()
     ]
-    if ours and cited:
-        sentences = [f"We compare the proposed method ({named(ours)}) with {listed(cited)}."]
-    elif ours:
-        sentences = [f"We evaluate the proposed method ({named(ours)})."]
+    if proposed and cited:
+        sentences = [f"We compare the proposed method ({proposed[0]}) with {listed(cited)}."]
+    elif proposed:
+        sentences = [f"We evaluate the proposed method ({proposed[0]})."]
     else:
         sentences = [f"We {agreeing(cited, 'evaluate', 'compare')} {listed(cited)}."]
-    sentences += [*provenance(baselines, references), *_unmodelled(cells)]
-    caption = "Parameters of the methods."
-    floats = [files.add("parameters", table, caption) for table in parameter_tables(cells)]
-    if floats:
-        sentences.append(f"The parameters are listed in {refer(floats)}.")
+    if (count := cells.loc[is_ours, "label"].nunique()) > 1:
+        sentences.append(
+            f"Its {counted(count, 'variant')} form an ablation; "
+            f"all other results are those of {named(ours)}."
+        )
+    sentences += provenance(baselines, references)
+    sentences += parameter_sources(baselines, config.get("preset", "default"))
+    sentences += _unmodelled(cells)
+    subject = "Parameters of the methods"
+    floats = [files.add("parameters", table, subject) for table in parameter_tables(cells)]
+    sentences.append(f"The parameters are listed in {refer(floats)}.")
     return Passage("\n".join(sentences), floats)
 
 
@@ -71,28 +85,67 @@ def _unmodelled(cells: pd.DataFrame) -> Iterator[str]:
         yield "Such methods are marked with an asterisk, and drawn with dashed lines."
 
 
-def _scores(cells: pd.DataFrame, score: str, references: References) -> Iterator[str]:
-    used = {score}.union(*(scores_of(own) for _, own in cells.groupby("mask")))
-    for name in (name for name in MEANINGS if name in used):
-        if title := _WITH_A_SOURCE.get(name):
-            source = references.cite(name.removesuffix("_channels"))
-            yield MEANINGS[name].replace(title, f"{title}~{source}")
-        else:
-            yield MEANINGS[name]
-    yield "Where no variant is named, SSIM is the usual one."
-    if cells["frames"].notna().any():
+def _shown(run: Run, wishes: Wishes) -> list[Score]:
+    """Every score that some table, plot or picture has."""
+    used = {*wishes.judged_by(run), *wishes.of_each_image(run)}
+    for _, cells in run.cells.groupby("mask"):
+        used.update(wishes.of_the_means(run, cells))
+    if (run.folder / "images").is_dir():
+        used.update(run.scores[name] for name in ("psnr", "ssim_channels"))
+    return [score for score in run.scores.values() if score in used]
+
+
+def _scores(run: Run, wishes: Wishes, references: References) -> Iterator[str]:
+    shown = _shown(run, wishes)
+    for score in (score for score in shown if score.sentence):
+        source = f"~{references.cite(score.reference)}" if score.reference else ""
+        yield named(score.heading) + source + latex_safe(score.sentence.removeprefix(score.heading))
+    if run.scores["ssim_channels"] in shown:
+        yield "Where no variant is named, SSIM is the usual one."
+    if run.cells["frames"].notna().any():
         yield "On a clip, SSIM and FSIM are means over the frames, which are counted from~0."
 
 
-def _computation(run: Run, references: References) -> Iterator[str]:
+def _ranges(cells: pd.DataFrame) -> Iterator[str]:
+    """The range from black to white is the peak of PSNR. The first store did not record it."""
+    ranges = cells[["black", "white"]].astype(float).fillna({"black": 0}).dropna().drop_duplicates()
+    if len(ranges) > _MOST_RANGES:
+        yield "The data's range, which is the peak of PSNR, is taken for each image apart."
+    elif len(ranges):
+        spans = (
+            f"from {typeset(f'{low:g}')} to {typeset(f'{high:g}')}" for low, high in ranges.values
+        )
+        yield f"The data's range, which is the peak of PSNR, is {listed(spans, 'or')}."
+
+
+def _computation(run: Run, config: Config, references: References) -> Iterator[str]:
     version = named(run.environment["versions"]["qlr-cli"])
     yield f"The experiments were run with qlr~{version}~{references.cite('qlr')}."
+    titles = titles_of(run.cells)
+    if any(METHODS[name].uses_backend for name in titles if name in METHODS):
+        yield f"The low-rank methods in qlr run on its {_BACKENDS[run.cells['backend'].iloc[0]]}."
+    interpreters = run.environment.get("interpreters", {})
+    for name, title in titles.items():
+        if kind_of(name) == "matlab":
+            program = named(interpreters.get(name, "GNU Octave or MATLAB"))
+            yield f"{named(title)} is MATLAB code, which {program} interprets."
+        elif kind_of(name) == "folder":
+            yield f"The results of {named(title)} were computed elsewhere, and scored by qlr."
+    if python := [title for name, title in titles.items() if kind_of(name) == "python"]:
+        yield f"{names(python)} {agreeing(python, 'is', 'are')} Python code."
+    if seconds := config.get("timeout"):
+        yield f"A recovery is given up after {seconds:g}~s."
+
+
+def _times(run: Run, wishes: Wishes) -> Iterator[str]:
     timed = run.cells.dropna(subset="seconds")
     if timed.empty:
         return
     processors = timed["processor"].dropna().unique()
     machine = f" (processor: {names(processors)})" if len(processors) else ""
-    yield f"Each time is the wall time of one recovery on a single thread{machine}."
-    built_in = [METHODS[name] for name in timed["method"].unique() if name in METHODS]
-    if any(method.uses_backend for method in built_in):
-        yield f"The low-rank methods in qlr run on its {_BACKENDS[timed['backend'].iloc[0]]}."
+    yield f"Time is the wall time of one recovery on a single thread{machine}."
+    if run.scores["cpu_seconds"] in _shown(run, wishes):
+        yield "Processor time leaves out the time for which it waited."
+    if slow := titles_of(timed[timed["label"].isin(interpreted(timed))]).values():
+        yield f"Since {names(slow)} {agreeing(slow, 'is', 'are')} interpreted, the times"
+        yield "compare implementations and not algorithms, and we do not rank them."

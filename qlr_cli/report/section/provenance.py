@@ -1,17 +1,19 @@
-"""Whose code each method is, and how far it was checked against its authors' own.
+"""Whose code each method is, whose its parameters are, and how far it was checked.
 
 The figures here are the bounds to which the tests hold the scores in tests/reference.
 """
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import pandas as pd
 
+from qlr_cli.methods.registry import METHODS
+from qlr_cli.plugins import kind_of
 from qlr_cli.report.conditions import corruptions_of
-from qlr_cli.report.section.english import agreeing, listed, named
+from qlr_cli.report.section.english import agreeing, listed, named, setting, value_of
 from qlr_cli.report.section.references import References
 
 
@@ -58,6 +60,11 @@ ORIGINS = {
 }
 # The authors of these published a form for outliers too, against which ours was checked.
 _CHECKED_WITH_OUTLIERS = "tnn", "t-ctv"
+_PRESETS = {
+    "default": "qlr's default parameters, which need not be those that their authors published",
+    "tuned": "parameters that qlr tuned on other images, and not the published ones",
+    "printed": "the parameters that Yang, Miao and Kou print, and otherwise qlr's defaults",
+}
 _TRANSFORMS = {"dct": "the discrete cosine transform", "dft": "the discrete Fourier transform"}
 
 
@@ -68,6 +75,13 @@ def titles_of(cells: pd.DataFrame) -> dict[str, str]:
         label, is_swept = own["label"].iloc[0], own["label"].nunique() > 1
         titles[str(method)] = re.sub(r" \([^()]*=.*\)$", "", label) if is_swept else label
     return titles
+
+
+def interpreted(cells: pd.DataFrame) -> list[str]:
+    """The labels of the .m methods, if their times stand beside those of any other kind of code."""
+    timed = cells.dropna(subset="seconds").drop_duplicates("label")
+    is_matlab = timed["method"].map(kind_of) == "matlab"
+    return [] if is_matlab.all() else list(timed.loc[is_matlab, "label"])
 
 
 def provenance(baselines: pd.DataFrame, references: References) -> Iterator[str]:
@@ -86,6 +100,48 @@ def provenance(baselines: pd.DataFrame, references: References) -> Iterator[str]
             yield from _extensions(baselines, titles)
     if "tnn" in titles:
         yield _tnn_variant(baselines[baselines["method"] == "tnn"], titles["tnn"], references)
+
+
+def parameter_sources(baselines: pd.DataFrame, preset: str) -> Iterator[str]:
+    """Sentences on where the built-in methods' parameters come from.
+
+    They rest on the stored values, and so hold for a run of any release.
+    """
+    titles = {name: named(title) for name, title in titles_of(baselines).items() if name in METHODS}
+    values = {name: _values(baselines[baselines["method"] == name]) for name in titles}
+    if any(values.values()):
+        changed = [
+            f"{named(key)} of {titles[name]}"
+            for name, own in values.items()
+            for key in _departures(own, METHODS[name].configure({}, preset).by_name())
+        ]
+        but = f", apart from {listed(changed)}" if changed else ""
+        yield f"The baselines from qlr run with {_PRESETS[preset]}{but}."
+    for name, own in values.items():
+        if published := METHODS[name].printed:
+            yield _against_the_paper(titles[name], own, published)
+
+
+def _values(cells: pd.DataFrame) -> dict[str, list[object]]:
+    """For the cells of one method, the values that each parameter took."""
+    sets = [json.loads(text) for text in cells["params"].unique()]
+    return {key: list(dict.fromkeys(own[key] for own in sets)) for key in sets[0]}
+
+
+def _departures(values: dict[str, list[object]], expected: Mapping[str, object]) -> list[str]:
+    return [key for key in values if key in expected and values[key] != [expected[key]]]
+
+
+def _against_the_paper(
+    title: str, values: dict[str, list[object]], published: Mapping[str, object]
+) -> str:
+    changes = [
+        f"{setting(key, values[key])} in place of {value_of(published[key])}"
+        for key in _departures(values, published)
+    ]
+    if changes:
+        return f"The settings of {title} are qlr's, and not the published ones: {listed(changes)}."
+    return f"{title} has the published values, and qlr's where its paper gives none."
 
 
 def _extensions(cells: pd.DataFrame, titles: dict[str, str]) -> Iterator[str]:

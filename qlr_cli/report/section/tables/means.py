@@ -4,71 +4,78 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from qlr_cli.report.conditions import CONDITION, Condition, by_condition
+from qlr_cli.report.conditions import Condition, by_condition
 from qlr_cli.report.frame import means_of
-from qlr_cli.report.scores import TITLES
 from qlr_cli.report.section.english import heading
 from qlr_cli.report.section.exhibits import Table
 from qlr_cli.report.section.tables import typesetting as tex
+from qlr_cli.report.text import latex_safe
+from qlr_cli.scores.table import TIMES, Score
 
-_ACROSS_A_PAGE, _ACROSS_A_COLUMN = 10, 5  # scores that fit beside the names
-
-
-def scores_of(cells: pd.DataFrame) -> list[str]:
-    """Those of which there is a mean. Under scattered loss, missing PSNR adds nothing to PSNR."""
-    groups = cells.groupby(["dataset", *CONDITION, "label"])[list(TITLES)]
-    has_mean = groups.count().eq(groups.size(), axis=0).any()
-    taken = [name for name in TITLES if has_mean[name]]
-    if cells["mask"].isin(["random", "samples"]).all():
-        return [name for name in taken if name != "psnr_missing"]
-    return taken
+_ACROSS_A_PAGE, _ACROSS_A_COLUMN = 10, 5  # numbers that fit beside the names
 
 
-def mean_tables(cells: pd.DataFrame) -> Iterator[Table]:
+def mean_tables(cells: pd.DataFrame, scores: list[Score]) -> Iterator[Table]:
     """For one data set and mask, in as many parts as it takes to fit a page."""
     parts, labels = dict(by_condition(cells)), list(cells["label"].unique())
-    step = max(1, _ACROSS_A_PAGE // max(1, len(scores_of(cells))))
+    numbers = len(scores) * (2 if cells["seed"].nunique() > 1 else 1)  # with their deviations
+    step = max(1, _ACROSS_A_PAGE // numbers)
     for first in range(0, len(parts), step):
         shown = dict(list(parts.items())[first : first + step])
         for some in tex.evenly(labels, tex.MOST_ROWS):
-            yield _table(shown, list(some))
+            yield _table(shown, list(some), scores)
 
 
-def _table(parts: dict[Condition, pd.DataFrame], labels: list[str]) -> Table:
+def _table(parts: dict[Condition, pd.DataFrame], labels: list[str], scores: list[Score]) -> Table:
     cells = pd.concat(parts.values())
-    scores = {condition: scores_of(part) or ["psnr"] for condition, part in parts.items()}
-    header = ["method"]
-    rows: list[list[object]] = [[label] for label in labels]
-    body = [[tex.marked(cells, label, every_mark=True)] for label in labels]
+    taken = {
+        condition: [s for s in scores if means_of(part, s.name).notna().any()] or scores[:1]
+        for condition, part in parts.items()
+    }
+    in_csv, in_latex = {}, []
     for condition, part in parts.items():
-        for score in scores[condition]:
-            means = means_of(part, score)
-            texts = tex.ranked(means, score, underline_second=len(means) > 2)
-            name = f"{score} at {condition.sr:g}"
-            header.append(", ".join([name, *condition.levels(noise="noise")]))
-            for row, typeset, label in zip(rows, body, labels, strict=True):
-                row.extend(tex.for_csv([means[label]]))
-                typeset.append(texts[label])
-    count = len(header) - 1
-    is_wide = count > _ACROSS_A_COLUMN
-    # Across a page the numbers share most of the width, so that no gulf parts them from the names.
-    number = (
-        rf">{{\raggedleft\arraybackslash}}p{{{0.68 / count:.3f}\linewidth}}" if is_wide else "r"
-    )
-    latex = tex.tabular(tex.NAME_COLUMN + number * count, _head(scores), list(map(tex.line, body)))
-    return Table(latex, [header, *rows], is_wide)
+        for score in taken[condition]:
+            means, deviations = means_of(part, score.name), _deviations(part, score)
+            name = ", ".join([f"{score.name} at {condition.sr:g}", *condition.levels("noise")])
+            in_csv[name], texts = means, tex.ranked(means, score, tex.contenders(part, score), 2)
+            if deviations is not None:
+                in_csv[f"deviation of {name}"] = deviations
+                texts += [tex.deviation([value], [score]) for value in deviations[texts.index]]
+            in_latex.append(texts)
+    rows = [[label, *tex.for_csv(own[label] for own in in_csv.values())] for label in labels]
+    has_times = any(score.name in TIMES for own in taken.values() for score in own)
+    body = [
+        tex.line(
+            [tex.boxed(label, tex.marks(cells, label, has_times)), *(c[label] for c in in_latex)]
+        )
+        for label in labels
+    ]
+    latex = tex.tabular("l" + "r" * len(in_latex), _head(taken), body)
+    return Table(latex, [["method", *in_csv], *rows], is_wide=len(in_csv) > _ACROSS_A_COLUMN)
 
 
-def _head(scores: dict[Condition, list[str]]) -> list[str]:
+def _deviations(cells: pd.DataFrame, score: Score) -> pd.Series | None:
+    """Of each method's mean over the images, from seed to seed. None for a single seed."""
+    by_seed = [means_of(own, score.name) for _, own in cells.groupby("seed")]
+    return pd.concat(by_seed, axis=1).std(axis=1, skipna=False) if len(by_seed) > 1 else None
+
+
+def _head(scores: dict[Condition, list[Score]]) -> list[str]:
     spans, rules, titles = [""], "", ["Method"]
     for condition, own in scores.items():
-        spans.append(rf"\multicolumn{{{len(own)}}}{{c}}{{{heading(condition)}}}")
+        lines = heading(condition).replace("observed, ", "observed\n").splitlines()
+        spans.append(rf"\multicolumn{{{len(own)}}}{{c}}{{{_stacked(lines, 'b', 'c')}}}")
         rules += rf"\cmidrule(lr){{{len(titles) + 1}-{len(titles) + len(own)}}}"
-        titles += [_stacked(TITLES[score]) for score in own]
+        titles += [_stacked(list(map(latex_safe, s.title.split())), "t", "r") for s in own]
     return [tex.line(spans) + rules, tex.line(titles)]
 
 
-def _stacked(title: str) -> str:
-    """A word to a line, to keep the column narrow."""
-    lines = title.split()
-    return r"\begin{tabular}[t]{@{}r@{}}" + r"\\".join(lines) + r"\end{tabular}"
+def _stacked(lines: list[str], anchor: str, alignment: str) -> str:
+    """Short lines keep a column narrow."""
+    if len(lines) == 1:
+        return lines[0]
+    return (
+        rf"\begin{{tabular}}[{anchor}]{{@{{}}{alignment}@{{}}}}"
+        + r"\\".join(lines)
+        + r"\end{tabular}"
+    )

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from qlr_cli.report.conditions import Condition
-from qlr_cli.report.scores import digits
 from qlr_cli.report.section.english import heading
 from qlr_cli.report.section.exhibits import Table
 from qlr_cli.report.section.tables import typesetting as tex
 from qlr_cli.report.statistics import ALPHA, Comparison, least_p
+from qlr_cli.scores.table import Score
 
 _CSV_HEADER = ["method", "difference", "low", "high", "wins", "images", "p", "p_holm"]
 _LEAST_PRINTED_P = 0.001
@@ -27,28 +27,30 @@ def has_test(comparisons: Sequence[Comparison]) -> bool:
 
 
 def paired_tables(
-    comparisons: list[Comparison], cells: pd.DataFrame, score: str
+    comparisons: list[Comparison], cells: pd.DataFrame, score: Score
 ) -> Iterator[Table]:
     """For the cells of one condition. The CSV has every column, also those left out in LaTeX."""
-    # Fixed widths align the tables of several conditions, which are set one below the other.
-    widths = {"Difference": 38, r"95\% interval": 68, "Wins": 24, "$p$": 28}
+    titles = ["Difference", r"95\% interval", "Wins", "$p$"]
     if not has_interval(comparisons):
-        del widths[r"95\% interval"]
+        titles.remove(r"95\% interval")
     if not has_test(comparisons):
-        del widths["$p$"]
-    types = "".join(rf">{{\raggedleft\arraybackslash}}p{{{width}pt}}" for width in widths.values())
-    head = [tex.line([rf"\emph{{{heading(Condition.of(cells.iloc[0]))}}}", *widths])]
+        titles.remove("$p$")
+    condition = Condition.of(cells.iloc[0])
+    corner = rf"\emph{{{heading(condition)}}}"
+    if len(condition.heading) > tex.NAME_LETTERS:
+        corner = tex.paragraph(corner, r"0.35\linewidth")
     for some in tex.evenly(comparisons, tex.MOST_ROWS):
         body = []
         for each in some:
+            name = tex.boxed(each.label, tex.marks(cells, each.label, brief=True))
             entries = _entries(each, score)
-            body.append(tex.line([tex.marked(cells, each.label), *(entries[t] for t in widths)]))
-        latex = tex.tabular(tex.NAME_COLUMN + types, head, body)
+            body.append(tex.line([name, *(entries[title] for title in titles)]))
+        latex = tex.tabular("l" + "r" * len(titles), [tex.line([corner, *titles])], body)
         yield Table(latex, [_CSV_HEADER, *map(_csv_row, some)])
 
 
-def _entries(each: Comparison, score: str) -> dict[str, str]:
-    style = f"+.{digits(score)}f"
+def _entries(each: Comparison, score: Score) -> dict[str, str]:
+    style = "+" + score.style()
     return {
         "Difference": tex.typeset(f"{each.difference.mean:{style}}"),
         r"95\% interval": tex.typeset(each.difference.interval(style) or "nan"),
