@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import astuple
 from typing import Any
 
 import pandas as pd
@@ -61,7 +60,14 @@ def _csv_rows(cells: pd.DataFrame, scores: list[Score]) -> list[list[Any]]:
                 tables[f"{score.name} deviation"] = deviations
         for image in tables[scores[0].name].index:
             values = [table.loc[image, label] for label in labels for table in tables.values()]
-            rows.append([dataset, *astuple(condition), image, *tex.for_csv(values)])
+            rows.append(
+                [
+                    dataset,
+                    *(getattr(condition, name) for name in CONDITION),
+                    image,
+                    *tex.for_csv(values),
+                ]
+            )
     titles = [f"{label} {name}" for label in labels for name in tables]
     return [["dataset", *CONDITION, "image", *titles], *rows]
 
