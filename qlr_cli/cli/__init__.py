@@ -2,6 +2,7 @@
 
 import signal
 import sys
+from contextlib import suppress
 from typing import NoReturn
 
 import click
@@ -31,13 +32,22 @@ def qlr() -> None:
 
 
 def _fail(message: str, code: int) -> NoReturn:
-    say(f"error: {message}")
+    with suppress(OSError):  # the terminal may be gone
+        say(f"error: {message}")
     sys.exit(code)
+
+
+def _interrupt_on_signals() -> None:
+    """A kill and a closed terminal end the run as Ctrl-C does, so that drafts are cleaned up."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    hangup = getattr(signal, "SIGHUP", None)  # Windows lacks it
+    if hangup and signal.getsignal(hangup) != signal.SIG_IGN:  # as it is under `nohup`
+        signal.signal(hangup, signal.default_int_handler)
 
 
 def main() -> None:
     """Run the command, and turn every foreseen failure into one line and an exit code."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are cleaned up
+    _interrupt_on_signals()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

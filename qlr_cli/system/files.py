@@ -2,14 +2,22 @@
 
 import codecs
 import os
+import platform
+import re
 import tempfile
+import time
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from secrets import token_hex
 from typing import IO, Any
 
 from qlr_cli._errors import InputError, one_line
+
+_DRAFT = re.compile(r"\.qlr-(?:(\w+)-(\d{1,9})-)?[0-9a-f]{12}\.tmp")  # with its machine and process
+_ABANDONED = 24 * 3600  # seconds without a change, after which another machine's draft goes
 
 
 def bundled(folder: str) -> Path:
@@ -70,7 +78,8 @@ def prepare_file(path: Path) -> None:
 def replacing(path: Path, binary: bool = False) -> Iterator[IO[Any]]:
     """A stream whose content takes the place of `path` only once it is complete."""
     target = path.resolve()
-    draft = target.with_name(f".qlr-{token_hex(6)}.tmp")
+    _clear_abandoned_drafts(target.parent)
+    draft = target.with_name(f".qlr-{_machine()}-{os.getpid()}-{token_hex(6)}.tmp")
     try:
         with draft.open("xb") if binary else draft.open("x", encoding="utf-8", newline="") as out:
             yield out
@@ -81,6 +90,30 @@ def replacing(path: Path, binary: bool = False) -> Iterator[IO[Any]]:
         raise OSError(error.errno, one_line(error), str(path)) from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+@cache
+def _machine() -> str:
+    """A short name for the place within which a process id holds: a host, or a container on it."""
+    namespace = os.path.realpath("/proc/self/ns/pid").rpartition(":")[2]
+    return f"{zlib.crc32((platform.node() + namespace).encode(errors='replace')):x}"
+
+
+@cache  # once for each folder, however many files are written there
+def _clear_abandoned_drafts(folder: Path) -> None:
+    """Remove what killed runs have left. Only on its own machine can a run be seen to be gone."""
+    for path in folder.glob(".qlr-*.tmp"):
+        if not (name := _DRAFT.fullmatch(path.name)):
+            continue
+        from qlr_cli.system.processes import find, is_alive
+
+        with suppress(OSError):
+            if name[1] == _machine():
+                is_abandoned = not is_alive(find(int(name[2])))
+            else:
+                is_abandoned = time.time() - path.stat().st_mtime > _ABANDONED
+            if is_abandoned:
+                path.unlink()
 
 
 def write_whole(path: Path, content: str | bytes) -> None:

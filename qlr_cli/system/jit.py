@@ -3,11 +3,14 @@
 import hashlib
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from pickle import UnpicklingError
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
 
 _OPTIONS: Any = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
 _IMPORT = re.compile(r"^from (qlr_cli[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -32,14 +35,30 @@ def _stamp(module: str) -> str:
     return hashlib.sha256("".join(map(_source, sorted(found))).encode()).hexdigest()[:12]
 
 
+class _OptionalCache(FunctionCache):
+    """Numba's own cache fails the call where the disk is full, or a file is cut short or locked."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except (OSError, EOFError, UnpicklingError):
+            with suppress(OSError):
+                self.flush()  # so that the code can be saved anew
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(OSError, EOFError, UnpicklingError):
+            super().save_overload(*arguments)
+
+
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first call, and keep the code beside the source or else in the user's cache."""
     # Numba names the cached code after the function, and watches the function's own file alone.
     function.__qualname__ += "_" + _stamp(function.__module__)
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither place can be written: compile in every process
-        return numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # neither place can be written: compile in every process
+        compiled._cache = _OptionalCache(function)
+    return compiled
 
 
 def helper(function: Callable[..., Any]) -> Any:

@@ -1,5 +1,9 @@
-"""What this process may use: cores, memory, and the threads of BLAS."""
+"""The processor, and what this process may use: cores, memory, and the threads of BLAS."""
 
+import platform
+import re
+import subprocess
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -8,7 +12,23 @@ from pathlib import Path
 from typing import Any
 
 _MEMORY_QUOTAS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
+_CPU_INFO = Path("/proc/cpuinfo")
 _BLAS_OWNER = threading.RLock()
+
+
+@cache
+def processor() -> str:
+    """The model name of this machine's processor, as far as the system tells it."""
+    with suppress(OSError, subprocess.CalledProcessError):
+        if sys.platform == "darwin":  # Python calls every chip of Apple's "arm"
+            command = ["/usr/sbin/sysctl", "-n", "machdep.cpu.brand_string"]
+            return subprocess.check_output(command, text=True).strip()
+        facts = dict(re.findall(r"^(\w.*?)\s*: *(.*\S)", _CPU_INFO.read_text(), re.MULTILINE))
+        if "model name" in facts:
+            return str(facts["model name"])
+        if "CPU part" in facts:  # Linux on Arm has only numbers for the maker and the model
+            return f"{platform.machine()} {facts.get('CPU implementer')} {facts['CPU part']}"
+    return platform.processor() or platform.machine()
 
 
 def available_cores() -> int:

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import runpy
 import shutil
 import subprocess
 import sys
@@ -79,6 +80,46 @@ def test_a_numba_that_breaks_the_kernels_gives_a_notice_and_the_reference(fault,
     assert "reference backend is used" in said.stderr
     expected = complete(picture, missing, backend="reference")
     np.testing.assert_allclose(load(tmp_path / "a_filled.png"), expected, atol=1)
+
+
+@pytest.mark.parametrize("fault", ["a full disk", "a file cut short"])
+def test_a_kernel_runs_whatever_becomes_of_its_cache(tmp_path, monkeypatch, fault):
+    def refuse(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    def twice():
+        return runpy.run_path(str(tmp_path / "k.py"), run_name=__name__)["twice"]
+
+    monkeypatch.setattr("numba.config.CACHE_DIR", "")
+    code = "from qlr_cli.system.jit import kernel\n@kernel\ndef twice(x):\n    return 2 * x"
+    (tmp_path / "k.py").write_text(code)
+    if fault == "a full disk":
+        monkeypatch.setattr(os, "replace", refuse)
+    assert twice()(4) == 8
+    for index in tmp_path.rglob("*.nbi"):
+        index.write_bytes(index.read_bytes()[:40])
+    assert twice()(4) == 8
+    last = twice()
+    assert last(4) == 8
+    assert last.stats.cache_hits.total() == (fault == "a file cut short")
+
+
+@pytest.mark.parametrize(
+    ("system", "told", "name"),
+    [
+        ("darwin", "Apple M2 Pro\n", "Apple M2 Pro"),
+        ("linux", "model\t\t: 85\nmodel name\t: Xeon(R) @ 2.00GHz\n", "Xeon(R) @ 2.00GHz"),
+        ("linux", "CPU implementer\t: 0x61\nCPU part\t: 0x022\n", "aarch64 0x61 0x022"),
+    ],
+)
+def test_a_processor_is_told_by_its_model(monkeypatch, tmp_path, system, told, name):
+    (tmp_path / "cpuinfo").write_text(told)
+    with monkeypatch.context() as other:
+        other.setattr(machine, "_CPU_INFO", tmp_path / "cpuinfo")
+        other.setattr(subprocess, "check_output", lambda command, text: told)
+        other.setattr("platform.machine", lambda: "aarch64")
+        other.setattr(sys, "platform", system)
+        assert machine.processor.__wrapped__() == name
 
 
 def test_no_library_is_reached_by_a_private_name():
