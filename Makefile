@@ -21,7 +21,7 @@ PAPER := --page docs/results/reproduction.md $(if $(REUSE),--reuse "$(REUSE)")
 endif
 
 .PHONY: demo install test test-system lint tables figures paper tune speed speed-large speed-runner agreement \
-  quality holes tensor clips noise video experiments marks schedules versions lock
+  quality holes tensor clips noise video experiments marks harmless schedules versions lock
 
 demo: install
 	$(BIN)/qlr bench --limit 2 --sr 0.2 --methods tnnr,qlnf,tqlna,biharmonic,nonlocal --save --out runs/demo
@@ -81,6 +81,7 @@ noise: $(VENV)/.developing
 	$(INSTALL) --group rivals
 	$(BIN)/python -m benchmarks.noise
 	$(BIN)/python -m benchmarks.cleaning
+	$(BIN)/python -m benchmarks.cameras
 
 video: $(VENV)/.developing
 	$(BIN)/python -m benchmarks.logos
@@ -91,6 +92,9 @@ experiments: install
 
 marks: $(VENV)/.developing
 	$(BIN)/python tests/damage.py 5000
+
+harmless: $(VENV)/.developing
+	$(BIN)/python tests/clean_pictures.py 240
 
 schedules: install
 	$(BIN)/python -m benchmarks.schedules
