@@ -1,4 +1,4 @@
-"""Make and inspect videos with FFmpeg's own programs, which share no code with what they check."""
+"""Make and inspect videos with FFmpeg's own programs."""
 
 import json
 import shutil
@@ -8,6 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import write
+from skimage import data
+
+from qlr_cli.formats.video.sink import writing_video
+from qlr_cli.formats.video.source import Video
 
 needs_ffmpeg = pytest.mark.skipif(
     not (shutil.which("ffmpeg") and shutil.which("ffprobe")), reason="ffmpeg or ffprobe is absent"
@@ -16,6 +20,28 @@ needs_ffmpeg = pytest.mark.skipif(
 WEIGHTS = {"smpte170m": (0.299, 0.114), "bt709": (0.2126, 0.0722), "bt2020nc": (0.2627, 0.0593)}
 # A method that costs nothing, and that is streamed as the default is.
 QUICK = "--method", "biharmonic"
+SCENE = data.astronaut()[::3, ::2]
+ROWS, COLUMNS = SIZE = 32, 48
+BOX, HOLE = ("--box", "10,8,12,6"), np.s_[:, 8:14, 10:22]
+FFV1, H264 = "-c:v ffv1 -pix_fmt bgr0", "-c:v libx264 -preset veryfast -pix_fmt yuv420p"
+SOUND = "-f lavfi -i sine=440:d=0.32"
+
+
+def pan(frames=8, rows=ROWS, columns=COLUMNS):
+    return np.stack([SCENE[20 : 20 + rows, 60 + t :][:, :columns] for t in range(frames)])
+
+
+def repaired(qlr, source, output, *options):
+    return qlr("complete", source, *BOX, *QUICK, "-o", output, *options).ok()
+
+
+def copied(source, output, crf=None):
+    """Write the frames as they are, as `complete` would. Returns the sink."""
+    video = Video(Path(source))
+    with writing_video(Path(output), video.description, crf, video.path, 1) as sink:
+        for frame in video.frames():
+            sink.write(video.planar(frame), frame.time, frame.duration)
+    return sink
 
 
 def ffmpeg(arguments, given=None):
@@ -38,6 +64,12 @@ def frames_of(report):
     return [frame for frame in report["frames"] if frame["media_type"] == "video"]
 
 
+def times_of(path):
+    """Of the frames that FFmpeg can decode, in seconds."""
+    frames = frames_of(probe(path, "frames"))
+    return np.array([float(frame.get("best_effort_timestamp_time", "nan")) for frame in frames])
+
+
 def decoded(path, shape, form="rgb24", dtype="u1"):
     """(frames, *shape), as a player shows them."""
     raw = ffmpeg(f"-i {path} -an -sn -fps_mode passthrough -f rawvideo -pix_fmt {form} -")
@@ -53,11 +85,20 @@ def planes_420(path, rows, columns, form="yuv420p", dtype="u1"):
 
 
 def encoded(path, frames, options="", inputs="", rate=25):
-    """From (frames, rows, columns, 3) of RGB."""
-    rows, columns = frames.shape[1:3]
-    source = f"-f rawvideo -pix_fmt rgb24 -s {columns}x{rows} -r {rate} -i -"
+    """From (frames, rows, columns, 3 or 4) of RGB or RGBA."""
+    rows, columns, form = *frames.shape[1:3], "rgb24" if frames.shape[3] == 3 else "rgba"
+    source = f"-f rawvideo -pix_fmt {form} -s {columns}x{rows} -r {rate} -i -"
     ffmpeg(f"{source} {inputs} {options} {path}", frames.tobytes())
     return Path(path)
+
+
+def turned(source, path, angle):
+    """A copy that asks to be shown turned. FFmpeg 6 changed the option for that."""
+    if b"-display_rotation" in ffmpeg("-h full"):
+        ffmpeg(f"-display_rotation {angle} -i {source} -c copy {path}")
+    else:
+        ffmpeg(f"-i {source} -c copy -metadata:s:v rotate={angle} {path}")
+    return path
 
 
 def yuv_of(rgb, matrix, full=False, bits=8):

@@ -13,19 +13,30 @@ import pytest
 from helpers import COMMAND, decibels, load, needs_posix, save, write
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
-from skimage import data
 from videos import (
+    BOX,
+    COLUMNS,
+    FFV1,
+    H264,
+    HOLE,
     QUICK,
+    ROWS,
+    SIZE,
+    SOUND,
     chapters,
     decoded,
     encoded,
     ffmpeg,
     frames_of,
     needs_ffmpeg,
+    pan,
     planes_420,
     probe,
+    repaired,
     stream_of,
     subtitles,
+    times_of,
+    turned,
     yuv_of,
 )
 
@@ -36,26 +47,13 @@ from qlr_cli.formats.video.source import Video
 from qlr_cli.methods import registry
 from qlr_cli.methods.base import Result
 
-av = pytest.importorskip("av")
+pytest.importorskip("av")
 pytestmark = needs_ffmpeg
-
-SCENE = data.astronaut()[::3, ::2]
-ROWS, COLUMNS = SIZE = 32, 48
-BOX, HOLE = ("--box", "10,8,12,6"), np.s_[:, 8:14, 10:22]
-FFV1, H264 = "-c:v ffv1 -pix_fmt bgr0", "-c:v libx264 -preset veryfast -pix_fmt yuv420p"
-SOUND = "-f lavfi -i sine=440:d=0.32"
-needs_new_pyav = pytest.mark.skipif(
-    not hasattr(av.VideoStream, "set_display_matrix"), reason="this PyAV is too old to write it"
-)
 
 
 def system(*values):
     """Further cases, which `make test` leaves out as each starts FFmpeg several times."""
     return [pytest.param(value, marks=pytest.mark.system) for value in values]
-
-
-def pan(frames=8, rows=ROWS, columns=COLUMNS):
-    return np.stack([SCENE[20 : 20 + rows, 60 + t :][:, :columns] for t in range(frames)])
 
 
 def painted(frames, colour=(255, 0, 255), where=HOLE):
@@ -64,15 +62,12 @@ def painted(frames, colour=(255, 0, 255), where=HOLE):
     return frames
 
 
-def repaired(qlr, source, output, *options):
-    return qlr("complete", source, *BOX, *QUICK, "-o", output, *options).ok()
-
-
 def flat_video(path, yuv, form, tags):
     """Two frames of one colour, whose stored values no converter has touched."""
     planes = np.broadcast_to(np.array(yuv)[:, None], (2, 3, ROWS * COLUMNS))
     raw = planes.astype("<u2" if "10" in form else "u1").tobytes()
-    ffmpeg(f"-f rawvideo -pix_fmt {form} -s {COLUMNS}x{ROWS} -i - -c:v ffv1 {tags} {path}", raw)
+    source = f"-f rawvideo -pix_fmt {form} -s {COLUMNS}x{ROWS} {tags} -i -"
+    ffmpeg(f"{source} -c:v ffv1 {tags} {path}", raw)
     return Path(path)
 
 
@@ -132,9 +127,9 @@ def test_only_the_samples_of_the_damage_change(qlr, rows, columns):
 
 @pytest.mark.parametrize("name", ["b.mkv", "b.mp4"])
 def test_times_tags_sound_and_aspect_are_kept(qlr, name):
-    tags = "-colorspace bt709 -color_primaries bt2020 -color_trc bt709 -color_range pc"
-    uneven = "-vf setpts=N*N/(25*TB),setsar=4/3 -fps_mode vfr -metadata:s:a language=deu"
-    encoded("a.mp4", pan(), f"{H264} {tags} {uneven}", SOUND)
+    tags = "setparams=colorspace=bt709:color_primaries=bt2020:color_trc=bt709:range=pc"
+    uneven = f"-vf format=yuv420p,{tags},setpts=N*N/(25*TB),setsar=4/3 -fps_mode vfr"
+    encoded("a.mp4", pan(), f"{H264} {uneven} -metadata:s:a language=deu", SOUND)
     assert "lose" not in repaired(qlr, "a.mp4", name).err
     before, after = (probe(path, "frames") for path in ("a.mp4", name))
     for key in "sample_aspect_ratio", "color_range", "color_space", "color_primaries":
@@ -150,7 +145,6 @@ def test_times_tags_sound_and_aspect_are_kept(qlr, name):
 
 
 @pytest.mark.system
-@needs_new_pyav
 @pytest.mark.parametrize(
     ("source", "options", "name", "sound", "text"),
     [
@@ -182,23 +176,21 @@ def test_what_a_container_cannot_hold_is_converted(qlr, source, options, name, s
 def test_a_box_is_in_the_picture_as_it_is_displayed(qlr, name, angle):
     shown = painted(pan(2) // 4 + 90)
     encoded("raw.mov", np.rot90(shown, -angle // 90, (1, 2)), f"{H264} -qp 0 -sws_flags area")
-    ffmpeg(f"-i raw.mov -c copy -metadata:s:v rotate={angle} a.mov")
-    given = decoded("a.mov", (*SIZE, 3))
-    if decibels(shown, given) < 30:
-        pytest.skip("this FFmpeg writes no rotation in that way")
+    given = decoded(turned("raw.mov", "a.mov", angle), (*SIZE, 3))
+    assert decibels(shown, given) > 30
     assert_allclose(np.moveaxis(read_picture(Path("a.mov")).colour, 3, 0), given * 1.0, atol=3)
     repaired(qlr, "a.mov", name)
     assert decibels(pan(2) // 4 + 90, decoded(name, (*SIZE, 3))) > 33
-    if name == "b.mp4" and hasattr(av.VideoStream, "set_display_matrix"):
+    if name == "b.mp4":
         assert stream_of(probe(name))["side_data_list"][0]["rotation"] % 360 == angle
 
 
 @pytest.mark.parametrize("name", ["b.mkv", *system("b.mp4")])
 def test_hdr_is_kept(qlr, name):
     display = "G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(10000000,50)"
-    tags = "-colorspace bt2020nc -color_primaries bt2020 -color_trc smpte2084"
+    tags = "-vf format=yuv420p10le,setparams=colorspace=9:color_primaries=9:color_trc=16"
     settings = f"-x264-params mastering-display={display}:cll=900,300"
-    encoded("a.mp4", pan(2, 64, 64), f"-c:v libx264 -pix_fmt yuv420p10le {tags} {settings}")
+    encoded("a.mp4", pan(2, 64, 64), f"-c:v libx264 {tags} {settings}")
     repaired(qlr, "a.mp4", name)
     report = probe(name, "frames")
     keys = "pix_fmt", "color_space", "color_primaries", "color_transfer"
@@ -237,7 +229,7 @@ def test_an_odd_size_is_padded_for_h264_and_said(qlr):
 def test_an_avi_with_reordered_frames_keeps_even_times(qlr):
     encoded("a.avi", pan(), H264)
     repaired(qlr, "a.avi", "b.mp4")
-    times = [float(frame["pts_time"]) for frame in frames_of(probe("b.mp4", "frames"))]
+    times = times_of("b.mp4")
     assert_allclose(times, np.arange(8) / 25, atol=1e-3)
 
 
@@ -245,7 +237,7 @@ def test_a_gif_keeps_its_uneven_times(qlr):
     first, *others = map(Image.fromarray, pan(3))
     first.save("a.gif", save_all=True, append_images=others, duration=[40, 200, 80])
     assert "uneven" not in repaired(qlr, "a.gif", "b.mp4").err
-    times = [float(frame["pts_time"]) for frame in frames_of(probe("b.mp4", "frames"))]
+    times = times_of("b.mp4")
     assert_allclose(times, [0, 0.04, 0.24], atol=1e-3)
     assert "uneven" in repaired(qlr, "a.gif", "b.tif").err
 

@@ -1,7 +1,8 @@
 """Video through PyAV, the extra `video`.
 
-`source` reads a file frame by frame, `planes` edits a frame in its own pixel format, and `sink`
-writes frames. This module is the door for a clip that is held whole.
+`source` reads a file frame by frame, on the clock of `timeline`, and `planes` edits a frame in its
+own pixel format. `sink` writes frames, and has `comparison` check the file. This module is the door
+for a clip that is held whole.
 """
 
 from collections.abc import Iterator
@@ -27,7 +28,7 @@ _UNEVEN = 0.25  # of the mean time between frames
 
 
 def decode(path: Path, frames: tuple[int, int] | None = None) -> Picture:
-    """The whole clip as grey or RGB, or its frames from `frames[0]` up to `frames[1]`.
+    """The whole clip with any alpha, or its frames from `frames[0]` up to `frames[1]`.
 
     A clip that is too large to be held is refused before its frames are decoded.
     """
@@ -35,44 +36,58 @@ def decode(path: Path, frames: tuple[int, int] | None = None) -> Picture:
     start, stop = frames or (0, None)
     count = min(video.count, stop or video.count) - start
     check_header(path, *video.shape, count)
-    planes, times = [], []
+    pictures, times = [], []
     for index, frame in enumerate(video.frames()):
         if index == stop:
             break
         if index >= start:
-            planes.append(video.picture_of(frame).colour)
+            pictures.append(video.picture_of(frame))
             times.append(float(frame.time))
-    if not planes:
+    if not pictures:
         raise InputError(f"{path}: it has {video.count} frames, and none from {start} on")
     unkept = video.beside_the_frames()
     if (abs(np.diff(times) * float(video.description.rate) - 1) > _UNEVEN).any():
         unkept.append("its uneven frame times")
+    alphas = [picture.alpha for picture in pictures if picture.alpha is not None]
     return replace(
-        video.first, colour=np.stack(planes, axis=-1), metadata=Metadata(unkept=tuple(unkept))
+        video.first,
+        colour=np.stack([picture.colour for picture in pictures], axis=-1),
+        alpha=np.stack(alphas, axis=-1) if alphas else None,
+        metadata=Metadata(unkept=tuple(unkept)),
     )
 
 
-def described(shape: tuple[int, ...], dtype: np.dtype, rate: Fraction) -> Description:
+def described(
+    shape: tuple[int, ...], dtype: np.dtype, rate: Fraction, alpha: bool = False
+) -> Description:
     """The video that holds frames of (rows, columns, 1 or 3 bands), of uint8 or uint16."""
-    pixels = PixelFormat("rgb" if shape[2] == 3 else "grey", 8 * dtype.itemsize)
+    pixels = _pixel_format(shape[2], dtype, alpha)
     return Description(shape[1], shape[0], pixels, rate.limit_denominator(1001), _TICK)
 
 
-def as_frame(samples: np.ndarray, path: Path) -> Any:
-    """PyAV's frame for (rows, columns, 1 or 3 bands) of uint8 or uint16."""
-    pixels = PixelFormat("rgb" if samples.shape[2] == 3 else "grey", 8 * samples.itemsize)
-    packed = np.ascontiguousarray(samples if samples.shape[2] == 3 else samples[..., 0])
-    return library(path).VideoFrame.from_ndarray(packed, format=pixels.shown_name)
+def _pixel_format(bands: int, dtype: np.dtype, alpha: bool) -> PixelFormat:
+    return PixelFormat("rgb" if bands == 3 or alpha else "grey", 8 * dtype.itemsize, alpha=alpha)
+
+
+def as_frame(samples: np.ndarray, path: Path, alpha: np.ndarray | None = None) -> Any:
+    """PyAV's frame for (rows, columns, 1 or 3 bands) of uint8 or uint16, and (rows, columns)."""
+    name = _pixel_format(samples.shape[2], samples.dtype, alpha is not None).shown_name
+    if alpha is not None:
+        name = "rgba" if samples.itemsize == 1 else "rgba64le"
+        samples = np.dstack([np.broadcast_to(samples, (*alpha.shape, 3)), alpha])
+    packed = np.ascontiguousarray(samples if samples.shape[2] > 1 else samples[..., 0])
+    return library(path).VideoFrame.from_ndarray(packed, format=name)
 
 
 def write(picture: Picture, path: Path, crf: int | None = None) -> None:
-    """Write a clip of (rows, columns, 1 or 3 bands, frames), of uint8 or uint16."""
-    samples, storage = picture.colour, picture.storage
-    description = described(samples.shape, samples.dtype, storage.frame_rate)
+    """Write a clip of (rows, columns, 1 or 3 bands, frames), of uint8 or uint16, and any alpha."""
+    samples, alpha, storage = picture.colour, picture.alpha, picture.storage
+    description = described(samples.shape, samples.dtype, storage.frame_rate, alpha is not None)
     description = replace(description, pixel_aspect=storage.pixel_aspect)
     with writing_video(path, description, crf) as sink:
         for index, (time, duration) in enumerate(_timing(picture)):
-            sink.write(as_frame(samples[..., index], path), time, duration)
+            opacity = None if alpha is None else alpha[..., index]
+            sink.write(as_frame(samples[..., index], path, opacity), time, duration)
 
 
 def _timing(picture: Picture) -> Iterator[tuple[Fraction, Fraction]]:

@@ -1,12 +1,13 @@
 """What a video says about its frames: their pixel format, colour, orientation and clock."""
 
+import re
 import struct
 from dataclasses import dataclass
 from fractions import Fraction
-from importlib import import_module
 from typing import Any, Literal
 
 from qlr_cli._arrays import Array
+from qlr_cli.formats.video.pyav import Filters, ffmpeg_log
 
 UNSPECIFIED, BT709, BT2020 = 2, 1, 9  # codes of ITU-T H.273, for a matrix and for primaries
 LIMITED_RANGE, FULL_RANGE = 1, 2  # as FFmpeg counts them
@@ -22,6 +23,8 @@ LUMA_WEIGHTS = {
 }
 _HDR_TRANSFERS = 16, 18  # PQ and HLG
 _SUBSAMPLINGS = {(1, 1): 444, (1, 2): 422, (2, 2): 420, (2, 1): 440, (1, 4): 411, (4, 4): 410}
+_FIELD_ORDERS = {"T": 2, "B": 3}  # top first and bottom first, as FFmpeg counts them
+_FASTEST = 1000  # frames a second; a higher rate is that of the clock, as DV states it
 _DEPTHS = 8, 9, 10, 12, 14, 16
 
 
@@ -35,14 +38,17 @@ class PixelFormat:
     alpha: bool = False
 
     @classmethod
-    def holding(cls, form: Any) -> "PixelFormat":
-        """The one that holds every sample of one of PyAV's formats."""
+    def holding(cls, frame: Any) -> "PixelFormat":
+        """The one that holds every sample of PyAV's frame. Grey with alpha is held as RGB."""
+        form = frame.format
+        if form.has_palette:  # of four bytes a colour, with alpha in the last
+            return cls("rgb", 8, alpha=min(bytes(frame.planes[1])[3::4]) < 255)
         deepest = max(component.bits for component in form.components)
         bits = next((depth for depth in _DEPTHS if depth >= deepest), _DEPTHS[-1])
-        if len(form.components) < 3 and not form.has_palette:
+        if len(form.components) == 1:
             return cls("grey", bits)
-        alpha = len(form.components) == 4
-        if form.is_rgb or form.has_palette:
+        alpha = len(form.components) in (2, 4)
+        if form.is_rgb or len(form.components) == 2:
             return cls("rgb", bits, alpha=alpha)
         return cls("yuv", bits, (4 // form.chroma_height(4), 4 // form.chroma_width(4)), alpha)
 
@@ -138,37 +144,46 @@ class Description:
     transfer: int = UNSPECIFIED
     colour_range: int = 0  # where it is not stated, it is limited
     mastering: Mastering | None = None
-    interlaced: bool = False
-    field_order: int = 0  # as FFmpeg counts them; 0 is unknown
+    field_order: int = 0  # as FFmpeg counts them; 0 where it is not interlaced
+    chroma_siting: str = ""  # as FFmpeg spells it, such as "left"; empty where it is not stated
+    side_data: frozenset[str] = frozenset()  # FFmpeg's names of what else the first frame carries
 
     @classmethod
     def of(cls, stream: Any, first: Any) -> "Description":
         """From PyAV's video stream and its first frame."""
-        context = stream.codec_context
+        context, pixels = stream.codec_context, PixelFormat.holding(first)
+        side_data = {block.type.name: bytes(block) for block in first.side_data[:]}
+        rates = stream.average_rate, context.framerate, stream.guessed_rate
+        shown = _shown_by_ffmpeg(first)
         return cls(
             first.width,
             first.height,
-            PixelFormat.holding(first.format),
-            Fraction(stream.average_rate or stream.guessed_rate or 25),
+            pixels,
+            Fraction(next((rate for rate in rates if rate and rate <= _FASTEST), 25)),
             Fraction(stream.time_base),
             Fraction(stream.sample_aspect_ratio) if stream.sample_aspect_ratio else None,
-            Orientation.of(_side_data(first, "DISPLAYMATRIX")),
+            Orientation.of(side_data.get("DISPLAYMATRIX")),
             int(first.colorspace),
             int(context.color_primaries),
             int(context.color_trc),
             FULL_RANGE if first.format.name.startswith("yuvj") else int(first.color_range),
             Mastering.of(
-                _side_data(first, "MASTERING_DISPLAY_METADATA"),
-                _side_data(first, "CONTENT_LIGHT_LEVEL"),
+                side_data.get("MASTERING_DISPLAY_METADATA"), side_data.get("CONTENT_LIGHT_LEVEL")
             ),
-            bool(first.interlaced_frame),
-            getattr(context, "field_order", 0),
+            _FIELD_ORDERS.get(shown.get("i", ""), 0),
+            "" if pixels.block == (1, 1) else shown.get("cl", "").replace("unspecified", ""),
+            frozenset(side_data),
         )
 
     @property
     def is_hdr(self) -> bool:
         """Whether its transfer function is PQ or HLG."""
         return self.transfer in _HDR_TRANSFERS
+
+    @property
+    def is_limited_grey(self) -> bool:
+        """Whether it is grey with black at 16. FFmpeg's converter takes all grey for full range."""
+        return self.pixels.model == "grey" and self.colour_range == LIMITED_RANGE
 
     @property
     def range_name(self) -> str:
@@ -183,7 +198,8 @@ class Description:
         return self.pixel_aspect
 
 
-def _side_data(frame: Any, name: str) -> bytes | None:
-    kind = import_module("av.sidedata.sidedata").Type[name]
-    found = frame.side_data.get(kind)
-    return None if found is None else bytes(found)
+def _shown_by_ffmpeg(frame: Any) -> dict[str, str]:
+    """What the filter `showinfo` says of a frame. PyAV 18 has no other way to some of it."""
+    with ffmpeg_log("INFO") as log:
+        Filters("showinfo=checksum=0")(frame)
+    return dict(re.findall(r" (\w+):(\w+)", "".join(message for *_, message in log)))

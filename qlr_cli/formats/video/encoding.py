@@ -26,13 +26,14 @@ class _Codec:
     default_crf: int  # at which the loss is hard to see
     worst_crf: int
     options: tuple[tuple[str, str], ...] = ()
+    least_side: int = 1  # pixels
 
 
 # Its usual lookahead of 40 frames takes 0.3 GiB at 1080p.
 _H264 = _Codec("libx264", 8, 18, 51, (("rc-lookahead", "10"),))
-_HEVC = _Codec("libx265", 10, 20, 51)
+_HEVC = _Codec("libx265", 10, 20, 51, least_side=64)  # below that it can corrupt its memory
 _VP9 = _Codec("libvpx-vp9", 8, 24, 63, (("cpu-used", "3"), ("row-mt", "1")))
-_AV1 = _Codec("libsvtav1", 10, 24, 63)
+_AV1 = _Codec("libsvtav1", 10, 24, 63, least_side=64)
 # For more than 8 bits, in order of preference. The last serves 8 bits too.
 _FOR_WEBM = replace(_VP9, bits=10), _AV1, _VP9
 _FOR_OTHERS = _HEVC, replace(_H264, bits=10), _H264
@@ -49,29 +50,30 @@ class Encoding:
     options: dict[str, str]
     written: Description
     filters: tuple[str, ...]  # from the source's frames to the encoder's
-    losses: tuple[str, ...]  # beside what the codec itself loses
+    losses: tuple[str, ...] = ()  # beside what the codec itself loses
 
 
 def plan_encoding(path: Path, source: Description, crf: int | None) -> Encoding:
     """FFV1 for .mkv without `crf`; otherwise 4:2:0 in a codec that ordinary players open."""
     container = CONTAINERS[path.suffix.lower()]
     written, filters = source, list[str]()
-    # Few players heed a rotation in Matroska, and older PyAV cannot state one anywhere.
-    can_state_it = hasattr(library(path).VideoStream, "set_display_matrix")
-    if container in ("matroska", "webm") or not can_state_it:
+    # Few players heed a rotation in Matroska.
+    if container in ("matroska", "webm"):
         written, filters = _upright(source)
     if container == "matroska" and crf is None:
-        name = _PACKED_FOR_FFV1.get(written.pixels.name, written.pixels.name)
-        if not _takes(path, "ffv1", name):
-            raise InputError(f"{path}: FFV1 cannot hold {name} samples; use .mp4 or .tif")
-        return Encoding(container, "ffv1", name, {}, written, (*filters, f"format={name}"), ())
-    return _lossy(path, written, filters, crf)
+        encoding = _lossless(path, written, filters)
+    else:
+        encoding = _lossy(path, written, filters, crf)
+    return replace(encoding, losses=_lost_of_frames(source, encoding.written))
 
 
 def _upright(source: Description) -> tuple[Description, list[str]]:
     """The video with its frames turned as they are displayed, and the filters that turn them."""
     turned = replace(source, orientation=Orientation(), pixel_aspect=source.shown_pixel_aspect)
     filters = source.orientation.filters()
+    if filters:
+        turned = replace(turned, field_order=0, chroma_siting="")
+        filters.append("setfield=prog")
     if source.orientation.transposed:
         turned = replace(turned, width=source.height, height=source.width)
         if source.pixels.block[0] != source.pixels.block[1]:  # 4:2:2 cannot lie on its side
@@ -80,34 +82,63 @@ def _upright(source: Description) -> tuple[Description, list[str]]:
     return turned, filters
 
 
+def _lossless(path: Path, written: Description, filters: list[str]) -> Encoding:
+    if written.pixels.alpha and written.pixels.bits in (12, 14):  # only a new FFmpeg reads those
+        written = replace(written, pixels=replace(written.pixels, bits=16))
+        filters = [*filters, f"scale=out_range={written.range_name}"]
+    name = _PACKED_FOR_FFV1.get(written.pixels.name, written.pixels.name)
+    if not _takes(path, "ffv1", name):
+        raise InputError(f"{path}: FFV1 cannot hold {name} samples; use .mp4 or .tif")
+    return Encoding("matroska", "ffv1", name, {}, written, (*filters, f"format={name}"))
+
+
 def _lossy(path: Path, source: Description, filters: list[str], crf: int | None) -> Encoding:
-    codec = _lossy_codec(path, source.pixels.bits)
+    codec = _lossy_codec(path, source)
     if crf is not None and crf > codec.worst_crf:
         raise InputError(f"{path}: its codec takes a --crf up to {codec.worst_crf}; give a lower")
-    written = replace(source, pixels=PixelFormat("yuv", codec.bits, (2, 2)))
-    losses = _lost_samples(source.pixels, written.pixels)
-    if codec.name != _VP9.name and (source.width % 2 or source.height % 2):
-        right, bottom = source.width % 2, source.height % 2
+    is_vp9, is_h264 = codec.name == _VP9.name, codec.name == _H264.name
+    written = replace(
+        source if source.pixels.model == "yuv" else _tagged_as_yuv(source),
+        pixels=PixelFormat("yuv", codec.bits, (2, 2), alpha=source.pixels.alpha and codec is _VP9),
+        field_order=source.field_order if is_h264 else 0,
+        chroma_siting=source.chroma_siting if source.pixels.block == (2, 2) else "left",
+    )
+    right, bottom = source.width % 2, -source.height % (4 if written.field_order else 2)
+    if (right or bottom) and not is_vp9:
         written = replace(written, width=source.width + right, height=source.height + bottom)
-        losses.append("its odd size (the last row or column is repeated)")
         whole = replace(source.pixels, block=(1, 1), alpha=False)  # or the padding is rounded
-        filters = [*filters, f"format={whole.name}", f"pad={written.width}:{written.height}"]
+        filters = [*filters, _scale(source, source), f"format={whole.name}"]
+        filters.append(f"pad={written.width}:{written.height}")
         filters.append(f"fillborders=right={right}:bottom={bottom}:mode=smear")
-    scale = "scale=flags=bicubic+accurate_rnd"
-    if source.pixels.model != "yuv":
-        written = _tagged_as_yuv(written)
-        scale += f":out_color_matrix={'bt2020' if written.matrix == BT2020 else 'bt709'}"
-    filters = [*filters, f"{scale}:out_range={written.range_name}", f"format={written.pixels.name}"]
+    filters = [*filters, _scale(source, written), f"format={written.pixels.name}"]
+    if source.field_order and not written.field_order:
+        filters.append("setfield=prog")
     options = {"crf": str(codec.default_crf if crf is None else crf), **dict(codec.options)}
-    options |= _options_for(codec.name, source)
+    options |= _options_for(codec.name, written)
     container, name = CONTAINERS[path.suffix.lower()], written.pixels.name
-    return Encoding(container, codec.name, name, options, written, (*filters,), (*losses,))
+    return Encoding(container, codec.name, name, options, written, (*filters,))
 
 
-def _lossy_codec(path: Path, bits: int) -> _Codec:
-    codecs = _FOR_WEBM if path.suffix.lower() == ".webm" else _FOR_OTHERS
-    for codec in codecs if bits > 8 else codecs[-1:]:
-        if _takes(path, codec.name, PixelFormat("yuv", codec.bits, (2, 2)).name):
+def _scale(source: Description, written: Description) -> str:
+    """The filter that converts samples. It keeps the two fields of an interlaced frame apart."""
+    scale = f"scale=flags=bicubic+accurate_rnd:interl={int(bool(source.field_order))}"
+    if written.pixels.model != "yuv":
+        return scale
+    if source.pixels.model != "yuv":
+        scale += f":out_color_matrix={'bt2020' if written.matrix == BT2020 else 'bt709'}"
+    if written.chroma_siting:
+        scale += f":out_chroma_loc={written.chroma_siting}"
+    # The filter takes all grey for full range, so that range leaves the values as they are.
+    return f"{scale}:out_range={'pc' if source.is_limited_grey else written.range_name}"
+
+
+def _lossy_codec(path: Path, source: Description) -> _Codec:
+    is_webm = path.suffix.lower() == ".webm"
+    codecs = _FOR_WEBM if is_webm else _FOR_OTHERS
+    keeps_alpha = is_webm and source.pixels.alpha and not source.is_hdr  # which takes 8 bits
+    for codec in codecs if source.pixels.bits > 8 and not keeps_alpha else codecs[-1:]:
+        fits = min(source.width, source.height) >= codec.least_side
+        if fits and _takes(path, codec.name, PixelFormat("yuv", codec.bits, (2, 2)).name):
             return codec
     raise InputError(f"{path}: this build of PyAV lacks {codecs[-1].name}; write lossless .mkv")
 
@@ -119,13 +150,18 @@ def _takes(path: Path, codec: str, pixel_format: str) -> bool:
     return any(form.name == pixel_format for form in av.Codec(codec, "w").video_formats)
 
 
-def _lost_samples(source: PixelFormat, written: PixelFormat) -> list[str]:
+def _lost_of_frames(source: Description, written: Description) -> tuple[str, ...]:
+    given, kept = source.pixels, written.pixels
+    is_subsampled = given.model == "yuv" and 1 in given.block and kept.block == (2, 2)
+    is_padded = written.width * written.height > source.width * source.height
     checks = {
-        f"depth ({source.bits} bits become {written.bits})": source.bits > written.bits,
-        "chroma resolution (it becomes 4:2:0)": source.model == "yuv" and 1 in source.block,
-        "alpha": source.alpha,
+        f"depth ({given.bits} bits become {kept.bits})": given.bits > kept.bits,
+        "chroma resolution (it becomes 4:2:0)": is_subsampled,
+        "alpha": given.alpha and not kept.alpha,
+        "its odd size (the last row or column is repeated)": is_padded,
+        "its interlacing (the fields stay woven)": source.field_order and not written.field_order,
     }
-    return [what for what, is_lost in checks.items() if is_lost]
+    return tuple(what for what, is_lost in checks.items() if is_lost)
 
 
 def _tagged_as_yuv(rgb: Description) -> Description:
@@ -148,7 +184,7 @@ def _options_for(codec: str, source: Description) -> dict[str, str]:
     if codec == _H264.name and source.mastering:
         settings = _hdr_settings(source.mastering, "mastering-display", "cll")
         options["x264-params"] = ":".join(settings)
-    if codec == _H264.name and source.interlaced:
+    if codec == _H264.name and source.field_order:
         options["flags"] = "+ildct"
     return options
 

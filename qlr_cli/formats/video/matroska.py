@@ -19,7 +19,6 @@ ROOM = "#" * 400  # to be appended to the video track's title
 _SEGMENT, _TRACKS, _TRACK, _TITLE, _VOID = 0x18538067, 0x1654AE6B, 0xAE, 0x536E, 0xEC
 _VIDEO, _DISPLAY_WIDTH, _DISPLAY_HEIGHT, _DISPLAY_UNIT = 0xE0, 0x54B0, 0x54BA, 0x54B2
 _COLOUR, _LIGHT_LEVELS, _MASTERING = 0x55B0, (0x55BC, 0x55BD), 0x55D0
-_CHAPTERS = 0x1043A770
 _IN_PIXELS, _AS_RATIO = 0, 3  # display units
 _SIZE_BYTES = 4  # of the size of each element that is written here
 
@@ -31,16 +30,6 @@ def stated_length(file: BinaryIO) -> int:
     file.seek(0)
     size = _enter(file, _SEGMENT)
     return 0 if size is None else file.tell() + size
-
-
-def has_chapters(path: Path) -> bool:
-    """Whether it is a Matroska file with chapters."""
-    with path.open("rb") as file:
-        if file.read(len(SIGNATURE)) != SIGNATURE:
-            return False
-        file.seek(0)
-        _enter(file, _SEGMENT)
-        return _enter(file, _CHAPTERS) is not None
 
 
 def amend_video_track(

@@ -5,7 +5,7 @@ With the luma weights Kr, Kg and Kb, and each value scaled to its range:
     Y = Kr R + Kg G + Kb B,    Cb = (B - Y) / (2 - 2 Kb),    Cr = (R - Y) / (2 - 2 Kr)
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from math import prod
 from typing import Any
@@ -18,36 +18,43 @@ from qlr_cli.formats.video.description import FULL_RANGE, LUMA_WEIGHTS, UNSPECIF
 from qlr_cli.problem.regions import Window
 
 ALIGNMENT = 4  # pixels; a region that starts at a multiple of it splits no chroma sample
-# RGB from YUV is int16 with this white. YUV holds colours past RGB's black and white, and if
-# those were clipped, a fill would not match what lies around it.
+# RGB from YUV, like grey of limited range, is int16 with this white. YUV holds colours past RGB's
+# black and white, and if those were clipped, a fill would not match what lies around it.
 _YUV_WHITE = 2**14
 
 
 @dataclass(frozen=True)
 class Planes:
-    """The colour planes of a frame, or of a region of it, turned as they are displayed."""
+    """The planes of a frame, or of a region of it, turned as they are displayed."""
 
     arrays: tuple[Array, ...]  # grey; or red, green and blue; or Y, Cb and Cr
     description: Description
+    alpha: Array | None = None  # (rows, columns), from 0 to `opaque`
 
     @classmethod
     def of(cls, frame: Any, description: Description) -> "Planes":
         """Views into one of PyAV's frames, whose format is `description.pixels`."""
         dtype = np.dtype("u1" if description.pixels.bits == 8 else "<u2")
         arrays = []
-        for plane in frame.planes[:3]:
+        for plane in frame.planes:
             stored = np.frombuffer(plane, dtype).reshape(plane.height, -1)[:, : plane.width]
             arrays.append(description.orientation.shown(stored))
+        alpha = arrays.pop() if description.pixels.alpha else None
         if description.pixels.model == "rgb":
             green, blue, red = arrays
             arrays = [red, green, blue]
-        return cls(tuple(arrays), description)
+        return cls(tuple(arrays), description, alpha)
 
     @property
     def white(self) -> int:
         """The value of white in `samples`."""
-        pixels = self.description.pixels
-        return _YUV_WHITE if pixels.model == "yuv" else 2**pixels.bits - 1
+        is_converted = self.description.pixels.model == "yuv" or self.description.is_limited_grey
+        return _YUV_WHITE if is_converted else self.opaque
+
+    @property
+    def opaque(self) -> int:
+        """The largest value that a plane holds."""
+        return int(2**self.description.pixels.bits - 1)
 
     def cut(self, region: Window) -> "Planes":
         """Views of a region, whose corner lies at multiples of `ALIGNMENT`."""
@@ -56,22 +63,29 @@ class Planes:
             for span, step in zip(region, self._block, strict=True)
         )
         first, *others = self.arrays
-        return replace(self, arrays=(first[region], *(other[rows, columns] for other in others)))
+        arrays = first[region], *(other[rows, columns] for other in others)
+        return Planes(arrays, self.description, None if self.alpha is None else self.alpha[region])
 
     def copy(self) -> "Planes":
         """With arrays of its own, so that the frame can be let go."""
-        return replace(self, arrays=tuple(array.copy() for array in self.arrays))
+        alpha = None if self.alpha is None else self.alpha.copy()
+        return Planes(tuple(array.copy() for array in self.arrays), self.description, alpha)
 
     def assign(self, other: "Planes") -> None:
         """Overwrite every sample with that of other planes of the same size."""
         for own, given in zip(self.arrays, other.arrays, strict=True):
             own[...] = given
+        if self.alpha is not None and other.alpha is not None:
+            self.alpha[...] = other.alpha
 
     def samples(self, damaged: PixelMask | None = None) -> Samples:
         """(rows, columns, 1 or 3 bands) of grey or RGB, with white at `white`.
 
         A pixel that shares its chroma with a `damaged` one takes that of its sound neighbours.
         """
+        if self.description.is_limited_grey:
+            black, step = _grey_scale(self.description)
+            return np.rint((self.arrays[0][..., None] - black) / step).astype(np.int16)
         if self.description.pixels.model != "yuv":
             return np.stack(self.arrays, axis=2)
         to_yuv, offsets = _conversion(self.description)
@@ -90,11 +104,13 @@ class Planes:
 
     def write(self, samples: Samples, changed: PixelMask, recoloured: PixelMask) -> None:
         """Store the `changed` pixels of `samples`, and the chroma of the `recoloured` ones too."""
-        most = 2**self.description.pixels.bits - 1
 
         def store(plane: Array, values: Array, where: PixelMask) -> None:
-            plane[where] = np.clip(np.rint(values[where]), 0, most)
+            plane[where] = np.clip(np.rint(values[where]), 0, self.opaque)
 
+        if self.description.is_limited_grey:
+            black, step = _grey_scale(self.description)
+            samples = samples * step + black
         if self.description.pixels.model != "yuv":
             for band, plane in enumerate(self.arrays):
                 store(plane, samples[..., band].astype(np.float32), changed | recoloured)
@@ -111,7 +127,7 @@ class Planes:
         to_yuv = _conversion(self.description)[0] * _YUV_WHITE
         pixels_in_each = np.array([1, prod(self._block), prod(self._block)])
         variances = to_yuv**2 @ sigmas**2 / pixels_in_each
-        return np.asarray(np.sqrt(variances) / (2**self.description.pixels.bits - 1))
+        return np.asarray(np.sqrt(variances) / self.opaque)
 
     @property
     def _block(self) -> tuple[int, int]:
@@ -121,11 +137,12 @@ class Planes:
     def spread(self, chroma: Array) -> Array:
         """(rows, columns): each value of a chroma plane, for each pixel that shares it."""
         rows, columns = self.arrays[0].shape
-        return chroma.repeat(self._block[1], 1).repeat(self._block[0], 0)[:rows, :columns]
+        pixels = chroma.repeat(self._block[1], 1).repeat(self._block[0], 0)[:rows, :columns]
+        return self._by_field(pixels)
 
     def block_means(self, values: Array) -> Array:
         """The mean of (rows, columns) over the pixels that share each chroma sample."""
-        down, across = self._block
+        (down, across), values = self._block, self._by_field(values)
         if values.shape[0] % down or values.shape[1] % across:
             lacking = (0, -values.shape[0] % down), (0, -values.shape[1] % across)
             values = np.pad(values, lacking, "edge")
@@ -133,6 +150,23 @@ class Planes:
         for row, column in np.ndindex(down, across):
             total += values[row::down, column::across]
         return total / (down * across)
+
+    def _by_field(self, values: Array) -> Array:
+        """In interlaced 4:2:0, rows 0 and 2 share chroma, as do 1 and 3. This swaps 1 and 2."""
+        description = self.description
+        if not description.field_order or description.pixels.block[0] != 2:
+            return values
+        axis = int(description.orientation.transposed)
+        order = np.arange(values.shape[axis])
+        whole = order[: len(order) // 4 * 4].reshape(-1, 4)
+        whole[:] = whole[:, [0, 2, 1, 3]]
+        return values.take(order, axis)
+
+
+def _grey_scale(description: Description) -> tuple[np.float32, np.float32]:
+    """Of grey of limited range: its stored black, and what one step of `samples` adds to that."""
+    to_yuv, offsets = _conversion(description)
+    return np.float32(offsets[0]), np.float32(to_yuv[0].sum())
 
 
 def _mend_shared_chroma(planes: list[Array], damaged_share: Array) -> None:

@@ -1,13 +1,20 @@
 """PyAV, which is optional, and FFmpeg's filters through it."""
 
+import shlex
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
+from uuid import UUID
 
 from qlr_cli._errors import InputError, one_line
+
+ASF_SIGNATURE = UUID("75b22630-668e-11cf-a6d9-00aa0062ce6c").bytes_le  # of WMV
+_OLDEST = 18, 1  # earlier versions can neither read nor state the order of fields
+_LOG_OWNER = threading.RLock()  # FFmpeg has one log for the whole process
 
 
 def is_installed() -> bool:
@@ -16,20 +23,36 @@ def is_installed() -> bool:
 
 
 def library(path: Path) -> Any:
-    """The module `av`. If it is absent, the error names the file that needs it."""
+    """The module `av`. If it is absent or too old, the error names the file that needs it."""
     try:
-        return import_module("av")
+        av = import_module("av")
     except ImportError:
+        av = None
+    if av is None or _version(av) < _OLDEST:
         raise InputError(
-            f"{path}: video needs PyAV; install qlr with its `video` extra, or pip install av"
-        ) from None
+            f"{path}: video needs PyAV {_OLDEST[0]}.{_OLDEST[1]} or later; "
+            "install qlr with its `video` extra, or pip install --upgrade av"
+        )
+    return av
 
 
-def damaged(path: Path, cause: str) -> InputError:
+def _version(av: Any) -> tuple[int, ...]:
+    return tuple(map(int, av.__version__.split(".")[:2]))
+
+
+def salvage_command(path: Path) -> str:
+    """FFmpeg's command that decodes what it can of a file, and stores that without loss."""
+    salvaged = path.with_name(f"{path.stem}_salvaged.mkv")
+    words = "ffmpeg", "-i", str(path), "-c:v", "ffv1", "-c:a", "flac", str(salvaged)
+    return f"`{shlex.join(words)}`"
+
+
+def damaged(path: Path, cause: str, can_be_salvaged: bool = True) -> InputError:
     """The error for a video that cannot be read to its end."""
-    return InputError(
-        f"{path}: the file is damaged or truncated ({cause}); copy or export it again"
-    )
+    way_out = "copy or export it again"
+    if can_be_salvaged:
+        way_out = f"copy it again, or salvage what is left with {salvage_command(path)}"
+    return InputError(f"{path}: the file is damaged or truncated ({cause}); {way_out}")
 
 
 @contextmanager
@@ -37,33 +60,53 @@ def opened(path: Path) -> Iterator[Any]:
     """The container of a file that is to be read."""
     av = library(path)
     # From a stream, and with no protocol, so that a playlist in disguise can open nothing else.
-    # Given as `options`, that would crash PyAV 14 to 16 on an MPEG program stream.
     options = {"protocol_whitelist": "none"}
     # A tag may be in any encoding. From version 19, PyAV allows for that, and has no such option.
-    lenient = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
+    lenient = {"metadata_errors": "replace"} if _version(av) < (19, 0) else {}
     with path.open("rb") as file:
-        with reading(path):
+        if file.peek().startswith(ASF_SIGNATURE):  # or damaged packets are skipped in silence
+            options["no_resync_search"] = "1"
+        with reading(path, can_be_salvaged=False):
             container = av.open(file, container_options=options, **lenient)
         with container:
             yield container
 
 
+def main_stream(container: Any) -> Any:
+    """The first video stream that is no cover picture, or None."""
+    videos = container.streams.video
+    return next((s for s in videos if not s.disposition & type(s.disposition).attached_pic), None)
+
+
 @contextmanager
-def reading(path: Path) -> Iterator[None]:
+def ffmpeg_log(level: str) -> Iterator[list[tuple[int, str, str]]]:
+    """What FFmpeg says meanwhile at a level such as "ERROR", as (level, who says it, message)."""
+    logging = import_module("av.logging")
+    with _LOG_OWNER, logging.Capture(local=False) as log:
+        old_level, skips_repeats = logging.get_level(), logging.get_skip_repeated()
+        logging.set_level(getattr(logging, level))
+        logging.set_skip_repeated(False)
+        try:
+            yield log
+        finally:
+            logging.set_level(old_level)
+            logging.set_skip_repeated(skips_repeats)
+
+
+@contextmanager
+def reading(path: Path, can_be_salvaged: bool = True) -> Iterator[None]:
     """Within it, FFmpeg's errors are blamed on the file."""
     try:
         yield
     except MemoryError:
         raise
     except (library(path).FFmpegError, OSError) as error:
-        raise damaged(path, getattr(error, "strerror", "") or one_line(error)) from None
+        cause = getattr(error, "strerror", "") or one_line(error)
+        raise damaged(path, cause, can_be_salvaged) from None
 
 
 class Filters:
-    """A chain of FFmpeg's filters, such as "hflip" and "format=rgb24", that maps frames to frames.
-
-    The filters heed a frame's matrix and range. In PyAV 14 to 16, `VideoFrame.reformat` does not.
-    """
+    """A chain of FFmpeg's filters, such as "hflip" and "format=rgb24", from frames to frames."""
 
     def __init__(self, *steps: str) -> None:
         self._steps = steps

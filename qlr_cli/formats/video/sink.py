@@ -7,19 +7,21 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from qlr_cli._errors import InputError
-from qlr_cli.formats.video import matroska
+from qlr_cli.formats.video import comparison, matroska
 from qlr_cli.formats.video.description import Description
 from qlr_cli.formats.video.encoding import Encoding, plan_encoding
-from qlr_cli.formats.video.pyav import Filters, library, opened
-from qlr_cli.formats.video.tracks import Tracks
+from qlr_cli.formats.video.pyav import Filters, library, opened, salvage_command
+from qlr_cli.formats.video.source import Video
+from qlr_cli.formats.video.tracks import Tracks, needs_free_tags
 from qlr_cli.system.files import replacing
 
 # While it waits for the next subtitle, a muxer would hold ten seconds of video.
 _ALL_MUXERS = {"max_interleave_delta": "500000"}  # microseconds
 # Sound starts a little before the first frame, and the frames are not to be shifted for that.
 _MATROSKA = {"avoid_negative_ts": "disabled", "write_crc32": "0"}
-_MP4 = {"movflags": "+faststart"}  # the index goes first, so that a browser can start to play
 _FEWEST_REORDERED = 3  # frames; a shorter video is decoded in the order in which it is shown
 _MOST_THREADS = 8  # each holds frames of its own
 
@@ -32,7 +34,7 @@ class Sink:
         self._written = encoding.written
         self._stream = _add_video_stream(output, encoding, threads)
         self._durations: dict[int, int] = {}  # of the frames in the encoder, by their timestamps
-        self._frame_count = 0
+        self._times: list[float] = []
         self._tracks: Tracks | None = None
         self.losses = list(encoding.losses)  # names of what the source has and the output lacks
         self.conversions: list[str] = []
@@ -44,17 +46,20 @@ class Sink:
         frame.pts, frame.time_base = round(time / tick), tick
         frame.pict_type = 0  # or the encoder would copy the source's choice of key frames
         self._durations[frame.pts] = round(duration / tick)
-        self._frame_count += 1
+        self._times.append(float(time))
         self._mux(self._stream.encode(frame))
 
     def _follow(self, tracks: Tracks) -> None:
         self._tracks = tracks
-        self.losses += dict.fromkeys(tracks.losses)
+        self._add_losses(tracks.losses)
         self.conversions += dict.fromkeys(tracks.conversions)
+
+    def _add_losses(self, losses: list[str]) -> None:
+        self.losses += [loss for loss in dict.fromkeys(losses) if loss not in self.losses]
 
     def _finish(self) -> None:
         packets = self._stream.encode(None)
-        if self._frame_count < _FEWEST_REORDERED:
+        if len(self._times) < _FEWEST_REORDERED:
             for packet in packets:  # x265 leaves their times of decoding uninitialised
                 packet.dts = packet.pts
         self._mux(packets)
@@ -69,6 +74,19 @@ class Sink:
                 self._tracks.copy_until((packet.dts or 0) * self._written.time_base)
             self._output.mux(packet)
 
+    def _compare(self, draft: Path, source: Video | None) -> str:
+        """Add to `losses` what the finished file lacks. Returns its fault, if it has one."""
+        try:
+            written = Video(draft)
+        except InputError:
+            return "it could not be read again"
+        self._add_losses(comparison.lost_of_frames(written.description, self._written))
+        if not (source and self._tracks):
+            return comparison.fault_of_frames(written, np.array(self._times))
+        fault, losses = comparison.compare_files(written, source, self._tracks.carried)
+        self._add_losses([*self._tracks.losses, *losses])
+        return fault
+
 
 @contextmanager
 def writing_video(
@@ -80,29 +98,65 @@ def writing_video(
 ) -> Iterator[Sink]:
     """A sink for frames that `description` describes. The other streams of `beside` are copied.
 
-    The suffix names the container. With `threads` at 0 the encoder uses every core.
+    The suffix names the container. With `threads` at 0 the encoder uses every core. When the block
+    ends, the file is compared with `beside`, all of whose frames it must have. The sink's `losses`
+    may then have grown.
     """
-    encoding = plan_encoding(path, description, crf)
+    encoding, source = plan_encoding(path, description, crf), Video(beside) if beside else None
     written, is_matroska = encoding.written, encoding.container in ("matroska", "webm")
     needs_amending = is_matroska and bool(written.pixel_aspect or written.mastering)
-    options = _ALL_MUXERS | (_MATROSKA if is_matroska else _MP4)
-    with replacing(path, binary=True) as draft:
-        with _muxer(path, Path(draft.name), encoding.container, options) as output:
-            sink = Sink(output, encoding, threads)
-            with ExitStack() as stack:
-                if beside:
-                    source = stack.enter_context(opened(beside))
-                    sink._follow(Tracks(beside, source, output, encoding.container))
+    with replacing(path, binary=True) as stream, ExitStack() as stack:
+        draft, original = Path(stream.name), beside and stack.enter_context(opened(beside))
+        options = _ALL_MUXERS | (_MATROSKA if is_matroska else _mp4_options(original))
+        with _muxer(path, draft, encoding.container, options) as output:
+            with _explaining(path, _other_format(encoding, beside)):
+                sink = Sink(output, encoding, threads)
+                if source:
+                    sink._follow(Tracks(source, original, output, encoding.container))
                 if needs_amending:
                     tags = output.streams.video[0].metadata
                     tags["title"] = tags.get("title", "") + matroska.ROOM
+                output.start_encoding()
+            with _explaining(path, _other_source(beside)):
                 yield sink
                 sink._finish()
         if needs_amending:
             size = written.width, written.height
-            matroska.amend_video_track(
-                Path(draft.name), size, written.pixel_aspect, written.mastering
-            )
+            matroska.amend_video_track(draft, size, written.pixel_aspect, written.mastering)
+        if fault := sink._compare(draft, source):
+            raise InputError(f"{path}: not written, as {fault}; {_other_source(beside)}")
+
+
+def _mp4_options(source: Any) -> dict[str, str]:
+    flags = "+faststart"  # the index goes first, so that a browser can start to play
+    # Fewer players read tags of the free kind, so the usual kind is kept where it will do.
+    return {
+        "movflags": flags + ("+use_metadata_tags" if source and needs_free_tags(source) else "")
+    }
+
+
+def _other_format(encoding: Encoding, source: Path | None) -> str:
+    """The way out where the header is refused. Lossless Matroska takes whatever the others do."""
+    if encoding.codec == "ffv1":
+        return _other_source(source)
+    return "write lossless .mkv, without --crf"
+
+
+def _other_source(source: Path | None) -> str:
+    if source:
+        return f"store the source anew with {salvage_command(source)}, and repair that"
+    return "write .tif or .npy"
+
+
+@contextmanager
+def _explaining(path: Path, way_out: str) -> Iterator[None]:
+    """Within it, FFmpeg's errors become one line."""
+    try:
+        yield
+    except (OSError, MemoryError):  # such as a full disk, which the caller reports
+        raise
+    except library(path).FFmpegError as error:
+        raise InputError(f"{path}: FFmpeg cannot write it ({error.strerror}); {way_out}") from None
 
 
 @contextmanager
@@ -111,12 +165,6 @@ def _muxer(path: Path, draft: Path, container: str, options: dict[str, str]) -> 
     output = av.open(f"file:{draft}", "w", format=container, container_options=options)
     try:
         yield output
-    except (OSError, MemoryError):  # such as a full disk, which the caller reports
-        raise
-    except av.FFmpegError as error:
-        raise InputError(
-            f"{path}: FFmpeg cannot write this video there ({error.strerror}); try another format"
-        ) from None
     finally:
         with suppress(av.FFmpegError):  # after a failure it fails again
             output.close()
@@ -137,6 +185,8 @@ def _add_video_stream(output: Any, encoding: Encoding, threads: int) -> Any:
         context.sample_aspect_ratio = written.pixel_aspect
     if written.field_order:
         context.field_order = written.field_order
+    if written.chroma_siting:
+        context.options["chroma_sample_location"] = written.chroma_siting
     if written.orientation.matrix:
         stream.set_display_matrix(written.orientation.matrix)
     if encoding.codec == "libx265" and encoding.container != "matroska":
