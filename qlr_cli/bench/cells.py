@@ -1,19 +1,21 @@
 """A cell: one image under one kind of damage, and one method with one set of parameters."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from qlr_cli._arrays import Mask, Samples
+from qlr_cli._errors import InputError
 from qlr_cli.bench.variants import Variant, key_of
-from qlr_cli.data.corruption import Levels, corrupted
+from qlr_cli.data.corruption import Levels, corrupted, paired
 from qlr_cli.data.datasets import Sample
-from qlr_cli.data.sampling import draw_mask
+from qlr_cli.data.sampling import digest, draw_mask
 from qlr_cli.problem import PICTURE_BANDS, Bands, Problem
 from qlr_cli.problem.levels import noise_text
 from qlr_cli.problem.scale import Scale
 
 PROTOCOL = 1  # raise it when masks or scores change, so that stored cells are recomputed
+ESTIMATES = 1  # raise it when the levels that `auto` finds change
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,8 @@ class Damage:
     given: Mask | None = None
     content: str = ""  # digest of the given mask
     levels: Levels = Levels()  # noqa: RUF009 - it is frozen
+    dealt: str = ""  # the file, if the mask is this image's from a folder
+    pooled: float | None = None  # then the mean share over the images, under which tables list it
 
     def missing(self, truth: Samples, seed: int) -> Mask:
         """The user's mask, or the pattern as it is drawn for this image and seed."""
@@ -46,6 +50,30 @@ class Subject:
     stated_black: float | None
     scaling: tuple[object, ...]  # what a key must say of both
     saved_as: str  # "levels" of 8 or 16 bits, or "values" where those would be clipped
+    masks: dict[str, Damage] = field(default_factory=dict)  # users' masks, fitted to it
+    damaged_content: str = ""  # of a pair: the digest of its damaged picture, as `load` gives it
+    damaged_scale: Scale | None = None  # and that file's scale, if it is not the truth's
+
+    def under(self, damage: Damage) -> Damage:
+        """The damage, with this image's own version of a user's mask."""
+        return replace(self.masks.get(damage.name, damage), levels=damage.levels)
+
+    def load(self) -> tuple[Samples, Samples | None]:
+        """The truth in its own type, and the damaged picture of a pair in the truth's units."""
+        sample, truth, damaged = self.sample, self.sample.load(), None
+        if digest(truth) != self.content:
+            raise InputError(f"{sample.path}: it changed during the run; run again")
+        if sample.damaged:
+            damaged = self.in_own_units(sample.prepared(sample.original(damaged=True)).colour)
+            if digest(damaged) != self.damaged_content:
+                raise InputError(f"{sample.damaged}: it changed during the run; run again")
+        return truth, damaged
+
+    def in_own_units(self, damaged: Samples) -> Samples:
+        """The damaged picture's samples in the units of the truth, not rounded or clipped."""
+        if not self.damaged_scale:
+            return damaged
+        return self.scale.from_unit(self.damaged_scale.to_unit(damaged))
 
     @property
     def frames(self) -> int | None:
@@ -69,20 +97,23 @@ class Case:
         parts = [PROTOCOL, subject.content, mask, damage.observed, self.seed, *subject.scaling]
         if levels.corruptions:  # an exact problem keeps the key under which releases stored it
             parts += [levels.noise, levels.outliers, levels.outlier_kind]
+        if subject.damaged_content:
+            parts += [subject.damaged_content, levels.estimated and (levels.estimated, ESTIMATES)]
         return key_of(*parts)
 
     def row(self) -> dict[str, Any]:
         """The columns of the store's grid that do not depend on the method."""
-        subject, levels = self.subject, self.damage.levels
+        subject, damage, levels = self.subject, self.damage, self.damage.levels
+        kind = levels.outlier_kind or ("told" if levels.outliers else "")
         return {
             "problem": self.key,
             "dataset": subject.sample.dataset,
             "image": subject.sample.name,
-            "mask": self.damage.name,
-            "sr": self.damage.observed,
-            "noise": noise_text(levels.noise),
+            "mask": damage.name,
+            "sr": damage.pooled or damage.observed,
+            "noise": "auto" if "noise" in levels.estimated else noise_text(levels.noise),
             "outliers": levels.outliers,
-            "outlier_kind": levels.outlier_kind,
+            "outlier_kind": "auto" if "outliers" in levels.estimated else kind,
             "seed": self.seed,
             "white": subject.scale.white,
             "black": subject.scale.black,
@@ -91,17 +122,19 @@ class Case:
             "bands": subject.shape[2],
             "frames": subject.frames,
             "saved_as": subject.saved_as,
-            "paired": False,
-            "dealt_mask": None,
-            "dealt_sr": None,
+            "paired": bool(subject.sample.damaged),
+            "dealt_mask": damage.dealt or None,
+            "dealt_sr": damage.observed if damage.dealt else None,
         }
 
-    def problem(self, truth: Samples) -> Problem:
-        """What a method is given, from the subject's samples in their own type."""
+    def problem(self, truth: Samples, damaged: Samples | None = None) -> Problem:
+        """What a method is given, from the samples that the subject loads."""
         subject, missing = self.subject, self.damage.missing(truth, self.seed)
         clean = Problem.of(
             truth, missing, subject.stated_white, subject.bands, subject.stated_black
         )
+        if damaged is not None:
+            return paired(clean, damaged, subject.scale, self.damage.levels)
         return corrupted(clean, truth, subject.scale, self.damage.levels, self.seed)
 
 

@@ -4,18 +4,19 @@ import re
 import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, replace
-from itertools import product
+from itertools import product, starmap
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import tomli_w
 
 from qlr_cli import plugins
 from qlr_cli._errors import InputError, unknown
 from qlr_cli.bench import readers
+from qlr_cli.bench.readers import AUTO
 from qlr_cli.data.corruption import OUTLIER_KINDS, Levels
 from qlr_cli.data.datasets import manifests
-from qlr_cli.data.sampling import PATTERNS
+from qlr_cli.data.sampling import PATTERNS, STROKES
 from qlr_cli.linalg import BACKENDS
 from qlr_cli.marking.masks import READINGS
 from qlr_cli.methods.base import PRESETS
@@ -25,6 +26,9 @@ from qlr_cli.problem.data_term import Corruption
 from qlr_cli.system.files import bundled, read_text
 
 FORMAT = 1
+_RATE, _RATE_UNDER_STROKES = 0.25, 0.9
+# These are written only if they are set, so that a release without them reads the config too.
+_OPTIONAL = "crop", "noise", "outliers", "outlier_kind", "scores", "truth", "deal_masks", "trace"
 
 
 @dataclass(frozen=True)
@@ -32,17 +36,20 @@ class Experiment:
     """The keys of a config, with their defaults. docs/reference/commands.md explains each."""
 
     dataset: tuple[str, ...] = ("demo",)
+    truth: tuple[str, ...] = ()  # for each data set, if its pictures are damaged already
     images: tuple[str, ...] = ()
     limit: int = 0
     size: int = 0
     crop: int = 0
     methods: tuple[str, ...] = ("tnnr", "qlnf", "tqlna", "biharmonic")
-    sr: tuple[float, ...] = (0.25,)
+    sr: tuple[float, ...] = ()  # `rates_of` has the defaults
     rotate_rates: bool = False
-    noise: tuple[tuple[float, ...], ...] = ()  # each level is one sigma, or one for each band
-    outliers: tuple[float, ...] = ()
+    # Each level is one sigma, or one for each band.
+    noise: tuple[tuple[float, ...] | Literal["auto"], ...] = ()
+    outliers: tuple[float | Literal["auto"], ...] = ()
     outlier_kind: tuple[str, ...] = ()  # uniform, unless some are named
-    masks: tuple[str, ...] = ("random",)
+    masks: tuple[str, ...] = ()  # `settled` has the default
+    deal_masks: bool = False
     mask_marks: str = "missing"
     mask_per_channel: bool = False
     mask_reads: str = "auto"
@@ -57,6 +64,7 @@ class Experiment:
     preset: str = "default"
     timeout: float = 0.0
     save: bool = False
+    trace: bool = False
     params: Mapping[str, Mapping[str, list[Any]]] = field(default_factory=dict)
     labels: Mapping[str, str] = field(default_factory=dict)
     described: tuple[str, ...] = ()  # the methods of its config, which an option may have replaced
@@ -73,14 +81,36 @@ class Experiment:
                 changes[name] = tuple(_anchored(name, item, base) for item in changes[name])
         return replace(self, **changes)
 
+    @property
+    def is_paired(self) -> bool:
+        """Whether its pictures are damaged already, and each has its truth in another file."""
+        named = (manifests().get(name.lower()) for name in self.dataset)
+        return bool(self.truth) or any(known and "damaged" in known.images[0] for known in named)
+
+    def settled(self) -> "Experiment":
+        """With the default mask and rate written out. Of pairs nothing is hidden unasked."""
+        if self.is_paired and not (self.sr or self.masks):
+            return replace(self, sr=(1.0,), masks=("random",))
+        masks = self.masks or ("random",)
+        rates = {self.rates_of(mask) for mask in masks}
+        return replace(self, masks=masks, sr=rates.pop() if len(rates) == 1 else ())
+
+    def rates_of(self, pattern: str) -> tuple[float, ...]:
+        """The shares that a pattern is to leave observed."""
+        return self.sr or (_RATE_UNDER_STROKES if pattern in STROKES else _RATE,)
+
     def levels(self) -> list[Levels]:
         """Each level of noise with each share and kind of outliers; without any, exact samples."""
         kinds = self.outlier_kind or OUTLIER_KINDS[:1]
+        if self.is_paired:
+            kinds = ("",)
+        elif AUTO in (*self.noise, *self.outliers):
+            raise InputError(
+                "`auto` estimates the damage of pairs; give the level to add, or name the clean "
+                "pictures with --truth"
+            )
         combinations = product(self.noise or [()], self.outliers or [0.0], kinds)
-        levels = (
-            Levels(noise, share, kind if share else "") for noise, share, kind in combinations
-        )
-        return list(dict.fromkeys(levels))
+        return list(dict.fromkeys(starmap(_levels, combinations)))
 
     def corruptions(self) -> set[Corruption]:
         """Which of noise and outliers some of its problems have."""
@@ -89,19 +119,26 @@ class Experiment:
     def to_toml(self) -> str:
         """A config that means the same from any folder."""
         values = {k: v for k, v in asdict(self).items() if k in _READERS and v not in (None, {})}
-        values["noise"] = [_as_written(list(sigmas) or [0]) for sigmas in self.noise]
-        for name in ("crop", "noise", "outliers", "outlier_kind", "scores"):
-            if not values[name]:  # so that a release without these keys reads the config too
-                del values[name]
-        for name in ("dataset", "masks"):
+        values["noise"] = [s if s == AUTO else _as_written(list(s) or [0]) for s in self.noise]
+        for name in ("dataset", "truth", "masks"):
             is_path = _IS_PATH[name]
             values[name] = [str(Path(v).resolve()) if is_path(v) else v for v in values[name]]
+        for name in (*_OPTIONAL, "sr", "masks"):
+            if not values[name]:
+                del values[name]
         values["params"] = {
             method: {key: _as_written(items) for key, items in grid.items()}
             for method, grid in self.params.items()
             if grid
         }
         return tomli_w.dumps({"format": FORMAT, **values})
+
+
+def _levels(noise: Any, share: Any, kind: str) -> Levels:
+    stated: dict[Corruption, Any] = {"noise": noise, "outliers": share}
+    estimated = tuple(name for name, level in stated.items() if level == AUTO)
+    noise, share = () if noise == AUTO else noise, 0.0 if share == AUTO else share
+    return Levels(noise, share, kind if share else "", estimated)
 
 
 def _as_written(items: list[Any]) -> Any:
@@ -173,6 +210,7 @@ def _rate(text: str) -> float:
 
 _READERS: dict[str, Callable[[str, Any], Any]] = {
     "dataset": readers.names,
+    "truth": readers.names,
     "images": readers.names,
     "limit": readers.number(0),
     "size": readers.number(0),
@@ -184,6 +222,7 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
     "outliers": readers.outlier_shares,
     "outlier_kind": readers.outlier_kinds,
     "masks": readers.names,
+    "deal_masks": readers.flag,
     "mask_marks": readers.choice(("missing", "known")),
     "mask_per_channel": readers.flag,
     "mask_reads": readers.choice(("auto", *READINGS)),
@@ -198,11 +237,13 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
     "preset": readers.choice(PRESETS),
     "timeout": readers.number(0, whole=False),
     "save": readers.flag,
+    "trace": readers.flag,
     "params": readers.grids,
     "labels": readers.labels,
 }
 _IS_PATH: dict[str, Callable[[str], bool]] = {
     "dataset": lambda item: item.lower() not in manifests(),
+    "truth": lambda item: True,
     "masks": lambda item: item.lower() not in PATTERNS,
     "methods": plugins.is_path,
     "scores": scores.is_path,

@@ -1,20 +1,22 @@
-"""Read the images and the masks of an experiment, and refuse those that cannot be used."""
+"""Read the images of an experiment, and refuse those that cannot be used."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
+
+import numpy as np
 
 from qlr_cli._arrays import Samples
 from qlr_cli._errors import InputError, unknown
-from qlr_cli.bench.cells import Case, Damage, Subject
+from qlr_cli.bench.cells import Case, Subject
 from qlr_cli.bench.config import Experiment
+from qlr_cli.bench.masks import Masks
 from qlr_cli.data.datasets import Sample, find_samples
-from qlr_cli.data.sampling import PATTERNS, digest
+from qlr_cli.data.sampling import digest
 from qlr_cli.formats.arrays import split_variable
-from qlr_cli.formats.picture import scale_for
-from qlr_cli.formats.reading import list_pictures
-from qlr_cli.marking.masks import MaskReader, check_fits
+from qlr_cli.formats.partners import Partners, same_file
+from qlr_cli.formats.picture import Picture, scale_for
 from qlr_cli.methods import registry
 from qlr_cli.methods.base import Method
 from qlr_cli.problem import some_observed
@@ -22,59 +24,58 @@ from qlr_cli.problem.scale import Scale, has_own_white, scoring_scale, usual_ran
 from qlr_cli.system.files import printable
 
 Notify = Callable[[str], object]
+_USUAL_WHITES = 1.0, 255.0, 65535.0
+_UNITS_APART = 30  # times; a pair's files are taken to differ in their units by no less
 
 
-def masks_of(experiment: Experiment, first: Sample, notify: Notify) -> list[Damage]:
-    """Each pattern at each rate, and each mask file, which is read as that of the `first` image."""
-    damages: list[Damage] = []
-    reader = MaskReader(
-        experiment.mask_marks,
-        experiment.mask_per_channel,
-        experiment.mask_reads,
-        experiment.mask_values,
-    )
-    picture = None
-    if set(experiment.masks) - set(PATTERNS):
-        with suppress(InputError):  # it is reported with the other pictures
-            picture = first.picture()
-    for spec in experiment.masks:
-        if spec in PATTERNS:
-            damages += [Damage(spec, rate) for rate in experiment.sr]
-            continue
-        for file in _mask_files(spec):
-            missing, guess = reader.read(file, picture)
-            if not missing.any():
-                notify(f"warning: {file}: nothing is marked by it")
-            elif guess and not guess.endswith("bright"):
-                notify(f"{file}: missing is {guess}")
-            taken = any(damage.name == file.name for damage in damages)
-            name, share = printable(str(file) if taken else file.name), 1 - float(missing.mean())
-            content = missing[..., 0] if missing.shape[2:] == (1,) else missing
-            damages.append(Damage(name, round(share, 6), missing, digest(content)))
-    return damages
-
-
-def _mask_files(spec: str) -> list[Path]:
-    path = Path(spec)
-    files = list_pictures(path) if path.is_dir() else [path]
-    if not (files and split_variable(path)[0].exists()):
-        raise InputError(f"no mask file there, and {unknown('mask', spec, PATTERNS)}")
-    return files
+class PairError(InputError):
+    """Two files are no pair. That stops the run, as the others may be mismatched too."""
 
 
 def samples_of(experiment: Experiment, notify: Notify) -> list[Sample]:
     """The images that the experiment names, with their preparation. None is read yet."""
+    if experiment.truth and len(experiment.truth) != len(experiment.dataset):
+        raise InputError("give one --truth for each --dataset, in the same order")
     samples: list[Sample] = []
-    for source in experiment.dataset:
-        found = find_samples(source, notify)[: experiment.limit or None]
+    truths: dict[str, Partners] = {}
+    for source, truth in zip_longest(experiment.dataset, experiment.truth):
+        found = find_samples(source, notify)
+        if truth:
+            partners = _truths(Path(truth), source, found)
+            found = _less_their_truths(found, partners)
+        found = [replace(sample, place=place) for place, sample in enumerate(found)]
         if any(sample.dataset == found[0].dataset for sample in samples):
             found = [replace(sample, dataset=printable(source)) for sample in found]
-        samples += found
+        if truth:
+            truths[found[0].dataset] = partners
+        samples += found[: experiment.limit or None]
     if experiment.images:
         samples = _named(samples, experiment.images)
+    if truths:
+        samples = [replace(s, path=truths[s.dataset].of(s.path), damaged=s.path) for s in samples]
+    if experiment.is_paired and (alone := [s for s in samples if not s.damaged]):
+        raise InputError(f"{alone[0].dataset} has no pairs, unlike another data set; run it apart")
     if experiment.size:
         samples = [replace(s, resize=(*s.resize, experiment.size)) for s in samples]
     return [replace(sample, axes=experiment.axes, crop=experiment.crop) for sample in samples]
+
+
+def _truths(truth: Path, source: str, found: list[Sample]) -> Partners:
+    if found[0].function or found[0].damaged:
+        raise InputError(f"{source} has its own truth; name your damaged pictures with --dataset")
+    if not split_variable(truth)[0].exists():
+        raise InputError(f"{truth}: no such file or folder; name the clean pictures with --truth")
+    return Partners(truth, "truth")
+
+
+def _less_their_truths(found: list[Sample], truths: Partners) -> list[Sample]:
+    """A folder may hold the truths too, as `a_truth.png` beside `a.png`."""
+    if not truths.source.is_dir() and found[1:]:
+        return [sample for sample in found if not same_file(sample.path, truths.source)]
+    if not same_file(truths.source, found[0].path.parent):
+        return found
+    partners = {truths.named_after(sample.path) for sample in found}
+    return [sample for sample in found if sample.path not in partners] or found
 
 
 def _named(samples: list[Sample], names: tuple[str, ...]) -> list[Sample]:
@@ -95,14 +96,11 @@ def _scaling(
 
 
 def read_subject(
-    sample: Sample,
-    experiment: Experiment,
-    damages: list[Damage],
-    methods: list[Method],
-    notify: Notify,
+    sample: Sample, experiment: Experiment, masks: Masks, methods: list[Method], notify: Notify
 ) -> Subject:
     """Read an image and settle its scale. Raises if some method cannot take it so damaged."""
-    picture = sample.picture()
+    original = sample.original()
+    picture = sample.prepared(original)
     truth = picture.colour
     white, black = experiment.white or sample.white or picture.white, experiment.black
     scale = scoring_scale(some_observed(truth, None), white, black)
@@ -117,32 +115,78 @@ def read_subject(
         stated_black=black,
         scaling=_scaling(truth, scale, white, black),
         saved_as="levels" if fits_levels else "values",
+        masks=masks.fitted_to(sample, original, picture),
     )
     notices = [f"{sample.path}: {said}" for said in picture.assumed]
     if scale.doubt:
         notices.append(f"{sample.path}: {scale.notice()}")
-    notices += _admit(subject, truth, damages, methods, experiment.seed)
-    for notice in notices:
+    damaged = None
+    if sample.damaged:
+        partner = _damaged_partner(sample, original)
+        notices += [f"{sample.damaged}: {said}" for said in partner.assumed]
+        if not experiment.white and (own := _own_scale(partner, truth, scale)):
+            subject = replace(subject, damaged_scale=own)
+            notices.append(
+                f"{sample.dataset}: white is taken as {own.white:g} in a damaged picture, and as "
+                f"{scale.white:g} in its truth; --white states one for both"
+            )
+        damaged = subject.in_own_units(partner.colour)
+        subject = replace(subject, damaged_content=digest(damaged))
+    # An estimate is slow, and changes nothing that a method might refuse.
+    stated = dict.fromkeys(replace(levels, estimated=()) for levels in experiment.levels())
+    damages = [replace(mask, levels=levels) for mask in masks.damages for levels in stated]
+    cases = [Case(subject, subject.under(damage), experiment.seed) for damage in damages]
+    for notice in [*notices, *_admit(cases, truth, damaged, methods)]:
         notify(notice)
     return subject
 
 
+def _damaged_partner(sample: Sample, truth: Picture) -> Picture:
+    """The prepared damaged picture of a pair. `truth` is not prepared yet."""
+    damaged = sample.original(damaged=True)
+    if damaged.colour.shape != truth.colour.shape:
+        raise PairError(
+            f"{sample.damaged}: it is {_shape_text(damaged)}, but its truth {sample.path} is "
+            f"{_shape_text(truth)}; give the two one size"
+        )
+    return sample.prepared(damaged)
+
+
+def _shape_text(picture: Picture) -> str:
+    rows, columns, *others = picture.colour.shape
+    return "x".join(map(str, [columns, rows, *others]))
+
+
+def _own_scale(damaged: Picture, truth: Samples, scale: Scale) -> Scale | None:
+    """The damaged picture's scale if its units are not the truth's, as for floats beside 8 bits."""
+    types = damaged.colour.dtype, truth.dtype
+    if all(has_own_white(dtype) and dtype.kind == "u" for dtype in types):
+        own = Scale(damaged.white) if damaged.white else scale_for(damaged.colour)
+        return own if types[0].itemsize != types[1].itemsize else None
+    values, levels = some_observed(damaged.colour, None), scale.to_unit(some_observed(truth, None))
+    others = [
+        Scale(white)
+        for white in _USUAL_WHITES
+        if not 1 / _UNITS_APART < white / scale.white < _UNITS_APART
+    ]
+    nearest = min([scale, *others], key=lambda each: np.abs(each.to_unit(values) - levels).mean())
+    return None if nearest is scale else nearest
+
+
 def _admit(
-    subject: Subject, truth: Samples, damages: list[Damage], methods: list[Method], seed: int
+    cases: list[Case], truth: Samples, damaged: Samples | None, methods: list[Method]
 ) -> list[str]:
     """Raise unless every method takes the lowest rate of each mask, and return their cautions."""
-    by_falling_rate = sorted(damages, key=lambda damage: -damage.observed)
-    hardest = {(damage.name, damage.levels): damage for damage in by_falling_rate}
+    by_falling_rate = sorted(cases, key=lambda case: -case.damage.observed)
+    hardest = {(case.damage.name, case.damage.levels): case for case in by_falling_rate}
     cautions = []
-    for damage in hardest.values():
-        if damage.given is not None:
-            check_fits(damage.given, damage.name, truth, subject.sample.path)
+    for case in hardest.values():
         try:
-            problem = Case(subject, damage, seed).problem(truth)
+            problem = case.problem(truth, damaged)
             for method in methods:
                 registry.admit(method, problem)
                 if caution := method.caution(problem):
-                    cautions.append(f"warning: under the mask {damage.name}, {caution}")
+                    cautions.append(f"warning: under the mask {case.damage.name}, {caution}")
         except InputError as error:
-            raise InputError(f"{subject.sample.path}: {error}") from None
+            raise InputError(f"{case.subject.sample.path}: {error}") from None
     return cautions

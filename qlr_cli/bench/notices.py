@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from qlr_cli.bench.cells import Subject
 from qlr_cli.bench.config import Experiment
+from qlr_cli.bench.readers import AUTO
 from qlr_cli.bench.variants import Variant
 from qlr_cli.plugins.scores import AddedScore
 from qlr_cli.problem.levels import doubt_about_noise
@@ -12,15 +13,25 @@ from qlr_cli.problem.levels import doubt_about_noise
 def notices_on_levels(experiment: Experiment, variants: list[Variant]) -> Iterator[str]:
     """One line for each option or parameter that has no effect, or not the likely one."""
     present = experiment.corruptions()
-    if experiment.outlier_kind and "outliers" not in present:
+    if experiment.is_paired:
+        yield from _on_pairs(experiment, variants)
+    elif experiment.outlier_kind and "outliers" not in present:
         yield "warning: the kind of outliers has no effect without a share; set --outliers"
     for sigmas in experiment.noise:
-        if doubt := doubt_about_noise(sigmas):
+        if sigmas != AUTO and (doubt := doubt_about_noise(sigmas)):
             yield doubt
     for variant in variants:
         for name in sorted(variant.params.keys() - variant.acting_params(present).keys()):
             needed = variant.only_with[name]
             yield f"warning: {variant.name}.{name} has no effect without --{needed}"
+
+
+def _on_pairs(experiment: Experiment, variants: list[Variant]) -> Iterator[str]:
+    if experiment.outlier_kind:
+        yield "warning: the kind of outliers has no effect on pairs, to which nothing is added"
+    is_idle = not experiment.corruptions() and experiment.sr == (1,)
+    if is_idle and any(variant.source.kind == "built in" for variant in variants):
+        yield "built-in methods take these pictures for exact; to denoise them, pass --noise auto"
 
 
 def notices_on_scores(scores: list[AddedScore], subjects: list[Subject]) -> Iterator[str]:

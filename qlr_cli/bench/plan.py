@@ -11,11 +11,11 @@ from qlr_cli._arrays import Samples
 from qlr_cli._errors import InputError
 from qlr_cli.bench.cells import Case, Cell, Damage, Subject
 from qlr_cli.bench.config import Experiment
-from qlr_cli.bench.inputs import Notify, masks_of, read_subject, samples_of
+from qlr_cli.bench.inputs import Notify, PairError, read_subject, samples_of
+from qlr_cli.bench.masks import Masks, pool_dealt_rates
 from qlr_cli.bench.notices import notices_on_levels, notices_on_scores
 from qlr_cli.bench.storage.store import OTHER_COLUMNS
-from qlr_cli.bench.variants import Variant, expand
-from qlr_cli.data.sampling import digest
+from qlr_cli.bench.variants import INPUT, Variant, expand
 from qlr_cli.linalg import usable_backend
 from qlr_cli.methods import registry
 from qlr_cli.plugins.names import named, names_of, required
@@ -44,11 +44,12 @@ class Plan:
 
     def cases(self) -> Iterator[Case]:
         """Every problem, made on demand so that a grid of any size takes no memory."""
-        rates, first_seed = self.experiment.sr, self.experiment.seed
-        seeds = range(first_seed, first_seed + self.experiment.repeats)
-        for damage, (index, subject) in product(self.damages, enumerate(self.subjects)):
+        experiment = self.experiment
+        seeds = range(experiment.seed, experiment.seed + experiment.repeats)
+        for common, (index, subject) in product(self.damages, enumerate(self.subjects)):
+            damage, rates = subject.under(common), experiment.rates_of(common.name)
             its_turn = damage.given is not None or damage.observed == rates[index % len(rates)]
-            if its_turn or not self.experiment.rotate_rates:
+            if its_turn or not experiment.rotate_rates:
                 yield from (Case(subject, damage, seed) for seed in seeds)
 
     def cells(self) -> Iterator[Cell]:
@@ -78,13 +79,9 @@ class ProblemMaker:
     def __call__(self, case: Case) -> tuple[Problem, Samples]:
         """The case's problem, and its truth in the file's own type."""
         if not self._case or case.subject is not self._case.subject:
-            self._truth = case.subject.sample.load()
-            if digest(self._truth) != case.subject.content:
-                raise InputError(
-                    f"{case.subject.sample.path}: it changed during the run; run again"
-                )
+            self._truth, self._damaged = case.subject.load()
         if case is not self._case:
-            self._case, self._problem = case, case.problem(self._truth)
+            self._case, self._problem = case, case.problem(self._truth, self._damaged)
         return self._problem, self._truth
 
 
@@ -95,7 +92,7 @@ def make_plan(
 
     `settings` and `labels` are those of the command line, the latter as METHOD=TEXT.
     """
-    sources = plugins.locate_all(experiment.methods)
+    experiment, sources = experiment.settled(), plugins.locate_all(experiment.methods)
     methods = [plugins.load(source).method for source in sources]
     for method in methods:  # a missing extra is no picture's fault, so say it before reading any
         registry.check_installed(method)
@@ -104,18 +101,19 @@ def make_plan(
     scores = _added_scores(experiment)
     resolved = replace(resolved, scores=tuple(added.spec for added in scores))
     samples = samples_of(experiment, notify)
-    masks = masks_of(experiment, samples[0], notices.setdefault)
-    damages = [replace(mask, levels=levels) for mask in masks for levels in experiment.levels()]
+    masks = Masks(experiment, samples[0], notices.setdefault)
+    damages = [replace(m, levels=levels) for m in masks.damages for levels in experiment.levels()]
     plan = Plan(resolved, variants, damages, scores)
     for sample in samples:
         try:
-            plan.subjects.append(
-                read_subject(sample, resolved, damages, methods, notices.setdefault)
-            )
+            plan.subjects.append(read_subject(sample, resolved, masks, methods, notices.setdefault))
+        except PairError:
+            raise
         except InputError as error:
             plan.skipped.append(str(error))
     if not plan.subjects:
         raise InputError(plan.skipped[0])
+    pool_dealt_rates(plan.subjects)
     notices |= dict.fromkeys(notices_on_levels(experiment, variants))
     for notice in [*notices, *notices_on_scores(scores, plan.subjects)]:
         notify(notice)
@@ -147,7 +145,7 @@ def _settled(
     """The experiment with every method, parameter and label written out, and its variants."""
     grids = parameter_grids(sources, experiment.params, settings, experiment.described, notify)
     names, titles = names_of(sources), _titles(experiment, sources, labels)
-    variants, present = [], experiment.corruptions()
+    variants, present = [INPUT] if experiment.is_paired else [], experiment.corruptions()
     for source, name in names.items():
         title = titles.get(source, "")
         variants += expand(source, grids[source], experiment.preset, name, title, present)

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterator
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 from qlr_cli import plugins
 from qlr_cli._errors import InputError, unknown
@@ -16,6 +16,7 @@ from qlr_cli.formats.arrays import split_variable
 from qlr_cli.plugins.source import split_function
 from qlr_cli.problem.levels import noise_level, outlier_share
 
+AUTO: Final = "auto"  # a level that is to be estimated
 _COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^][]*\])")
 
 
@@ -42,13 +43,17 @@ def _without_outer_brackets(text: str) -> str:
     return inside if is_nested else text
 
 
-def noise_levels(key: str, value: Any) -> tuple[tuple[float, ...], ...]:
-    """Levels of noise, each with one sigma or with one for each band, in levels of 255."""
-    return tuple(dict.fromkeys(map(noise_level, _listed(key, value))))
+def _levels(read: Callable[[Any], Any], items: list[Any]) -> tuple[Any, ...]:
+    return tuple(dict.fromkeys(AUTO if str(i).lower() == AUTO else read(i) for i in items))
 
 
-def outlier_shares(key: str, value: Any) -> tuple[float, ...]:
-    """Shares of outliers, from numbers or from text such as '0.1, 30%'."""
+def noise_levels(key: str, value: Any) -> tuple[Any, ...]:
+    """Levels of noise, each AUTO, or with one sigma or one for each band in levels of 255."""
+    return _levels(noise_level, _listed(key, value))
+
+
+def outlier_shares(key: str, value: Any) -> tuple[Any, ...]:
+    """Shares of outliers, from numbers or from text such as '0.1, 30%, auto'."""
     items = _listed(key, value)
     for before, item in pairwise(items):
         if before == "0" and str(item).isdecimal() and item != "0":
@@ -56,7 +61,7 @@ def outlier_shares(key: str, value: Any) -> tuple[float, ...]:
                 f"share of outliers '0,{item}': commas separate shares, so write the decimal with "
                 f"a point: 0.{item}"
             )
-    return tuple(dict.fromkeys(map(outlier_share, items)))
+    return _levels(outlier_share, items)
 
 
 def outlier_kinds(key: str, value: Any) -> tuple[str, ...]:
@@ -72,7 +77,7 @@ def names(key: str, value: Any) -> tuple[str, ...]:
     if not all(isinstance(item, str) for item in items):
         raise InputError(f"{key} takes names in quotes, not {value!r}")
     found = tuple(dict.fromkeys(filter(None, (name for item in items for name in _split(item)))))
-    if not found and key not in ("images", "scores"):
+    if not found and key not in ("images", "scores", "truth"):
         raise InputError(f"{key} is empty; name at least one")
     return found
 

@@ -15,7 +15,7 @@ from qlr_cli.bench.config import Experiment
 from qlr_cli.bench.plan import Plan, make_plan
 from qlr_cli.bench.storage.checking import check_stored
 from qlr_cli.bench.storage.store import Store, quoted
-from qlr_cli.bench.variants import Variant, expand
+from qlr_cli.bench.variants import INPUT, Variant, expand
 from qlr_cli.bench.workers.sites import Site
 from qlr_cli.plugins.settings import Grid, Setting, parameter_grids
 from qlr_cli.plugins.source import MethodSource
@@ -48,6 +48,7 @@ def prepare(
     common = make_plan(replace(experiment, params={}), [], announce)
     if common.skipped:
         raise InputError(common.skipped[0])
+    common.variants = [variant for variant in common.variants if variant is not INPUT]
     goal = _goal(common)
     if unfit := [subject for subject in common.subjects if not goal.applies(subject.shape)]:
         raise InputError(

@@ -44,6 +44,21 @@ class Variant:
         return {name: value for name, value in self.params.items() if name not in idle}
 
 
+# The damaged picture of a pair, scored like a method's result.
+INPUT = Variant(
+    source=MethodSource("input", "input"),
+    name="input",
+    label="Input",
+    params={},
+    fingerprint="input",
+    libraries={},
+    clip_version=0,
+    inexact_version=0,
+    models=("noise", "outliers"),
+    only_with={},
+)
+
+
 def _idle(only_with: Mapping[str, Corruption], present: Collection[Corruption]) -> set[str]:
     return {name for name, needed in only_with.items() if needed not in present}
 

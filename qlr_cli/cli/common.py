@@ -99,13 +99,14 @@ level_options = options(
         "--noise",
         metavar="15,25",
         multiple=True,
-        help="Sigmas of Gaussian noise, in levels of 255. [40,20,30] is one for each channel.",
+        help="Sigmas of Gaussian noise, in levels of 255. [40,20,30] is one for each channel. "
+        "Of pairs it is told and not added, and may be auto.",
     ),
     click.option(
         "--outliers",
         metavar="0.1,30%",
         multiple=True,
-        help="Shares of the observed samples that are replaced.",
+        help="Shares of the observed samples that are replaced. Of pairs, as for --noise.",
     ),
     click.option(
         "--outlier-kind",
@@ -117,19 +118,34 @@ level_options = options(
 problem_options = options(
     click.option("--config", metavar="FILE", help="A TOML experiment. Options override it."),
     click.option("--dataset", metavar="NAME|DIR|FILE", multiple=True, help="[default: demo]"),
+    click.option(
+        "--truth",
+        metavar="DIR|FILE",
+        multiple=True,
+        help="The clean pictures, by name. The data set is then taken as damaged already.",
+    ),
     click.option("--images", metavar="A,B", help="Only the images with these names."),
     click.option("--limit", type=int, metavar="N", help="Only the first N images of each set."),
     click.option("--size", type=int, metavar="N", help="Resize every image to N x N."),
     click.option("--crop", type=int, metavar="N", help="Keep the central N x N pixels of each."),
     data_options,
     click.option(
-        "--sr", metavar="0.1,15%", multiple=True, help="Shares observed.  [default: 0.25]"
+        "--sr",
+        metavar="0.1,15%",
+        multiple=True,
+        help="Shares observed.  [default: 0.25; 0.9 under text and scratches; 1 for pairs]",
     ),
     click.option(
         "--masks",
         metavar="A,B",
         multiple=True,
-        help="random (default), samples, blocks, lines, logo, frames, a FILE or a DIR.",
+        help="random (default), samples, blocks, lines, logo, frames, text, scratches, FILE, DIR.",
+    ),
+    click.option(
+        "--deal-masks",
+        is_flag=True,
+        default=None,
+        help="Give each image one mask of the folder, scaled to it.",
     ),
     mask_options,
     level_options,

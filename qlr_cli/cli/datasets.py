@@ -22,16 +22,19 @@ def list_(name: str | None) -> None:
     if name is None:
         for known in manifests().values():
             absent = {image["file"] for image in known.absent()}
-            here = sum(image.get("file") not in absent for image in known.images)
+            here = sum(
+                absent.isdisjoint([image.get("file"), image.get("damaged", {}).get("file")])
+                for image in known.images
+            )
             state = f"{here}/{len(known.images)} here"
-            click.echo(f"{known.name:<12} {state:>10}  {known.description}")
+            click.echo(f"{known.name:<14} {state:>10}  {known.description}")
         return
     chosen = manifest(name)
     click.echo(f"{chosen.description}\n{chosen.credit}")
+    for entry in chosen.files():
+        click.echo(f"{chosen.folder / entry['file']}  {entry['url']}")
     for image in chosen.images:
-        if "file" in image:
-            click.echo(f"{chosen.folder / image['file']}  {image['url']}")
-        else:
+        if "function" in image:
             click.echo(f"{image['name']}  skimage.data.{image['function']}()")
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import click
 
@@ -12,10 +11,12 @@ from qlr_cli.bench.plan import Plan
 from qlr_cli.bench.storage.checking import check_stored
 from qlr_cli.bench.storage.reuse import Reuser, Rows
 from qlr_cli.bench.storage.store import Store
+from qlr_cli.bench.variants import INPUT
 from qlr_cli.cli.common import announcing_compilation, open_site, say
 from qlr_cli.methods.registry import SETS
 from qlr_cli.plugins.names import named, required
 from qlr_cli.report import tables
+from qlr_cli.report.conditions import Condition
 from qlr_cli.report.notices import failed_scores, notices
 
 _FAILURES_SHOWN = 20
@@ -32,25 +33,17 @@ class Stored:
 
 def methods_named(plan: Plan, options: Iterable[str]) -> frozenset[str]:
     """The plan's names for the methods that --recompute was given."""
-    sources, found = list(dict.fromkeys(variant.source for variant in plan.variants)), []
+    sources, found = list(dict.fromkeys(v.source for v in plan.variants if v is not INPUT)), []
     for word in (part.strip() for option in options for part in option.split(",")):
         members = [s for method in SETS.get(word.lower(), ()) for s in named(method.name, sources)]
         found += members or required("--recompute", word, sources)
     return frozenset(variant.name for variant in plan.variants if variant.source in found)
 
 
-def _damage_of(row: Any) -> str:
-    text = f"{row['sr']:g}"
-    if row["noise"] != "0":
-        text += f", noise {row['noise']}"
-    if row["outliers"]:
-        text += f", outliers {row['outliers']:g} ({row['outlier_kind']})"
-    return text
-
-
 def _name_failures(store: Store, count: int) -> None:
     for row in store.first_not_done(_FAILURES_SHOWN):
-        say(f"{row['label']} on {row['image']} at {_damage_of(row)}: {row['status']}")
+        damage = ", ".join([f"{row['sr']:g}", *Condition.of(row).levels(noise="noise")])
+        say(f"{row['label']} on {row['image']} at {damage}: {row['status']}")
     if count > _FAILURES_SHOWN:
         say(f"results.csv names the other {count - _FAILURES_SHOWN}")
 

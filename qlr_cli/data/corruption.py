@@ -1,4 +1,4 @@
-"""Noise and outliers drawn for benchmarks.
+"""Noise and outliers in benchmarks: drawn, or stated of a pair's damaged picture.
 
 Like a mask, a draw depends on the image and the seed alone. It comes straight from the bit
 generator, whose stream NumPy never changes.
@@ -13,7 +13,7 @@ import scipy
 from qlr_cli._arrays import Array, Mask, Samples
 from qlr_cli.data.sampling import digest
 from qlr_cli.problem import Problem
-from qlr_cli.problem.data_term import Corruption, DataTerm
+from qlr_cli.problem.data_term import EXACT, Corruption, DataTerm
 from qlr_cli.problem.levels import data_term_of
 from qlr_cli.problem.scale import Scale
 
@@ -22,16 +22,20 @@ OUTLIER_KINDS = ("uniform", "salt-pepper", "pixels")
 
 @dataclass(frozen=True)
 class Levels:
-    """How much a benchmark corrupts the observed samples. The default leaves them exact."""
+    """How much a benchmark corrupts the observed samples. The default leaves them exact.
+
+    Of a pair they are what the methods are told, and nothing is added.
+    """
 
     noise: tuple[float, ...] = ()  # sigma in levels of 255: one for all bands, or one for each
     outliers: float = 0.0  # the share of the observed samples that are replaced
-    outlier_kind: str = ""  # one of OUTLIER_KINDS, if there are outliers
+    outlier_kind: str = ""  # one of OUTLIER_KINDS, if outliers are drawn
+    estimated: tuple[Corruption, ...] = ()  # those that are left to `auto`
 
     @property
     def corruptions(self) -> tuple[Corruption, ...]:
         """Which of noise and outliers are present."""
-        return DataTerm(self.noise, self.outliers).corruptions
+        return tuple(sorted({*DataTerm(self.noise, self.outliers).corruptions, *self.estimated}))
 
 
 def corrupted(clean: Problem, truth: Samples, scale: Scale, levels: Levels, seed: int) -> Problem:
@@ -61,9 +65,34 @@ def corrupted(clean: Problem, truth: Samples, scale: Scale, levels: Levels, seed
         # Among whole numbers a fraction would give an outlier away, and among noisy ones a whole.
         values = np.where(sigmas > 0, values, _as_stored(values, truth.dtype))
         samples[places] = values[places]
-    to_own_white = scale.white / clean.scale.white
-    term = replace(term, noise=tuple(sigma * to_own_white for sigma in term.noise))
+    term = _on_own_white(term, scale, clean)
     return Problem.of(samples, clean.missing, clean.scale, clean.bands, data_term=term)
+
+
+def paired(clean: Problem, damaged: Samples, scale: Scale, levels: Levels) -> Problem:
+    """The problem of a pair: `damaged`, in the truth's units, under the mask of `clean`.
+
+    Stated sigmas count as in `corrupted`, and it keeps the scale of `clean` for the same reason.
+    """
+    term = _on_own_white(
+        data_term_of(levels.noise, levels.outliers, damaged.shape[2]), scale, clean
+    )
+    problem = Problem.of(damaged, clean.missing, clean.scale, clean.bands, data_term=term)
+    if not levels.estimated:
+        return problem
+    from qlr_cli.methods.patches.cleaning.levels import estimate_data_term
+
+    found = estimate_data_term(
+        replace(problem, data_term=EXACT),
+        "auto" if "noise" in levels.estimated else term.noise,
+        "auto" if "outliers" in levels.estimated else term.outliers,
+    )
+    return replace(problem, data_term=found)
+
+
+def _on_own_white(term: DataTerm, scale: Scale, problem: Problem) -> DataTerm:
+    factor = scale.white / problem.scale.white
+    return replace(term, noise=tuple(sigma * factor for sigma in term.noise))
 
 
 def _uniform(name: str, shape: tuple[int, ...]) -> Array:

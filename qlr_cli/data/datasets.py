@@ -6,14 +6,15 @@ import tomllib
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial, reduce
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from PIL import Image
 
-from qlr_cli._arrays import Samples
+from qlr_cli._arrays import Array, Mask, Samples
 from qlr_cli._errors import InputError, unknown
 from qlr_cli.formats.arrays import split_variable
 from qlr_cli.formats.picture import Picture
@@ -39,30 +40,68 @@ class Sample:
     shrink: int = 1  # each block of so many pixels a side becomes its mean
     white: float | None = None  # if its manifest states one
     axes: str | None = None
+    damaged: Path | None = None  # of a pair: the file that methods get, while `path` is its truth
+    place: int = 0  # among the images of its data set
 
-    def picture(self) -> Picture:
-        """Read and prepare it, in the file's own depth and with CMYK as RGB. Alpha is not used."""
+    def original(self, damaged: bool = False) -> Picture:
+        """The truth or its `damaged` partner, in the file's own depth and with CMYK as RGB."""
         if self.function:
-            picture = _from_skimage(self.function)
-        else:
-            picture = as_rgb(read_picture(self.path, rule=AxesRule(self.axes), frames=self.frames))
-        samples = picture.colour[slice(*self.rows or [None]), ..., slice(*self.bands or [None])]
-        if not np.isfinite(samples).all() or np.any(picture.void):
-            raise InputError(
-                f"{self.path}: it holds NaN or no-data values, so it cannot be the truth; "
-                "leave it out"
-            )
+            return _from_skimage(self.function)
+        path = self.damaged if damaged and self.damaged else self.path
+        picture = as_rgb(read_picture(path, rule=AxesRule(self.axes), frames=self.frames))
+        if not np.isfinite(self._kept(picture.colour)).all() or np.any(picture.void):
+            outcome = "so it cannot be the truth; leave it out"
+            if damaged:
+                outcome = "which a pair cannot have; make them 0, and mark them with --masks"
+            raise InputError(f"{path}: it holds NaN or no-data values, {outcome}")
+        return picture
+
+    def _kept(self, samples: Samples) -> Samples:
+        return samples[slice(*self.rows or [None]), ..., slice(*self.bands or [None])]
+
+    def prepared(self, original: Picture) -> Picture:
+        """Cut, shrunk, resized and cropped. Alpha is not used."""
+        samples = self._kept(original.colour)
         if self.shrink > 1:
             samples = _shrunk(samples, self.shrink)
         for side in self.resize:
             samples = _resized(samples, side)
         if self.crop:
             samples = _centre(samples, self.crop)
-        return replace(picture, colour=np.ascontiguousarray(samples))
+        return replace(original, colour=np.ascontiguousarray(samples))
+
+    def followed_by(self, mask: Mask, original_shape: tuple[int, ...]) -> Mask:
+        """The mask, prepared like the image from the last step at which the two have one size.
+
+        A mask that has none of the image's sizes is returned as it is.
+        """
+        steps: list[Callable[[Mask], Mask]] = [
+            lambda m: m[slice(*self.rows or [None])],
+            lambda m: scaled_mask(m, len(m) // self.shrink, m.shape[1] // self.shrink),
+            *(partial(scaled_mask, rows=side, columns=side) for side in self.resize),
+            lambda m: _centre(m, self.crop) if self.crop else m,
+        ]
+        stages = accumulate(steps, _apply, initial=np.zeros((*original_shape[:2], 0), bool))
+        fitting = [done for done, stage in enumerate(stages) if stage.shape[:2] == mask.shape[:2]]
+        return reduce(_apply, steps[fitting[-1] :], mask) if fitting else mask
 
     def load(self) -> Samples:
         """The prepared samples, (rows, columns, bands) or with frames, in their own type."""
-        return self.picture().colour
+        return self.prepared(self.original()).colour
+
+
+def _apply(mask: Mask, step: Callable[[Mask], Mask]) -> Mask:
+    return step(mask)
+
+
+def scaled_mask(mask: Mask, rows: int, columns: int) -> Mask:
+    """The mask at another size. Each pixel takes the value that lies under its centre."""
+
+    def sources(old: int, new: int) -> Array:
+        places = Image.fromarray(np.arange(old, dtype=np.int32)[None])
+        return np.asarray(places.resize((new, 1), Image.Resampling.NEAREST))[0]
+
+    return mask[sources(len(mask), rows)[:, None], sources(mask.shape[1], columns)]
 
 
 def _from_skimage(function: str) -> Picture:
@@ -104,7 +143,9 @@ class Manifest:
     name: str
     description: str
     credit: str
-    images: list[dict[str, Any]]  # a file with its url and sha256, or a function; and preparation
+    # Each is a file with its url and sha256, or a function; its preparation; and in a set of pairs
+    # its `damaged` file.
+    images: list[dict[str, Any]]
     files_of: str = ""  # the data set whose folder it shares
 
     @property
@@ -112,10 +153,14 @@ class Manifest:
         """Where its files are kept on this machine."""
         return data_root() / (self.files_of or self.name)
 
+    def files(self) -> list[dict[str, Any]]:
+        """An entry with `file`, `url` and `sha256` for each of its files."""
+        entries = (entry for image in self.images for entry in (image, image.get("damaged", {})))
+        return list({entry["file"]: entry for entry in entries if "file" in entry}.values())
+
     def absent(self) -> list[dict[str, Any]]:
-        """The entries whose files have not been fetched, one for each file."""
-        files = {image["file"]: image for image in self.images if "file" in image}
-        return [image for file, image in files.items() if not (self.folder / file).is_file()]
+        """The entries of the files that have not been fetched."""
+        return [entry for entry in self.files() if not (self.folder / entry["file"]).is_file()]
 
     def fetch(self, announce: Callable[[str], object]) -> list[Sample]:
         """Download what is absent, and check every file against its checksum."""
@@ -130,13 +175,19 @@ class Manifest:
         if function := image.get("function"):
             path = Path(f"skimage.data.{function}")
             return Sample(self.name, image["name"], path, function=function, **preparation)
-        path = self.folder / image["file"]
-        if hashlib.sha256(path.read_bytes()).hexdigest() != image["sha256"]:
+        path = self._checked(image)
+        if "damaged" in image:
+            preparation["damaged"] = self._checked(image["damaged"])
+        return Sample(self.name, image.get("name", path.stem), path, **preparation)
+
+    def _checked(self, entry: dict[str, Any]) -> Path:
+        path = self.folder / str(entry["file"])
+        if hashlib.sha256(path.read_bytes()).hexdigest() != entry["sha256"]:
             raise InputError(
                 f"{path}: not the file that {self.name} expects (wrong checksum); "
                 f"remove it and run `qlr datasets fetch {self.name}`"
             )
-        return Sample(self.name, image.get("name", path.stem), path, **preparation)
+        return path
 
     def _download(self, absent: list[dict[str, Any]], announce: Callable[[str], object]) -> None:
         import pooch

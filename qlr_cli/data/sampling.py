@@ -7,8 +7,10 @@ import numpy as np
 
 from qlr_cli._arrays import Array, Mask, Samples
 from qlr_cli._errors import InputError
+from qlr_cli.data.strokes import stroke_ranks
 
-PATTERNS = ("random", "blocks", "lines", "samples", "frames", "logo")
+PATTERNS = ("random", "blocks", "lines", "samples", "frames", "logo", "text", "scratches")
+STROKES = PATTERNS[-2:]
 _BLOCK = 16
 _LOGO_ASPECT = 2.5  # its width over its height, where the picture has room
 
@@ -24,15 +26,15 @@ def draw_mask(samples: Samples, rate: float, seed: int, pattern: str = "random")
     """A mask with exactly the asked share observed, which depends on these arguments alone.
 
     It is (rows, columns, 1) and for a clip (rows, columns, 1, frames), but the pattern `samples`
-    has every band. Places are ranked and the first are kept, so at most one block or line is cut
-    short. The ranks come straight from the bit generator, whose stream NumPy never changes.
+    has every band. Places are ranked and the first are kept, so at most one block or stroke is
+    cut short. The ranks come straight from the bit generator, whose stream NumPy never changes.
     """
     name = f"{digest(samples)} {rate:.12g} {seed} {pattern}"
     bits = np.random.PCG64(int(hashlib.sha256(name.encode()).hexdigest(), 16))
     shape, frames = np.atleast_3d(samples).shape[:3], samples.shape[3:]
     if pattern == "frames":
         return _dropped_frames(samples, rate, bits)
-    if frames and pattern == "logo":
+    if frames and pattern in ("logo", "text"):
         return np.repeat(_drawn(shape, rate, pattern, bits)[..., None], frames[0], axis=3)
     if frames:  # each draws its own
         return np.stack([_drawn(shape, rate, pattern, bits) for _ in range(*frames)], axis=-1)
@@ -56,19 +58,22 @@ def _drawn(shape: tuple[int, ...], rate: float, pattern: str, bits: np.random.PC
     def ranks(height: int, width: int) -> Array:
         return np.reshape(bits.random_raw(height * width), (height, width))
 
-    if pattern in ("random", "samples"):
-        rank = ranks(rows, columns * (bands if pattern == "samples" else 1))
-    elif pattern == "lines":
-        rank = np.maximum(ranks(rows, 1), ranks(1, columns))
-    elif pattern == "logo":
-        rank = _logo_ranks(rows, columns, rows * columns - round(rate * rows * columns), bits)
-    else:
-        blocks = ranks(rows // _BLOCK + 1, columns // _BLOCK + 1)
-        rank = blocks[np.arange(rows)[:, None] // _BLOCK, np.arange(columns) // _BLOCK]
-    if not (observed := round(rate * rows * rank.shape[1])):
+    across = columns * (bands if pattern == "samples" else 1)
+    if not (observed := round(rate * rows * across)):
         raise InputError(
             f"a rate of {rate:g} leaves no pixel of {columns}x{rows} observed; raise --sr"
         )
+    if pattern in ("random", "samples"):
+        rank = ranks(rows, across)
+    elif pattern in STROKES:
+        rank = stroke_ranks(pattern, rows, columns, rows * columns - observed, bits)
+    elif pattern == "lines":
+        rank = np.maximum(ranks(rows, 1), ranks(1, columns))
+    elif pattern == "logo":
+        rank = _logo_ranks(rows, columns, rows * columns - observed, bits)
+    else:
+        blocks = ranks(rows // _BLOCK + 1, columns // _BLOCK + 1)
+        rank = blocks[np.arange(rows)[:, None] // _BLOCK, np.arange(columns) // _BLOCK]
     missing = np.ones(rank.size, bool)
     missing[np.argsort(rank, axis=None, kind="stable")[:observed]] = False
     return missing.reshape(rows, columns, -1)

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 from qlr_cli.methods.base import Method
 
-Kind = Literal["built in", "installed", "python", "matlab", "folder"]
+Kind = Literal["built in", "installed", "python", "matlab", "folder", "input"]
 
 
 @dataclass(frozen=True)

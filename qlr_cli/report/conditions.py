@@ -4,7 +4,7 @@ Tables, plots and pictures are grouped by condition, so that no mean mixes unlik
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -18,36 +18,45 @@ _MASKS = {
     "lines": "random lines missing",
     "frames": "random frames missing",
     "logo": "a fixed box missing",
+    "text": "text as the mask",
+    "scratches": "scratches as the mask",
 }
 
 
 @dataclass(frozen=True)
 class Condition:
-    """Its fields are columns of results.csv."""
+    """Its fields are columns of the store's `results`."""
 
     mask: str
     sr: float
     noise: str = "0"  # sigma in levels of 255: one number, or a list with one for each band
     outliers: float = 0.0
-    outlier_kind: str = ""
+    outlier_kind: str = ""  # of a pair "told", or "auto" with a share of 0
+    paired: bool = False  # the levels are then what the methods were told, and may be "auto"
 
     @classmethod
     def of(cls, cell: Any) -> "Condition":
         """From a row of the store, or of a run's cells."""
-        return cls(*(cell[name] for name in CONDITION))
+        return cls(
+            **{name: cell[name] for name in CONDITION}, paired=bool(dict(cell).get("paired"))
+        )
 
     @property
     def is_exact(self) -> bool:
         """Whether the observed samples are those of the ground truth."""
-        return self.noise == "0" and not self.outliers
+        return self.noise == "0" and not (self.outliers or self.paired)
 
     def levels(self, noise: str = f"{SIGMA} =") -> list[str]:
         """A phrase for the noise and one for the outliers, where there are any."""
-        phrases = []
-        if self.noise != "0":
-            phrases.append(f"{noise} {self.noise.replace(',', ', ')}")
-        if self.outliers:
-            phrases.append(f"{percent(self.outliers)} {self.outliers_name}")
+        phrases, told = [], "told " if self.paired else ""
+        if self.noise == "auto":
+            phrases.append("noise estimated")
+        elif self.noise != "0":
+            phrases.append(f"{told}{noise} {self.noise.replace(',', ', ')}")
+        if self.outlier_kind == "auto":
+            phrases.append("outliers estimated")
+        elif self.outliers:
+            phrases.append(f"{told}{percent(self.outliers)} {self.outliers_name}")
         return phrases
 
     @property
@@ -59,7 +68,7 @@ class Condition:
     def heading(self) -> str:
         """As in `50% observed, 10% outliers`. Plain denoising needs no word of the rate."""
         if self.sr == 1 and not self.is_exact:
-            return ", ".join(self.levels())
+            return ", ".join(self.levels()) or "as given"
         return ", ".join([f"{percent(self.sr)} observed", *self.levels()])
 
     @property
@@ -68,12 +77,12 @@ class Condition:
         name = f"sr{100 * self.sr:.4g}"
         if self.noise != "0":
             name += f"_noise{self.noise.strip('[]')}"
-        if self.outliers:
+        if self.outlier_kind:
             name += f"_outliers{100 * self.outliers:.4g}_{self.outlier_kind}"
         return name.removesuffix("_uniform")
 
 
-CONDITION = [field.name for field in fields(Condition)]
+CONDITION = ["mask", "sr", "noise", "outliers", "outlier_kind"]  # all of a run is paired, or none
 LEVELS = CONDITION[2:]
 
 
@@ -85,8 +94,8 @@ def by_condition(cells: pd.DataFrame) -> Iterator[tuple[Condition, pd.DataFrame]
 
 def corruptions_of(cells: pd.DataFrame) -> list[str]:
     """Which of `noise` and `outliers` any of these cells has."""
-    present = {"noise": (cells["noise"] != "0").any(), "outliers": (cells["outliers"] > 0).any()}
-    return [name for name in present if present[name]]
+    present = {"noise": cells["noise"] != "0", "outliers": cells["outlier_kind"] != ""}
+    return [name for name in present if present[name].any()]
 
 
 def percent(share: float) -> str:
@@ -99,4 +108,6 @@ def describe_mask(cells: pd.DataFrame) -> str:
     if (cells["sr"] == 1).all():
         return "nothing missing"
     mask = cells["mask"].iloc[0]
+    if "dealt_mask" in cells and cells["dealt_mask"].notna().any():
+        return f"one mask of {mask} for each"
     return _MASKS.get(mask, f"the mask {mask}")

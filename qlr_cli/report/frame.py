@@ -11,6 +11,7 @@ from qlr_cli._arrays import Samples
 from qlr_cli._errors import InputError
 from qlr_cli.bench.storage.saved import kinds_of, saved_path
 from qlr_cli.bench.storage.store import open_store
+from qlr_cli.bench.variants import INPUT
 from qlr_cli.formats.picture import scale_for
 from qlr_cli.formats.reading import read_picture
 from qlr_cli.problem.scale import Scale
@@ -28,6 +29,8 @@ class Run:
     environment: dict[str, Any]
     scores: dict[str, Score] = field(default_factory=USUAL.copy)  # each is a column of `cells`
     added: tuple[str, ...] = ()  # those of them that --scores named
+    # For pairs, the damaged pictures' own scores: a row for each problem, as in `cells`.
+    inputs: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def has_pictures(self, cell: Any) -> bool:
         """Whether the cell succeeded, and every picture that belongs to it was saved."""
@@ -63,7 +66,10 @@ def read_run(folder: Path) -> Run:
         latest = store.query("SELECT * FROM runs ORDER BY run DESC").fetchone()
         scores, added = store.scores(), tuple(score.name for score in store.added_scores())
     cells = pd.DataFrame(records).astype(dict.fromkeys(scores, float))
-    return Run(folder, cells, latest["config"], json.loads(latest["environment"]), scores, added)
+    is_input = (cells["method"] == INPUT.name) & (cells["paired"] == 1)
+    cells, inputs = (cells[rows].reset_index(drop=True) for rows in (~is_input, is_input))
+    environment = json.loads(latest["environment"])
+    return Run(folder, cells, latest["config"], environment, scores, added, inputs)
 
 
 def by_image(cells: pd.DataFrame, metric: str = "psnr", columns: str = "label") -> pd.DataFrame:

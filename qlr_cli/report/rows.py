@@ -12,7 +12,7 @@ from qlr_cli.scores.table import Score
 
 MEAN = "(mean)"
 DECIMALS = 3
-_GROUP = ", ".join(["dataset", *CONDITION])
+_GROUP = ", ".join(["dataset", *CONDITION, "paired"])
 _COUNTS = f"""{TIMES_DIFFER} AS "times differ", count(reused) AS reused,
     max(unmodelled) AS unmodelled, count(*) AS "all cells", sum(status = 'ok') AS "ok cells",
     sum(stop IS 'iteration limit') AS "limited cells" """  # with a space, which no score's name has

@@ -59,15 +59,17 @@ def write_csv(path: Path, rows: Iterable[Iterable[Any]]) -> None:
 
 
 def _has_levels(store: Store) -> bool:
-    return bool(store.count("noise != '0' OR outliers > 0"))
+    return bool(store.count("noise != '0' OR outlier_kind != ''"))
 
 
 def _results(store: Store, with_files: bool) -> Iterator[list[Any]]:
     kinds = list(KINDS) if with_files else []
-    if with_files and _has_levels(store):
+    if with_files and (_has_levels(store) or store.count("paired")):
         kinds.append("observed")
     scores = store.scores()
     columns = [*COLUMNS, *(name for name in scores if name not in COLUMNS)]
+    if store.count("dealt_mask NOT NULL"):
+        columns += ["dealt_mask", "dealt_sr"]
     yield [*columns, *(f"{kind}_file" for kind in kinds)]
     for record in store.query("SELECT * FROM results ORDER BY position"):
         files = _saved_files(store, record) if with_files else {}

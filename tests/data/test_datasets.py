@@ -76,6 +76,8 @@ def test_demo_is_eight_colour_photographs():
         ("cubes", 2),
         ("clips", 4),
         ("clips-tuning", 2),
+        ("cc15", 15),
+        ("cameras-tuning", 8),
     ],
 )
 def test_manifests_match_the_real_files(fetched, name, count):

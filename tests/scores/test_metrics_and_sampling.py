@@ -56,7 +56,10 @@ def test_scores_are_taken_after_clipping_and_on_the_right_pixels():
     assert scores["psnr"] == pytest.approx(20 + 10 * np.log10(4))
 
 
-@given(st.integers(5, 40), st.integers(5, 40), st.floats(0.05, 1), st.sampled_from(PATTERNS[:4]))
+OF_STILLS = [pattern for pattern in PATTERNS if pattern != "frames"]
+
+
+@given(st.integers(5, 40), st.integers(5, 40), st.floats(0.05, 1), st.sampled_from(OF_STILLS))
 def test_a_mask_has_exactly_the_asked_share(rows, columns, rate, pattern):
     missing = draw_mask(np.zeros((rows, columns, 3)), rate, 0, pattern)
     assert (~missing).sum() == round(

@@ -21,7 +21,7 @@ KEY_LENGTH = 12
 
 def kinds_of(row: Mapping[str, Any]) -> tuple[str, ...]:
     """The pictures of a row of the grid. Corrupted samples do not follow from the other three."""
-    return (*KINDS, "observed") if _levels_in_name(row) else KINDS
+    return (*KINDS, "observed") if row["paired"] or _levels_in_name(row) else KINDS
 
 
 def problem_name(row: Mapping[str, Any]) -> str:
@@ -121,7 +121,7 @@ def copy_pictures(source: Path, folder: Path, rows: list[dict[str, Any]], wanted
 
 
 def _readable(row: Mapping[str, Any]) -> str:
-    damage = [_plain(row["mask"]), f"sr{row['sr']:g}", *_levels_in_name(row)]
+    damage = [_plain(row["mask"]), f"sr{row['dealt_sr'] or row['sr']:g}", *_levels_in_name(row)]
     return "_".join([_plain(row["image"]), *damage, f"seed{row['seed']}"])
 
 

@@ -48,7 +48,8 @@ def _tasks(
         problem, truth = make_problem(cell.case)
         request = Request(problem, cell.variant, cell.backend, cell.case.seed)
         scale, name = cell.case.subject.scale, problem_name(cell.row())
-        yield cell, Task(request, truth, scale, site.token, name, experiment.timeout)
+        is_paired = bool(cell.case.subject.sample.damaged)
+        yield cell, Task(request, truth, scale, site.token, name, experiment.timeout, is_paired)
 
 
 def _submit(task: Task, site: Site) -> Future[Outcome]:

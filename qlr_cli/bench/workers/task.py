@@ -37,6 +37,7 @@ class Task:
     run: str
     name: str  # of the problem, as `qlr problems` writes it
     timeout: float
+    is_paired: bool = False
     keep_estimate: bool = False
     scores: Sequence[AddedScore] = ()
     kept: Samples | None = None  # the cell's earlier estimate, if only users' scores are due
@@ -46,7 +47,8 @@ def execute(task: Task) -> dict[str, Any]:
     """Solve and score a task. Returns its columns in the store, and the `estimate` if asked."""
     if task.kept is not None:
         return {"status": "ok", **_users_scores(task, task.kept)}
-    answer = _read(task) if task.request.variant.source.kind == "folder" else _compute(task)
+    kind = task.request.variant.source.kind
+    answer = {"folder": _read, "input": _unchanged}.get(kind, _compute)(task)
     if isinstance(answer, Answer) and not np.isfinite(answer.result.estimate).all():
         answer = Failure("nan", "the method returned NaN or infinity")
     if isinstance(answer, Failure):
@@ -55,7 +57,8 @@ def execute(task: Task) -> dict[str, Any]:
     problem, history = task.request.problem, result.history
     estimate = task.scale.converted(result.estimate, problem.scale)
     truth = task.scale.to_unit(task.truth)
-    usual = score(truth, estimate, problem.missing, exact=problem.data_term.is_exact)
+    is_exact = problem.data_term.is_exact and not task.is_paired
+    usual = score(truth, estimate, problem.missing, exact=is_exact)
     usual |= {"seconds": result.seconds, "cpu_seconds": result.cpu_seconds}
     scores = built_in_scores(usual, task.truth, task.scale.from_unit(estimate), task.scale)
     users = _users_scores(task, estimate)
@@ -107,6 +110,10 @@ def _compute(task: Task) -> Answer | Failure:
         # It may have been killed from outside, so it gets a second try.
         answer = POOL.ask(task.request, task.timeout, task.run)
     return answer
+
+
+def _unchanged(task: Task) -> Answer | Failure:
+    return Answer(Result(task.request.problem.unit()), [])
 
 
 def _read(task: Task) -> Answer | Failure:

@@ -78,7 +78,7 @@ def _charts(cells: pd.DataFrame) -> list[dict[str, Any]]:
 
 def _boards(run: Run) -> list[tuple[str, list[dict[str, Any]]]]:
     """A titled leaderboard for each data set and condition, and before several the whole run's."""
-    cells = run.cells
+    cells = run.cells if run.inputs.empty else pd.concat([run.inputs, run.cells])
     usual = {name for name, score in run.scores.items() if not score.is_minor} - {"psnr_missing"}
     shown = usual.union(run.added).difference(_LEADING)
     others = [score for name, score in run.scores.items() if name in shown]

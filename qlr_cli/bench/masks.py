@@ -1,0 +1,121 @@
+"""The masks of an experiment: patterns at their rates, and users' files fitted to each image."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from statistics import fmean
+
+from qlr_cli._arrays import Mask
+from qlr_cli._errors import InputError, unknown
+from qlr_cli.bench.cells import Damage, Subject
+from qlr_cli.bench.config import Experiment
+from qlr_cli.data.datasets import Sample, scaled_mask
+from qlr_cli.data.sampling import PATTERNS, digest
+from qlr_cli.formats.arrays import split_variable
+from qlr_cli.formats.partners import Partners
+from qlr_cli.formats.picture import Picture
+from qlr_cli.formats.reading import list_pictures
+from qlr_cli.marking.masks import MaskReader, check_fits
+from qlr_cli.system.files import printable
+
+
+class Masks:
+    """`damages` lists them in the order of the tables, and `fitted_to` gives an image its own."""
+
+    def __init__(
+        self, experiment: Experiment, first: Sample, notify: Callable[[str], object]
+    ) -> None:
+        """A file that all images share is read as a mask of the `first`."""
+        self._notify = notify
+        self._reader = MaskReader(
+            experiment.mask_marks,
+            experiment.mask_per_channel,
+            experiment.mask_reads,
+            experiment.mask_values,
+        )
+        self.damages: list[Damage] = []
+        self._dealt: dict[str, Partners] = {}
+        pictures: list[Picture] = []
+        if set(experiment.masks) - set(PATTERNS):
+            with suppress(InputError):  # it is reported with the other pictures
+                original = first.original()
+                pictures = [first.prepared(original), original]
+        for spec in experiment.masks:
+            if spec in PATTERNS:
+                self.damages += [Damage(spec, rate) for rate in experiment.rates_of(spec)]
+                continue
+            files = _files(spec)
+            if experiment.deal_masks:
+                name = self._name_for(Path(spec).resolve())
+                self._dealt[name] = Partners(Path(spec), "mask")
+                self.damages.append(Damage(name, 0.0))
+            else:
+                for file in files:
+                    self.damages.append(_given(self._name_for(file), self._read(file, pictures)))
+        if experiment.deal_masks and not self._dealt:
+            raise InputError("--deal-masks has nothing to deal; name a folder with --masks")
+
+    def _name_for(self, path: Path) -> str:
+        is_taken = path.name in PATTERNS or any(path.name == other.name for other in self.damages)
+        return printable(str(path) if is_taken else path.name)
+
+    def _read(self, file: Path, pictures: list[Picture]) -> Mask:
+        """As a mask of the first of these pictures that has its size, or else of the last."""
+        for picture in pictures[:-1]:
+            with suppress(InputError):
+                missing, guess = self._reader.read(file, picture)
+                if missing.shape[:2] == picture.colour.shape[:2]:
+                    break
+        else:
+            missing, guess = self._reader.read(file, pictures[-1] if pictures else None)
+        if not missing.any():
+            self._notify(f"warning: {file}: nothing is marked by it")
+        elif guess and not guess.endswith("bright"):
+            self._notify(f"{file}: missing is {guess}")
+        return missing
+
+    def fitted_to(self, sample: Sample, original: Picture, prepared: Picture) -> dict[str, Damage]:
+        """By name, the masks from files as this image has them. Raises if one does not fit."""
+        fitted = {}
+        for damage in self.damages:
+            if deck := self._dealt.get(damage.name):
+                own = deck.named_after(sample.damaged or sample.path)
+                file = own or deck.listed[sample.place % len(deck.listed)]
+                missing = self._read(file, [prepared, original])
+                missing = sample.followed_by(missing, original.colour.shape)
+                missing = scaled_mask(missing, *prepared.colour.shape[:2])
+                fitted[damage.name] = _given(damage.name, missing, printable(file.name))
+                check_fits(missing, file, prepared.colour, sample.path)
+            elif damage.given is not None:
+                missing = sample.followed_by(damage.given, original.colour.shape)
+                is_unchanged = missing is damage.given
+                fitted[damage.name] = damage if is_unchanged else _given(damage.name, missing)
+                check_fits(missing, damage.name, prepared.colour, sample.path)
+        return fitted
+
+
+def _files(spec: str) -> list[Path]:
+    path = Path(spec)
+    files = list_pictures(path) if path.is_dir() else [path]
+    if not (files and split_variable(path)[0].exists()):
+        raise InputError(f"no mask file there, and {unknown('mask', spec, PATTERNS)}")
+    return files
+
+
+def _given(name: str, missing: Mask, dealt: str = "") -> Damage:
+    content = digest(missing[..., 0] if missing.shape[2:] == (1,) else missing)
+    return Damage(name, round(1 - float(missing.mean()), 6), missing, content, dealt=dealt)
+
+
+def pool_dealt_rates(subjects: list[Subject]) -> None:
+    """Give the masks that one folder dealt to one data set their mean rate, and so one table."""
+    groups: dict[tuple[str, str], list[Subject]] = {}
+    for subject in subjects:
+        for name, damage in subject.masks.items():
+            if damage.dealt:
+                groups.setdefault((subject.sample.dataset, name), []).append(subject)
+    for (_, name), members in groups.items():
+        mean = round(fmean(subject.masks[name].observed for subject in members), 6)
+        for subject in members:
+            subject.masks[name] = replace(subject.masks[name], pooled=mean)

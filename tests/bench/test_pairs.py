@@ -1,0 +1,126 @@
+"""Benchmarks on pictures that are damaged already."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import computed, decibels, load, photo, psnrs, rows_of, save, write
+from scipy.io import loadmat
+
+from qlr_cli.report.frame import read_run
+
+TRUTH = photo(32, 36)
+NOISE = np.random.default_rng(0).normal(0, 20, TRUTH.shape)
+NOISY = np.clip(np.rint(TRUTH + NOISE), 0, 255).astype(np.uint8)
+SPY = """
+import numpy as np
+def fill(image, missing, noise=0.0, outliers=0.0, gain=1.0):
+    np.savez("seen.npz", image=image, missing=missing, noise=noise, outliers=outliers)
+    return gain * image
+"""
+PAIRS = "--dataset", "noisy", "--truth", "clean"
+
+
+@pytest.fixture
+def bench(qlr):
+    save("noisy/a.png", NOISY)
+    save("clean/a.tif", TRUTH)
+    write("spy.py", SPY)
+
+    def run(*arguments, methods="spy.py"):
+        return qlr("bench", *PAIRS, "--methods", methods, "--out", "out", *arguments)
+
+    return run
+
+
+def test_a_pair_is_taken_as_it_is_and_its_input_is_scored(bench, qlr):
+    assert "Input" in bench("--save").ok().out
+    seen = np.load("seen.npz")
+    assert np.array_equal(seen["image"], NOISY / 255) and not seen["missing"].any()
+    assert psnrs() == pytest.approx([decibels(TRUTH, NOISY)] * 2)
+    assert [row["psnr_observed_kept"] for row in rows_of()] == ["", ""]
+    assert np.array_equal(load(Path("out", rows_of()[1]["observed_file"])), NOISY)
+    assert float(rows_of("out/psnr.csv")[0]["Input"]) == round(decibels(TRUTH, NOISY), 3)
+    run = read_run(Path("out"))
+    assert list(run.inputs["label"]) == ["Input"] and list(run.cells["label"]) == ["spy.py:fill"]
+    qlr("report", "out").ok()
+    assert ">Input<" in Path("out/report.html").read_text()
+    assert computed(qlr("bench", "--config", "out/resolved.toml", "--out", "out").ok()) == 0
+
+
+def test_levels_are_told_and_not_added(bench):
+    bench("--noise", 20, "--outliers", "5%", "--sr", 0.5).ok()
+    seen = np.load("seen.npz")
+    assert (seen["noise"], seen["outliers"], seen["missing"].mean()) == (20 / 255, 0.05, 0.5)
+    assert np.array_equal(seen["image"], np.where(seen["missing"][..., None], 0, NOISY / 255))
+    assert "noise estimated" in bench("--noise", "Auto").ok().out
+    assert 255 * np.mean(np.load("seen.npz")["noise"]) == pytest.approx(20, rel=0.25)
+    assert 'noise = [\n    "auto"' in Path("out/resolved.toml").read_text()
+
+
+@pytest.mark.parametrize("white", [1, 255])
+def test_floats_are_not_clipped_whatever_their_white(bench, white):
+    Path("noisy/a.png").unlink()
+    np.save("noisy/a.npy", (TRUTH + 5 * NOISE) * white / 255)
+    assert ("white is taken as 1 " in bench().ok().err) == (white == 1)
+    assert np.load("seen.npz")["image"] == pytest.approx((TRUTH + 5 * NOISE) / 255)
+
+
+def test_a_picture_of_16_bits_pairs_with_a_truth_of_8(bench):
+    save("clean/a.tif", TRUTH[..., 0])
+    save("noisy/a.png", NOISY[..., 0].astype(np.uint16) * 257)
+    bench().ok()
+    assert psnrs()[0] == pytest.approx(decibels(TRUTH[..., 0], NOISY[..., 0]))
+
+
+def test_both_files_are_in_the_key_and_follow_the_crop(bench):
+    bench().ok()
+    for file, pixels in ("noisy/a.png", TRUTH // 2), ("clean/a.tif", NOISY):
+        save(file, pixels)
+        assert computed(bench().ok()) == 2
+    bench("--crop", 16).ok()
+    assert psnrs()[0] == pytest.approx(decibels(NOISY[8:24, 10:26], TRUTH[8:24, 10:26] // 2))
+
+
+def test_what_is_no_pair_is_refused_before_any_work(bench, qlr):
+    save("noisy/b.png", NOISY)
+    bench().refused("b.png", "no truth")
+    save("clean/b.png", TRUTH[1:])
+    bench("--size", 16).refused("36x32x3", "36x31x3")
+    bench("--dataset", "clean").refused("one --truth for each")
+    qlr("bench", "--truth", "clean").refused("--dataset")
+    qlr("bench", "--dataset", "noisy", "--truth", "nowhere").refused("nowhere")
+    qlr("bench", "--dataset", "noisy", "--noise", "auto").refused("--truth")
+    assert not Path("out").exists() and not Path("qlr-results").exists()
+    bench("--images", "a").ok()
+
+
+def test_one_folder_may_hold_both_files(bench, qlr):
+    save("noisy/a_truth.png", TRUTH)
+    for truth in "noisy", "noisy/a_truth.png":
+        qlr(
+            "bench", "--dataset", "noisy", "--truth", truth, "--methods", "spy.py", "--out", "out"
+        ).ok()
+        assert psnrs() == pytest.approx([decibels(TRUTH, NOISY)] * 2)
+
+
+def test_pairs_are_tuned_on_and_handed_out(bench, qlr):
+    save("noisy/a.png", TRUTH // 2)
+    outcome = qlr("tune", *PAIRS, "--methods", "spy.py", "--set", "fill.gain=1.0,2.0,3.0").ok()
+    assert "gain = 2.0" in outcome.out
+    qlr("problems", *PAIRS, "-o", "problems").ok()
+    [file] = Path("problems").glob("*.mat")
+    assert np.array_equal(loadmat(file)["image"], TRUTH // 2 / 255)
+    save(f"answers/{file.stem}.png", NOISY)
+    bench(methods="answers/").ok()
+    assert psnrs()[1] == pytest.approx(decibels(TRUTH, NOISY))
+
+
+def test_the_input_of_cc15_scores_as_published(fetched, data, qlr):
+    fetched("cc15")
+    write("spy.py", SPY)
+    qlr("bench", "--dataset", "cc15", "--limit", 1, "--methods", "spy.py", "--out", "out").ok()
+    published = rows_of(data / "reference" / "authors_results_cc15.csv")[0]
+    assert rows_of()[0]["image"] == published["image"]
+    assert psnrs()[0] == pytest.approx(float(published["noisy"]), abs=0.01)
+    qlr("bench", "--dataset", "cc15,demo").refused("demo has no pairs")
