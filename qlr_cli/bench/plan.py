@@ -14,6 +14,7 @@ from qlr_cli.bench.config import Experiment
 from qlr_cli.bench.inputs import Notify, PairError, read_subject, samples_of
 from qlr_cli.bench.masks import Masks, pool_dealt_rates
 from qlr_cli.bench.notices import notices_on_levels, notices_on_scores
+from qlr_cli.bench.storage.logs import Logs
 from qlr_cli.bench.storage.store import OTHER_COLUMNS
 from qlr_cli.bench.variants import INPUT, Variant, expand
 from qlr_cli.linalg import usable_backend
@@ -41,6 +42,7 @@ class Plan:
     skipped: list[str] = field(default_factory=list)  # why each unusable picture was left out
     needed: tuple[str, ...] = ("psnr",)  # a stored cell that lacks one of these is recomputed
     pictured_rate: float = 0.0  # at which even reused cells are computed for their pictures
+    logs: Logs | None = None  # for what its methods print, once the run has a folder
 
     def cases(self) -> Iterator[Case]:
         """Every problem, made on demand so that a grid of any size takes no memory."""
@@ -61,6 +63,10 @@ class Plan:
     def has_users_scores(self) -> bool:
         """Whether some score is the user's, for which the estimates are kept."""
         return any(added.source for added in self.scores)
+
+    def lacks_trace(self, stored: Mapping[str, Any]) -> bool:
+        """Whether the run is traced, and a stored result was not."""
+        return self.experiment.trace and not stored.get("trace")
 
     def lacking(self, cell: Cell, stored: Mapping[str, Any]) -> list[AddedScore]:
         """The added scores that apply to a cell, and that its stored result does not have."""

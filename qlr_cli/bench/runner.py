@@ -10,6 +10,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from qlr_cli import plugins
 from qlr_cli.bench.cells import Cell
 from qlr_cli.bench.environment import describe, processor
 from qlr_cli.bench.plan import Plan
@@ -46,6 +47,10 @@ def begin(plan: Plan, store: Store, site: Site, recompute: Iterable[str] = ()) -
     """Record the run, make its cells the grid, and drop stale results. Returns the run's number."""
     config = plan.experiment.to_toml()
     environment = {**describe(), **site.details, "skipped": plan.skipped}
+    in_matlab = {v.name: v.source for v in plan.variants if v.source.kind == "matlab"}
+    if in_matlab:
+        titles = {name: plugins.load(source).interpreter() for name, source in in_matlab.items()}
+        environment["interpreters"] = titles
     run = store.begin_run(config, environment)
     store.set_grid((cell.row() for cell in plan.cells()), (added.score for added in plan.scores))
     for method in recompute:
@@ -91,11 +96,14 @@ class _Work:
             if kept is not None:
                 return replace(task, scores=plan.lacking(cell, stored), kept=kept)
         keeps_estimate = plan.experiment.save or plan.has_users_scores
-        return replace(task, scores=plan.scores, keep_estimate=keeps_estimate)
+        request = replace(task.request, is_traced=plan.experiment.trace)
+        return replace(task, request=request, scores=plan.scores, keep_estimate=keeps_estimate)
 
     def _needs_solving(self, cell: Cell, stored: Mapping[str, Any]) -> bool:
         plan = self._plan
-        if any(not added.source for added in plan.lacking(cell, stored)):
+        if plan.lacks_trace(stored) or any(
+            not added.source for added in plan.lacking(cell, stored)
+        ):
             return True
         is_shown = cell.case.key == self._first or cell.case.damage.observed == plan.pictured_rate
         if not plan.experiment.save or (stored["reused"] and not is_shown):

@@ -45,7 +45,7 @@ def prepare(
     for source, grid in grids.items():
         for name, values in grid.items():
             expand(source, {name: values}, experiment.preset)  # a bad value fails now
-    common = make_plan(replace(experiment, params={}), [], announce)
+    common = make_plan(replace(experiment, params={}, trace=False), [], announce)
     if common.skipped:
         raise InputError(common.skipped[0])
     common.variants = [variant for variant in common.variants if variant is not INPUT]
@@ -99,6 +99,9 @@ def tune_methods(
         trial = Trial(variant.name, values, _means(store), store.count("stop IS NOT 'finished'"))
         trials.append(trial)
         announce(f"{variant.name} {values}: {_in_words(trial, goal, store)}")
+        if plan.logs and (failure := store.first_not_done(1).fetchone()):
+            for line in plan.logs.last_lines(failure):
+                announce(line)
         for [warning] in store.query(
             "SELECT DISTINCT warning FROM results WHERE warning NOT NULL LIMIT 1"
         ):

@@ -26,6 +26,10 @@ from qlr_cli.cli.common import say
 @common.scheduler_option
 @click.option("--timeout", type=float, metavar="SECONDS", help="Give up on a cell after this long.")
 @click.option("--save/--no-save", default=None, help="Keep originals, masks and recovered images.")
+@click.option(
+    "--trace/--no-trace", default=None, help="Score every step of the methods, for trace.csv."
+)
+@common.verbose_option
 @click.option("--out", type=common.PATH, default="qlr-results", show_default=True, metavar="DIR")
 def bench(
     config: str | None,
@@ -36,6 +40,7 @@ def bench(
     reuse: tuple[Path, ...],
     jobs: int | None,
     scheduler: str | None,
+    verbose: bool,
     out: Path,
     **overrides: Any,
 ) -> int:
@@ -48,5 +53,6 @@ def bench(
     experiment = common.experiment_from(config, overrides)
     plan = make_plan(experiment, [parse_setting(text) for text in settings], say, label)
     stored = Stored(methods_named(plan, recompute), read_offers(list(reuse)), trust_stored)
+    plan.logs = common.logs_in(out, verbose)
     failed = run_plan(plan, out, jobs, scheduler, stored)
     return 1 if failed or plan.skipped else 0

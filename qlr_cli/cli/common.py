@@ -1,5 +1,6 @@
 """Messages and options that several commands share."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from math import prod
@@ -11,6 +12,7 @@ import click
 if TYPE_CHECKING:
     from qlr_cli.bench.config import Experiment
     from qlr_cli.bench.plan import Plan
+    from qlr_cli.bench.storage.logs import Logs
     from qlr_cli.bench.workers.sites import Site
 
 PATH = click.Path(path_type=Path, readable=False)
@@ -168,6 +170,9 @@ scores_option = click.option(
     multiple=True,
     help="Further scores: psnr_y, ssim_y, rse, psnr_bands, or FILE.py:FUNCTION.",
 )
+verbose_option = click.option(
+    "--verbose", is_flag=True, help="Show what the methods print, which otherwise goes to logs."
+)
 reuse_option = click.option(
     "--reuse", type=PATH, metavar="DIR", multiple=True, help="Take matching cells from other runs."
 )
@@ -205,6 +210,18 @@ def open_site(
         return sites.cluster(scheduler, say)
     largest = max(prod(subject.shape) for subject in plan.subjects)
     return sites.local(jobs or sites.default_jobs(largest))
+
+
+def logs_in(folder: Path, verbose: bool) -> "Logs":
+    """The logs of a run. Under --verbose each is shown too, above the progress bar."""
+    from tqdm import tqdm
+
+    from qlr_cli.bench.storage.logs import Logs
+
+    def show(text: str) -> None:
+        tqdm.write(text.removesuffix("\n"), sys.stderr)
+
+    return Logs(folder, show if verbose else None)
 
 
 @contextmanager

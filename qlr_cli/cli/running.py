@@ -9,6 +9,7 @@ import click
 from qlr_cli.bench import runner
 from qlr_cli.bench.plan import Plan
 from qlr_cli.bench.storage.checking import check_stored
+from qlr_cli.bench.storage.logs import Logs
 from qlr_cli.bench.storage.reuse import Reuser, Rows
 from qlr_cli.bench.storage.store import Store
 from qlr_cli.bench.variants import INPUT
@@ -40,10 +41,16 @@ def methods_named(plan: Plan, options: Iterable[str]) -> frozenset[str]:
     return frozenset(variant.name for variant in plan.variants if variant.source in found)
 
 
-def _name_failures(store: Store, count: int) -> None:
+def _name_failures(store: Store, count: int, logs: Logs) -> None:
+    """Each method's first comes with the last lines that it printed."""
+    quoted = set()
     for row in store.first_not_done(_FAILURES_SHOWN):
         damage = ", ".join([f"{row['sr']:g}", *Condition.of(row).levels(noise="noise")])
         say(f"{row['label']} on {row['image']} at {damage}: {row['status']}")
+        if row["method"] not in quoted:
+            for line in logs.last_lines(row):
+                say(line)
+                quoted.add(row["method"])
     if count > _FAILURES_SHOWN:
         say(f"results.csv names the other {count - _FAILURES_SHOWN}")
 
@@ -52,6 +59,7 @@ def run_plan(plan: Plan, out: Path, jobs: int | None, scheduler: str | None, sto
     """Compute what `out` lacks, write the tables, print the means, and count what failed."""
     for reason in plan.skipped:
         say(f"left out {reason}")
+    plan.logs = logs = plan.logs or Logs(out)
     with open_site(plan, jobs, scheduler) as site, runner.own_folder(out, say) as store:
         tables.remove_exports(store)  # a run that is killed must not leave the last one's tables
         before = store.methods_and_datasets()
@@ -83,6 +91,8 @@ def run_plan(plan: Plan, out: Path, jobs: int | None, scheduler: str | None, sto
         for notice in [*notices(store), *unscored]:
             say(notice)
         failed = store.count_not_done()
-        _name_failures(store, failed)
+        _name_failures(store, failed, logs)
+    if logs.has_unseen_text and not failed:
+        say(f"what the methods printed is in {logs.folder}; --verbose shows it")
     say(f"computed {computed} cells, {failed} failed; results are in {out / 'results.csv'}")
     return failed + len(unscored)

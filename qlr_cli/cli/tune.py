@@ -19,6 +19,7 @@ from qlr_cli.cli import common
 @common.stored_options
 @common.method_options
 @common.scheduler_option
+@common.verbose_option
 @click.option("--out", type=common.PATH, default="qlr-tuning", show_default=True, metavar="DIR")
 def tune(
     config: str | None,
@@ -28,6 +29,7 @@ def tune(
     trust_stored: bool,
     jobs: int | None,
     scheduler: str | None,
+    verbose: bool,
     out: Path,
     **overrides: Any,
 ) -> None:
@@ -52,6 +54,7 @@ def tune(
             if config
             else "no values to try; list some with --set METHOD.PARAM=1,2,3, or in a --config"
         )
+    plan.logs = common.logs_in(out, verbose)
     stale = methods_named(plan, recompute)
     with (
         own_folder(out, common.say) as store,

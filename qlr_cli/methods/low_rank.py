@@ -1,16 +1,25 @@
-"""What the methods that decompose a whole picture share: their limits, and their stopping rule."""
+"""What the methods that decompose a whole picture share: limits, stopping, and showing iterates."""
 
 from collections.abc import Callable
 from math import log
 
 import numpy as np
 
+from qlr_cli._arrays import Array
 from qlr_cli.linalg import Backend
 from qlr_cli.problem import Problem
 
 MAX_SHORTER_SIDE = 2048
 MAX_PIXELS = 8_000_000
 MAX_SAMPLES = 100_000_000
+
+Watch = Callable[[Callable[[], Array]], object]
+"""Is called after each step, with a function that gives the estimate."""
+
+
+def converting(watch: Watch | None, convert: Callable[[Array], Array]) -> Watch | None:
+    """The watch for a solver whose estimates must be converted before they are shown."""
+    return watch and (lambda estimate: watch(lambda: convert(estimate())))
 
 
 def size_refusal(name: str, problem: Problem) -> str:

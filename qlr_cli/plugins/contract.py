@@ -24,18 +24,27 @@ def arguments(problem: Problem) -> tuple[Samples, Array]:
     return problem.unit(), problem.hidden.copy()
 
 
+def in_shape(answer: Any, shape: tuple[int, ...]) -> Samples:
+    """A new float64 array of this shape. Otherwise a ValueError says what the answer is."""
+    estimate = np.asarray(answer)
+    squeezed = tuple(side for side in shape if side != 1)
+    if estimate.squeeze().shape == squeezed and estimate.ndim < len(shape):
+        estimate = estimate.reshape(shape)  # grey, without its one band
+    if estimate.shape != shape or estimate.dtype.kind not in "fiu":
+        found = f"{estimate.dtype} of shape {estimate.shape}" if estimate.ndim else "no array"
+        raise ValueError(f"{found} for an image of shape {shape}")
+    return estimate.astype(np.float64)
+
+
 def checked(answer: Any, problem: Problem, warn: Callable[[str], object]) -> Samples:
     """A method's answer as float64 in the problem's shape, with white at 1.
 
     Raises ValueError if it has another shape or scale, and warns if it contradicts the samples.
     """
-    estimate, shape = np.asarray(answer), problem.samples.shape
-    if estimate.squeeze().shape == problem.samples.squeeze().shape and estimate.ndim < len(shape):
-        estimate = estimate.reshape(shape)  # grey, without its one band
-    if estimate.shape != shape or estimate.dtype.kind not in "fiu":
-        found = f"{estimate.dtype} of shape {estimate.shape}" if estimate.ndim else "no array"
-        raise ValueError(f"returned {found} for an image of shape {shape}")
-    estimate = estimate.astype(np.float64)
+    try:
+        estimate = in_shape(answer, problem.samples.shape)
+    except ValueError as error:
+        raise ValueError(f"returned {error}") from None
     if not np.isfinite(estimate).all():
         return estimate
     evidence = Evidence.of(problem, estimate)

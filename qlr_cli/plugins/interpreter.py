@@ -6,6 +6,7 @@ nothing that their function prints or reads can disturb the exchange.
 
 import atexit
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -20,10 +21,14 @@ import numpy as np
 from qlr_cli._arrays import Array, Samples
 from qlr_cli._errors import InputError
 from qlr_cli.methods.base import Context, Result
+from qlr_cli.plugins.watching import STEPS_PER_DOUBLING, Watcher
 from qlr_cli.system.processes import start_apart
 
 SETTING = "QLR_MATLAB"
 _POLL = 0.002  # seconds
+_QTFM_ADVICE = (
+    f"; on Octave use version 1.9 of the QTFM toolbox, or set {SETTING} to MATLAB for a later one"
+)
 
 
 class MatlabError(Exception):
@@ -70,7 +75,20 @@ class Interpreter:
     def __init__(self, program: Path, function: Path) -> None:
         self.program, self._function, self._exchange = program, function, Path()
         self._process: subprocess.Popen[bytes] | None = None
+        self._is_octave = "octave" in program.name.lower()
         atexit.register(self.stop)
+
+    def title(self) -> str:
+        """As in `GNU Octave 7.3.0`. MATLAB starts slowly, so its release is from its path."""
+        if not self._is_octave:
+            return " ".join(
+                ["MATLAB", *re.findall(r"R20\d\d[ab]", str(self.program.resolve()))[:1]]
+            )
+        with suppress(OSError, subprocess.SubprocessError):
+            text = subprocess.check_output([self.program, "--version"], timeout=30)
+            if version := re.search(rb"version (\d[\d.]*)", text):
+                return f"GNU Octave {version[1].decode()}"
+        return "GNU Octave"
 
     def start(self) -> None:
         """Start the process unless it runs, and wait until it is ready."""
@@ -83,7 +101,7 @@ class Interpreter:
         setup = {"name": self._function.stem, "home": _as_data(str(self._function.parent))}
         savemat(self._exchange / "setup.mat", setup)
         serve = "addpath(getenv('QLR_EXCHANGE')); qlr_serve"  # a start-up file may change folder
-        if "octave" in self.program.name.lower():
+        if self._is_octave:
             options = ["--no-gui", "--no-history", "--quiet", "--eval", serve]
         else:
             options = ["-batch", serve]
@@ -106,11 +124,17 @@ class Interpreter:
             self._process.wait()
 
     def call(
-        self, image: Samples, missing: Array, params: dict[str, Any] | None, context: Context
+        self,
+        image: Samples,
+        missing: Array,
+        params: dict[str, Any] | None,
+        context: Context,
+        is_watched: bool,
     ) -> Result:
         """Run the function on the arrays of `contract.arguments`, and return its answer unchecked.
 
-        `params` becomes its third argument, a struct, unless it is None.
+        `params` becomes its third argument, a struct, unless it is None. It has the field `watch`
+        if the call `is_watched`.
         """
         from scipy.io import savemat
 
@@ -119,15 +143,26 @@ class Interpreter:
         request: dict[str, Any] = {"image": image, "missing": missing, "seed": seed}
         if params is not None:
             request["params"] = {name: _as_data(value) for name, value in params.items()}
+        watcher = context.watch if isinstance(context.watch, Watcher) else None
+        if is_watched:  # 0 keeps no step
+            request["steps_per_doubling"] = float(STEPS_PER_DOUBLING if watcher else 0)
         savemat(self._exchange / "draft.mat", request, long_field_names=True)
         (self._exchange / "draft.mat").replace(self._exchange / "request.mat")
-        reply = self._reply()
+        while "iterate" in (reply := self._reply()):
+            assert watcher
+            watcher.take(int(reply["step"].item()), reply["seconds"].item(), reply["iterate"])
+            (self._exchange / "taken").touch()
         if "fault" in reply:
-            raise MatlabError(_as_text(reply["fault"]))
+            raise MatlabError(_as_text(reply["fault"]) + self._advice())
         for twin in _as_text(reply["twins"]).strip().splitlines():
             context.notify(twin)
         wall, cpu = reply["seconds"].ravel().tolist()
         return Result(reply["estimate"], reply["history"], seconds=wall, cpu_seconds=cpu)
+
+    def _advice(self) -> str:
+        """What to add to an error. Later versions of QTFM fail on Octave, and do not say why."""
+        has_qtfm = self._is_octave and any(self._function.parent.rglob("@quaternion"))
+        return _QTFM_ADVICE if has_qtfm else ""
 
     def _reply(self) -> dict[str, Any]:
         from scipy.io import loadmat
@@ -135,7 +170,9 @@ class Interpreter:
         assert self._process
         while not (self._exchange / "done").exists():
             if (code := self._process.poll()) is not None:
-                raise InterpreterDied(f"{self.program.name} exited with code {code}")
+                raise InterpreterDied(
+                    f"{self.program.name} exited with code {code}{self._advice()}"
+                )
             time.sleep(_POLL)
         (self._exchange / "done").unlink()
         return dict(loadmat(self._exchange / "reply.mat"))

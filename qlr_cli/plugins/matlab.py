@@ -40,10 +40,15 @@ def load(path: Path) -> Loaded:
     if len(names) < 2 and "varargin" not in names:
         raise InputError(f"{path}: it must start with `function X = {path.stem}(image, missing)`")
     takes_params = len(names) > 2 or "varargin" in names
+    # Code that calls it unchecked gets an idle one when the run is not traced.
+    needs_watch = bool(re.search(r"\.watch\s*\(", code) and not re.search("['\"]watch['\"]", code))
     interpreter = Interpreter(find_program(path), path)
 
     def call(image: Samples, missing: Array, values: dict[str, Any], context: Context) -> Result:
-        return interpreter.call(image, missing, values if takes_params else None, context)
+        is_watched = bool(context.watch) or needs_watch
+        return interpreter.call(
+            image, missing, values if takes_params else None, context, is_watched
+        )
 
     def accepts(name: str) -> bool:
         return takes_params and bool(_NAME.fullmatch(name))
@@ -51,4 +56,6 @@ def load(path: Path) -> Loaded:
     asks_for = tuple(level for level in LEVELS if takes_params and _names_field(code, level))
     method = as_method(printable(path.name), call, {}, accepts, asks_for)
     fingerprint = fingerprint_of(f"{interpreter.program.name} {path}", source)
-    return Loaded(method, fingerprint, interpreter.start, partial(_names_field, code))
+    return Loaded(
+        method, fingerprint, interpreter.start, partial(_names_field, code), interpreter.title
+    )

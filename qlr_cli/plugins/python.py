@@ -4,7 +4,7 @@ import inspect
 import os
 import site
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout
 from copy import deepcopy
 from importlib import invalidate_caches
@@ -128,9 +128,13 @@ def _sources(modules: Iterable[ModuleType]) -> list[bytes]:
     return [path.read_bytes() for path in paths if path.is_file()]
 
 
-def _is_required_level(key: inspect.Parameter) -> bool:
+def _ignore(estimate: Any) -> None:
+    """The `watch` of a run that is not traced."""
+
+
+def _is_required(key: inspect.Parameter, names: Collection[str]) -> bool:
     is_named = key.kind in (key.POSITIONAL_OR_KEYWORD, key.KEYWORD_ONLY)
-    return is_named and key.name in LEVELS and key.default is key.empty
+    return is_named and key.name in names and key.default is key.empty
 
 
 def _as_method(
@@ -141,18 +145,24 @@ def _as_method(
         keywords = list(signature.parameters.values())[2:]
         defaults = {key.name: key.default for key in keywords if key.default is not key.empty}
         # A level may be asked for without a default, and is then 0 where the samples are exact.
-        required = {key.name: 0.0 for key in keywords if _is_required_level(key)}
-        signature.bind(None, None, **required)
+        required = {key.name: 0.0 for key in keywords if _is_required(key, LEVELS)}
+        unwatched = {key.name: _ignore for key in keywords if _is_required(key, ["watch"])}
+        signature.bind(None, None, **required, **unwatched)
     except (TypeError, ValueError):
         raise InputError(f"{name}: it must be callable as fill(image, missing)") from None
     defaults |= required
+    # With another default, `watch` is a parameter of the user's own.
+    takes_watch = bool(unwatched) or defaults.get("watch", "") is None
     asks_for = tuple(
         level for level in LEVELS if level in defaults and is_left_open(defaults[level])
     )
 
-    def call(image: Samples, missing: Array, values: dict[str, Any], _: Context) -> Result:
+    def call(image: Samples, missing: Array, values: dict[str, Any], context: Context) -> Result:
+        watching: dict[str, Any] = unwatched
+        if (watch := context.watch) and takes_watch:
+            watching = {"watch": lambda estimate: watch(lambda: estimate)}
         with entered():
-            answer = function(image, missing, **deepcopy(values))
+            answer = function(image, missing, **watching | deepcopy(values))
         return Result(*answer) if isinstance(answer, tuple) and len(answer) == 2 else Result(answer)
 
     return as_method(name, call, defaults, defaults.__contains__, asks_for)

@@ -17,27 +17,39 @@ function qlr_serve()
   send(exchange, struct('seconds', 0));
   pending = fullfile(exchange, 'request.mat');
   while true
-    file = fopen(pending, 'r');
-    if file < 0
-      builtin('pause', 'on');
-      builtin('pause', 0.005);
-      continue
-    end
-    fclose(file);
+    await(pending);
     request = load(pending);
-    send(exchange, answer(setup.name, request, is_octave, pending));
+    remove(pending);
+    send(exchange, answer(setup.name, request, is_octave));
     cd(home);
   end
 end
 
-function reply = answer(name, request, is_octave, pending)
+function await(name)
+  pausing = builtin('pause', 'on');
+  file = fopen(name, 'r');
+  while file < 0
+    builtin('pause', 0.002);
+    file = fopen(name, 'r');
+  end
+  fclose(file);
+  builtin('pause', pausing);
+end
+
+function remove(name)
+  if exist('OCTAVE_VERSION', 'builtin')
+    unlink(name);
+  else
+    delete(name);
+  end
+end
+
+function reply = answer(name, request, is_octave)
   if is_octave
-    unlink(pending);
     for generator = {@rand, @randn, @rande, @randg, @randp}
       generator{1}('state', request.seed);
     end
   else
-    delete(pending);
     rng(request.seed, 'twister');
     pause('off');
   end
@@ -50,6 +62,9 @@ function reply = answer(name, request, is_octave, pending)
         value = as_text(value);
       end
       inputs{3}.(field{1}) = value;
+    end
+    if isfield(request, 'steps_per_doubling') && ~isfield(inputs{3}, 'watch')
+      inputs{3}.watch = @(X) stopwatch('step', X, request.steps_per_doubling);
     end
   end
   try
@@ -69,18 +84,61 @@ end
 
 function [estimate, history, seconds] = timed(name, inputs, has_second)
   history = [];
-  [wall, cpu] = deal(tic(), cputime());
+  stopwatch('start');
   if ~has_second
     estimate = feval(name, inputs{:});
   else
     try
       [estimate, history] = feval(name, inputs{:});
     catch  % it may declare a second output and leave it unset; any other fault comes again
-      [wall, cpu] = deal(tic(), cputime());
+      stopwatch('start');
       estimate = feval(name, inputs{:});
     end
   end
-  seconds = [toc(wall), cputime() - cpu];
+  seconds = stopwatch('stop');
+end
+
+function varargout = stopwatch(action, X, steps_per_doubling)
+% Time a solve, in wall and processor seconds, less the time that watching its steps takes.
+  persistent wall cpu watched steps unsent
+  if strcmp(action, 'start')
+    [watched, steps, unsent] = deal([0, 0], 0, []);
+    [wall, cpu] = deal(tic(), cputime());
+    return
+  end
+  elapsed = [toc(wall), cputime() - cpu];
+  if strcmp(action, 'stop')
+    varargout = {elapsed - watched};
+    show(unsent);
+    unsent = [];
+    return
+  end
+  if steps_per_doubling
+    steps = steps + 1;
+    unsent = struct('step', steps, 'seconds', elapsed(1) - watched(1), 'iterate', {X});
+    if ~mod(steps, 2 ^ max(0, floor(log2(steps / steps_per_doubling))))  % is_kept in watching.py
+      show(unsent);
+      unsent = [];
+    end
+  end
+  watched = watched + [toc(wall), cputime() - cpu] - elapsed;
+  varargout = cell(1, nargout);
+end
+
+function show(step)
+% Hand an iterate over, and wait until it is taken, so that they do not pile up.
+  if isempty(step)
+    return
+  end
+  if isnumeric(step.iterate) && ~isobject(step.iterate)
+    step.iterate = full(step.iterate);
+  else
+    step.iterate = [];
+  end
+  exchange = getenv('QLR_EXCHANGE');
+  send(exchange, step);
+  await(fullfile(exchange, 'taken'));
+  remove(fullfile(exchange, 'taken'));
 end
 
 function text = twins(is_octave)
@@ -178,6 +236,9 @@ function text = as_text(bytes)
 end
 
 function send(exchange, reply)
+  if exist('OCTAVE_VERSION', 'builtin')  % what was printed belongs to this cell's log
+    fflush(stdout);
+  end
   save(fullfile(exchange, 'reply.mat'), '-struct', 'reply', '-v6');
   fclose(fopen(fullfile(exchange, 'done'), 'w'));
 end

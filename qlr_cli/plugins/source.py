@@ -33,6 +33,7 @@ class Loaded(NamedTuple):
     prepare: Callable[[], object] = lambda: None  # what is not to be timed with a cell
     # Whether its code names a parameter. A .m file accepts any name, even a misspelt one.
     mentions: Callable[[str], bool] = lambda parameter: True
+    interpreter: Callable[[], str] = str  # the name and version of the program that runs it, if any
 
 
 def fingerprint_of(name: str, *sources: bytes) -> str:

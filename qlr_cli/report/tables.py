@@ -1,12 +1,14 @@
 """results.csv, and the tables of images by methods that stand beside it as CSV and LaTeX."""
 
 import csv
+import json
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from qlr_cli.bench.storage.saved import KINDS, kinds_of, saved_path
 from qlr_cli.bench.storage.store import Store, quoted
+from qlr_cli.bench.workers.task import TRACE_COLUMNS
 from qlr_cli.report.conditions import CONDITION, LEVELS, percent
 from qlr_cli.report.rows import DECIMALS, Row, images_then_mean, is_complete, labels, shown
 from qlr_cli.report.terminal import summary
@@ -37,13 +39,15 @@ def _tables(store: Store) -> dict[str, tuple[Score, ...]]:
 def remove_exports(store: Store) -> None:
     """Delete what `export` wrote for the latest run in the store's folder."""
     tables = (f"{stem}.{kind}" for stem in _tables(store) for kind in ("csv", "tex"))
-    for name in ("results.csv", *tables):
+    for name in ("results.csv", "trace.csv", *tables):
         (store.folder / name).unlink(missing_ok=True)
 
 
 def export(store: Store, folder: Path, with_files: bool = False) -> None:
     """Write results.csv and every table that has scores. `with_files` lists saved pictures."""
     write_csv(folder / "results.csv", _results(store, with_files))
+    if store.count("trace NOT NULL"):
+        write_csv(folder / "trace.csv", _traces(store))
     for stem, scores in _tables(store).items():
         name = "psnr_bands" if scores == (MSSIM,) else scores[0].name
         if name in _ALWAYS_WRITTEN or store.count(f"{quoted(name)} NOT NULL"):
@@ -74,6 +78,14 @@ def _results(store: Store, with_files: bool) -> Iterator[list[Any]]:
     for record in store.query("SELECT * FROM results ORDER BY position"):
         files = _saved_files(store, record) if with_files else {}
         yield [*(_rounded(record, name, scores) for name in columns), *map(files.get, kinds)]
+
+
+def _traces(store: Store) -> Iterator[list[Any]]:
+    cell = "key", "dataset", "image", "mask", "sr", "seed", "method", "label"
+    yield [*cell, *TRACE_COLUMNS]
+    for record in store.query("SELECT * FROM results WHERE trace NOT NULL ORDER BY position"):
+        for step in json.loads(record["trace"]):
+            yield [*(record[name] for name in cell), *step]
 
 
 def _rounded(record: Any, column: str, scores: dict[str, Score]) -> Any:

@@ -181,7 +181,9 @@ def test_a_built_in_methods_warning_comes_back_once_and_its_notices_do_not(monke
     monkeypatch.setattr(worker, "_loaded", lambda source: loaded)
     monkeypatch.setattr(worker, "warm_up", lambda *arguments: None)
     request = worker.Request(Problem.of(photo(), np.eye(40, 48) > 0), cell.variant, "fast", 0)
-    assert worker._answer(request, io.BytesIO()).warnings == ["rho has no effect here"]
+    assert worker._answer(request, io.BytesIO(), io.BytesIO()).warnings == [
+        "rho has no effect here"
+    ]
 
 
 @pytest.mark.parametrize("brightness", [1, 0.01])

@@ -27,7 +27,7 @@ from qlr_cli import plugins
 from qlr_cli.bench.config import Experiment, read_config
 from qlr_cli.bench.plan import make_plan
 from qlr_cli.bench.variants import expand
-from qlr_cli.bench.workers.pool import POOL
+from qlr_cli.bench.workers.pool import POOL, Overheard
 from qlr_cli.bench.workers.worker import Request
 from qlr_cli.plugins.settings import parse_setting
 from qlr_cli.problem import Problem
@@ -107,7 +107,7 @@ def test_a_worker_left_by_an_interrupted_run_serves_no_other(tmp_path):
     request = Request(Problem.of(photo(), np.eye(40, 48, dtype=bool)), variant, "fast", 0)
     for run, level in ("first", 0.25), ("second", 0.5):
         write(tmp_path / "model.py", f"level = {level}")
-        assert POOL.ask(request, 0, run).result.estimate[0, 0, 0] == level
+        assert POOL.ask(request, 0, run, Overheard()).result.estimate[0, 0, 0] == level
     POOL.close_idle(keep=("",))
 
 

@@ -110,11 +110,12 @@ class Reuser:
         """Without users' scores, which could not be checked here, or another processor's times."""
         left_out = TIMES if self._is_foreign(row) else ()
         names = (BUILT_IN.keys() & row["scores"].keys()).difference(left_out)
-        return row | {"scores": {name: row["scores"][name] for name in names}}
+        trace = None if left_out else row.get("trace")
+        return row | {"scores": {name: row["scores"][name] for name in names}, "trace": trace}
 
     def _serves(self, cell: Cell, row: dict[str, Any]) -> bool:
         has_needed = all(row["scores"].get(name) is not None for name in self.plan.needed)
-        return has_needed and not self.plan.lacking(cell, row)
+        return has_needed and not (self.plan.lacking(cell, row) or self.plan.lacks_trace(row))
 
     def _refused(self, folder: Path, matches: list[checking.Witness]) -> set[str]:
         witnesses: dict[float, dict[Any, checking.Witness]] = {}

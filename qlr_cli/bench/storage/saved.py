@@ -29,15 +29,18 @@ def problem_name(row: Mapping[str, Any]) -> str:
     return f"{_readable(row)}_{row['problem'][:KEY_LENGTH]}"
 
 
+def cell_name(row: Mapping[str, Any]) -> str:
+    """The name, less its suffix, of a cell's recovered picture and of its log."""
+    return f"{_readable(row)}_{_plain(row['method'])}_{row['key'][:KEY_LENGTH]}"
+
+
 def saved_path(kind: str, row: Mapping[str, Any]) -> Path:
     """Where a row of the grid has its picture of this kind, relative to the run folder."""
     bands = row["bands"] or 1  # not recorded in format 1, which knew grey and RGB alone
     fits_png = bands in (1, 3) and not row["frames"] and row["saved_as"] != "values"
     suffix = ".png" if fits_png else ".tif"
     if kind == "recovered":
-        return Path(
-            "images", f"{_readable(row)}_{_plain(row['method'])}_{row['key'][:KEY_LENGTH]}{suffix}"
-        )
+        return Path("images", cell_name(row) + suffix)
     return Path("images", f"{_readable(row)}_{kind}_{row['problem'][:KEY_LENGTH]}{suffix}")
 
 

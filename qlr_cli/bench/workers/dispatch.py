@@ -37,7 +37,10 @@ def outcomes(
         if not running:
             return
         for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
-            yield *running.pop(future), _outcome(future)
+            (cell, task), outcome = running.pop(future), _outcome(future)
+            if plan.logs:
+                plan.logs.write(cell.row(), outcome.get("printed", ""), task.kept is None)
+            yield cell, task, outcome
 
 
 def _tasks(

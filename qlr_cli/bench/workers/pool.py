@@ -4,16 +4,21 @@ loky and concurrent.futures end a whole pool when one worker dies, and have no t
 """
 
 import atexit
+import math
 import os
 import pickle
 import subprocess
 import sys
+import tempfile
 import threading
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 from qlr_cli.bench.workers.worker import READY, Failure, Request, ScoreRequest, send
 from qlr_cli.plugins.interpreter import remove_folders_of
+from qlr_cli.plugins.watching import Iterate
 from qlr_cli.system.processes import end, start_apart
 
 THREAD_VARIABLES = (
@@ -23,41 +28,74 @@ THREAD_VARIABLES = (
     "VECLIB_MAXIMUM_THREADS",
     "NUMBA_NUM_THREADS",
 )
+_LONGEST_LOG = 2**25  # bytes; of more than this the end is kept
+
+
+@dataclass
+class Overheard:
+    """What a worker gives out before it answers."""
+
+    on_iterate: Callable[[Iterate], object] = lambda iterate: None
+    printed: str = ""
 
 
 class _Worker:
     def __init__(self, tenant: str, sees_truth: bool) -> None:
         self.tenant, self.sees_truth = tenant, sees_truth
+        self._output = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 - `close` closes it
         self.process: Any = start_apart(
             [sys.executable, "-P", "-m", "qlr_cli.bench.workers.worker", str(os.getpid())],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            stderr=self._output,
             env={**os.environ, **dict.fromkeys(THREAD_VARIABLES, "1")},
         )
 
-    def ask(self, request: Request | ScoreRequest, timeout: float) -> Any:
-        expired = threading.Event()
+    def ask(self, request: Request | ScoreRequest, timeout: float, overheard: Overheard) -> Any:
+        expired, answer = threading.Event(), None
+        try:
+            send(self.process.stdin, request)
+            answer = pickle.load(self.process.stdout)
+            if answer == READY:
+                answer = self._receive(timeout or math.inf, expired)
+            while isinstance(answer, Iterate):
+                overheard.on_iterate(answer)
+                send(self.process.stdin, READY)
+                answer = self._receive((timeout or math.inf) - answer.seconds, expired)
+        except (EOFError, OSError, pickle.UnpicklingError):
+            answer = None
+        overheard.printed += self._take_output()
+        if expired.is_set():
+            self.close()
+            return Failure("timeout", f"over {timeout:g} s")
+        if answer is None:
+            return Failure("crashed", f"the worker exited with code {self.close()}")
+        return answer
+
+    def _receive(self, seconds: float, expired: threading.Event) -> Any:
+        """The next message. If it takes longer than this, the worker is killed."""
 
         def expire() -> None:
             expired.set()
             end(self.process)
 
-        timer = threading.Timer(min(timeout, threading.TIMEOUT_MAX), expire)
+        timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), expire)
+        if seconds <= 0:
+            expire()
+        elif seconds < math.inf:
+            timer.start()
         try:
-            send(self.process.stdin, request)
-            answer = pickle.load(self.process.stdout)
-            if answer == READY:
-                if timeout:
-                    timer.start()
-                answer = pickle.load(self.process.stdout)
-        except (EOFError, OSError, pickle.UnpicklingError):
-            answer = Failure("crashed", f"the worker exited with code {self.close()}")
+            return pickle.load(self.process.stdout)
         finally:
             timer.cancel()
-        if expired.is_set():
-            self.close()
-            return Failure("timeout", f"over {timeout:g} s")
-        return answer
+
+    def _take_output(self) -> str:
+        """What it has printed since the last call. It shares this file's position."""
+        self._output.seek(max(0, self._output.seek(0, os.SEEK_END) - _LONGEST_LOG))
+        text = self._output.read().decode(errors="replace")
+        self._output.seek(0)
+        self._output.truncate()
+        return text
 
     def close(self) -> int:
         end(self.process)
@@ -66,6 +104,7 @@ class _Worker:
         with suppress(OSError):
             self.process.stdin.close()
         self.process.stdout.close()
+        self._output.close()
         return int(self.process.wait())
 
 
@@ -83,7 +122,9 @@ class _Pool:
         self._busy: set[_Worker] = set()
         self.aborted = False
 
-    def ask(self, request: Request | ScoreRequest, timeout: float, run: str) -> Any:
+    def ask(
+        self, request: Request | ScoreRequest, timeout: float, run: str, overheard: Overheard
+    ) -> Any:
         """A method's `Answer`, a score's value, or a `Failure`."""
         sees_truth = isinstance(request, ScoreRequest)
         source = request.source if isinstance(request, ScoreRequest) else request.variant.source
@@ -97,7 +138,7 @@ class _Pool:
             worker = fitting[-1] if fitting else _Worker(tenant, sees_truth)
             self._idle = [other for other in self._idle if other is not worker]
             self._busy.add(worker)
-        answer = worker.ask(request, timeout)
+        answer = worker.ask(request, timeout, overheard)
         with self._lock:
             self._busy.remove(worker)
             if worker.process.returncode is None:

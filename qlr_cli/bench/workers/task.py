@@ -5,7 +5,8 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +15,19 @@ import numpy as np
 from qlr_cli._arrays import Samples
 from qlr_cli._errors import InputError
 from qlr_cli.bench.elsewhere.answers import read_answer
-from qlr_cli.bench.workers.pool import POOL
+from qlr_cli.bench.workers.pool import POOL, Overheard
 from qlr_cli.bench.workers.worker import Answer, Failure, Request, ScoreRequest
 from qlr_cli.methods.base import Result
 from qlr_cli.plugins.scores import AddedScore
+from qlr_cli.plugins.watching import Iterate
 from qlr_cli.problem.scale import Scale
-from qlr_cli.scores.metrics import profile, score
+from qlr_cli.scores.metrics import profile, psnr, relative_error, score
 from qlr_cli.scores.pair import Pair
 from qlr_cli.scores.table import built_in_scores
 from qlr_cli.system.files import printable
 
 _EVEN_POINTS, _EARLY_POINTS = 40, 24  # of a stored history
+TRACE_COLUMNS = "iteration", "seconds", "psnr", "rse"
 
 
 @dataclass(frozen=True)
@@ -44,11 +47,51 @@ class Task:
 
 
 def execute(task: Task) -> dict[str, Any]:
-    """Solve and score a task. Returns its columns in the store, and the `estimate` if asked."""
-    if task.kept is not None:
-        return {"status": "ok", **_users_scores(task, task.kept)}
-    kind = task.request.variant.source.kind
-    answer = {"folder": _read, "input": _unchanged}.get(kind, _compute)(task)
+    """Solve and score a task. Returns its columns in the store, and the `estimate` if asked.
+
+    Under `printed` stands what the method and the user's scores printed.
+    """
+    trace = _Trace(task)
+    overheard = Overheard(trace.add)
+    if task.kept is None:
+        outcome = _scored(task, _solve(task, overheard), trace, overheard)
+    else:
+        outcome = {"status": "ok", **_users_scores(task, task.kept, overheard)}
+    return outcome | {"printed": overheard.printed}
+
+
+class _Trace:
+    """Scores a method's iterates as they come, and keeps none of them."""
+
+    def __init__(self, task: Task) -> None:
+        self._task = task
+        self._steps: list[list[float]] = []
+
+    @cached_property
+    def _pair(self) -> Pair:
+        return Pair.clipping(self._task.truth, self._task.truth, self._task.scale)
+
+    def add(self, iterate: Iterate) -> None:
+        """Append a row of `TRACE_COLUMNS`."""
+        if self._steps and iterate.step <= self._steps[-1][0]:  # the method was started again
+            self._steps.clear()
+        estimate = self._task.request.problem.scale.from_unit(iterate.estimate)
+        pair = replace(self._pair, estimate=estimate)
+        scores = psnr(*pair.levels()), relative_error(pair)
+        self._steps.append([iterate.step, *(float(f"{x:.9g}") for x in (iterate.seconds, *scores))])
+
+    def as_stored(self, result: Result) -> str | None:
+        """As JSON, if it was asked for. Of a method that showed no iterate it holds the result."""
+        if not self._task.request.is_traced:
+            return None
+        if not self._steps and result.seconds is not None:
+            self.add(Iterate(len(result.history) or 1, result.seconds, result.estimate))
+        return json.dumps(self._steps)
+
+
+def _scored(
+    task: Task, answer: Answer | Failure, trace: _Trace, overheard: Overheard
+) -> dict[str, Any]:
     if isinstance(answer, Answer) and not np.isfinite(answer.result.estimate).all():
         answer = Failure("nan", "the method returned NaN or infinity")
     if isinstance(answer, Failure):
@@ -61,7 +104,7 @@ def execute(task: Task) -> dict[str, Any]:
     usual = score(truth, estimate, problem.missing, exact=is_exact)
     usual |= {"seconds": result.seconds, "cpu_seconds": result.cpu_seconds}
     scores = built_in_scores(usual, task.truth, task.scale.from_unit(estimate), task.scale)
-    users = _users_scores(task, estimate)
+    users = _users_scores(task, estimate, overheard)
     return {
         "scores": scores | users["scores"],
         "faults": users["faults"],
@@ -70,19 +113,22 @@ def execute(task: Task) -> dict[str, Any]:
         "stop": "finished" if result.converged else "iteration limit",
         "status": "ok",
         "history": json.dumps(_curve(history)),
+        "trace": trace.as_stored(result),
         "warning": printable("\n".join(answer.warnings)) or None,
         "started": answer.started,
         "estimate": estimate if task.keep_estimate else None,
     }
 
 
-def _users_scores(task: Task, estimate: Samples) -> dict[str, Any]:
+def _users_scores(task: Task, estimate: Samples, overheard: Overheard) -> dict[str, Any]:
     """The `scores` that were taken and the `faults` of the others, by their stored names."""
     scores, faults = {}, {}
     for added, source in task.scores:
         if source:
             truth, clipped = Pair.clipping(task.scale.to_unit(task.truth), estimate).levels()
-            value = POOL.ask(ScoreRequest(source, clipped, truth), task.timeout, task.run)
+            value = POOL.ask(
+                ScoreRequest(source, clipped, truth), task.timeout, task.run, overheard
+            )
             if isinstance(value, Failure):
                 faults[added.stored_as] = printable(f"{value.kind}: {value.cause}")
             else:
@@ -104,16 +150,18 @@ def _curve(history: list[float]) -> list[tuple[int, float]]:
     return [(int(step), float(f"{history[step - 1]:.6g}")) for step in steps]
 
 
-def _compute(task: Task) -> Answer | Failure:
-    answer: Answer | Failure = POOL.ask(task.request, task.timeout, task.run)
+def _solve(task: Task, overheard: Overheard) -> Answer | Failure:
+    request = task.request
+    if request.variant.source.kind == "input":
+        return Answer(Result(request.problem.unit()), [])
+    if request.variant.source.kind == "folder":
+        return _read(task)
+    answer: Answer | Failure = POOL.ask(request, task.timeout, task.run, overheard)
     if isinstance(answer, Failure) and answer.kind == "crashed":
         # It may have been killed from outside, so it gets a second try.
-        answer = POOL.ask(task.request, task.timeout, task.run)
+        overheard.printed = ""
+        answer = POOL.ask(request, task.timeout, task.run, overheard)
     return answer
-
-
-def _unchanged(task: Task) -> Answer | Failure:
-    return Answer(Result(task.request.problem.unit()), [])
 
 
 def _read(task: Task) -> Answer | Failure:

@@ -5,6 +5,7 @@ timeout, and its crash costs one cell. Users' scores, which need the truth, run 
 never run a method.
 """
 
+import ctypes
 import os
 import pickle
 import random
@@ -31,6 +32,7 @@ from qlr_cli.plugins.interpreter import InterpreterDied, MatlabError
 from qlr_cli.plugins.python import is_library_file
 from qlr_cli.plugins.scores import load_score
 from qlr_cli.plugins.source import Loaded, MethodSource
+from qlr_cli.plugins.watching import Iterate, Watcher
 from qlr_cli.problem import Problem
 from qlr_cli.system.processes import find, is_alive
 
@@ -46,6 +48,7 @@ class Request:
     variant: Variant
     backend: str
     seed: int
+    is_traced: bool = False
 
 
 @dataclass(frozen=True)
@@ -102,8 +105,12 @@ def _cpu_time() -> float:
     return time.process_time() + times.children_user + times.children_system
 
 
-def _answer(request: Request, replies: IO[bytes]) -> Answer | Failure:
+def _answer(request: Request, requests: IO[bytes], replies: IO[bytes]) -> Answer | Failure:
     variant = request.variant
+
+    def hand_over(iterate: Iterate) -> None:
+        send(replies, iterate)
+        pickle.load(requests)  # it waits, or the scoring would run beside a timed step
 
     def timed() -> Answer:
         said: list[str] = []
@@ -111,13 +118,17 @@ def _answer(request: Request, replies: IO[bytes]) -> Answer | Failure:
         if method.is_users:  # its notices are about its answer, which the user must hear of
             context = replace(context, notify=said.append)
         started, wall, cpu = time.time(), time.perf_counter(), _cpu_time()
+        watcher = Watcher(request.problem.samples.shape, hand_over, said.append)
+        context = replace(context, watch=watcher if request.is_traced else None)
         result = method.run(request.problem, parameters, context)
         if result.seconds is None:
-            result.seconds, result.cpu_seconds = time.perf_counter() - wall, _cpu_time() - cpu
+            result.seconds = time.perf_counter() - wall - watcher.wall
+            result.cpu_seconds = _cpu_time() - cpu - watcher.cpu
+        watcher.flush()
         return Answer(result, list(dict.fromkeys(said)), started)
 
     try:
-        method, fingerprint, prepare, _ = _loaded(variant.source)
+        method, fingerprint, prepare, *_ = _loaded(variant.source)
         same_code = bool(variant.source.code) or fingerprint == variant.fingerprint
         same_code &= method.clip_version == variant.clip_version
         same_code &= method.inexact_version == variant.inexact_version
@@ -160,6 +171,13 @@ def send(stream: IO[bytes], message: object) -> None:
     stream.flush()
 
 
+def _flush_output() -> None:
+    """Also what compiled code has printed, or it would end up in another cell's log."""
+    sys.stdout.flush()
+    if os.name == "posix":
+        ctypes.CDLL(None).fflush(None)
+
+
 def _exit_with(parent_pid: int) -> None:
     parent = find(parent_pid)
     while is_alive(parent):
@@ -174,13 +192,16 @@ def serve(parent_pid: int) -> None:
     # What a user's method reads or prints must not touch the two pipes.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    sys.stdout = sys.stderr  # which writes each line at once, so that a crash loses none
     try:
         while True:
             request = pickle.load(requests)
-            is_score = isinstance(request, ScoreRequest)
-            answer = _score(request, replies) if is_score else _answer(request, replies)
+            if isinstance(request, ScoreRequest):
+                answer: object = _score(request, replies)
+            else:
+                answer = _answer(request, requests, replies)
             del request
-            sys.stdout.flush()
+            _flush_output()
             send(replies, answer)
     except (EOFError, BrokenPipeError, pickle.UnpicklingError):
         os._exit(0)

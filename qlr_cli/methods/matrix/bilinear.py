@@ -134,6 +134,7 @@ def _solve(problem: MatrixProblem, p: DnParameters, hybrid: bool) -> Result:
     for step in range(1, p.max_iter + 1):
         admm.step(p.rho)
         history.append(admm.split.residual / norm)
+        problem.show(lambda: admm.split.x * PAPER_PEAK)
         if problem.is_settled(history[-1], p.tol):
             return Result(admm.split.x * PAPER_PEAK, history)
         if v.has_caught_up():

@@ -88,6 +88,10 @@ def _alternate(
     earlier, last_mu = list(factors), [1.0, 1.0]
     history: list[float] = []
     converged = False
+
+    def product() -> Matrix:
+        return problem.backend.matmul(factors[0], conjugate_transpose(factors[1]))
+
     while not converged and len(history) < p.max_iter:
         weight, change = next(weights), 0.0
         for i, view in enumerate(views):
@@ -99,9 +103,9 @@ def _alternate(
             earlier[i], last_mu[i] = current, mu
             change += frobenius(factors[i] - current) / (frobenius(current) or 1.0) / 2
         history.append(change)
+        problem.show(product)
         converged = problem.is_settled(change, p.tol)
-    estimate = problem.backend.matmul(factors[0], conjugate_transpose(factors[1]))
-    return Result(estimate, history, converged)
+    return Result(product(), history, converged)
 
 
 def solve_qlnf(problem: MatrixProblem, p: QlnfParameters) -> Result:

@@ -61,6 +61,7 @@ def solve(problem: MatrixProblem, p: RqmcParameters) -> Result:
         y += beta * (x - h)
         beta = min(p.rho * beta, _BETA_MAX)
         history.append(max(frobenius(x - h), frobenius(x - last)) / norm)
+        problem.show(partial(np.asarray, h))
         if problem.is_settled(history[-1], p.tol):
             return Result(h, history)
     return Result(h, history, converged=False)

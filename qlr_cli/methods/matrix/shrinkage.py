@@ -63,6 +63,7 @@ def admm(
         split = backend.split_step(split, x, observed, problem.known, beta, next_beta, pull=pull)
         beta = next_beta
         history.append(split.residual / norm)
+        problem.show(partial(np.asarray, split.h))
         if problem.is_settled(history[-1], schedule.tol):
             return Result(split.h, history)
         if checkpoint.state is None and history[-1] < checkpoint.below:

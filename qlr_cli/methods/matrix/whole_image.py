@@ -12,11 +12,14 @@ from qlr_cli.linalg import Backend, load_backend
 from qlr_cli.linalg.quaternion import frobenius
 from qlr_cli.methods.base import Context, Method, Result, side_by_side
 from qlr_cli.methods.low_rank import (
+    Watch,
+    converting,
     empty_lines_caution,
     is_settled,
     quaternion_refusal,
     size_refusal,
 )
+from qlr_cli.methods.matrix.lockstep import in_lockstep
 from qlr_cli.methods.threads import SharedProgress, thread_maps
 from qlr_cli.problem import Problem
 
@@ -35,6 +38,7 @@ class MatrixProblem:
     backend: Backend
     random: np.random.Generator
     progress: Callable[[float], object] = lambda share_done: None
+    watch: Watch | None = None
 
     @classmethod
     def of(
@@ -60,6 +64,11 @@ class MatrixProblem:
         """The tolerance, or the smallest that the backend's precision can meet."""
         return max(tolerance, self.backend.RESOLUTION)
 
+    def show(self, estimate: Callable[[], Matrix]) -> None:
+        """End a step. The function gives what the solver would return now, if anyone watches."""
+        if self.watch:
+            self.watch(estimate)
+
     def is_settled(self, measure: float, tolerance: float) -> bool:
         """Whether a loop with this stopping measure may stop. It also reports progress."""
         return is_settled(measure, tolerance, self.backend, self.progress)
@@ -78,16 +87,20 @@ def real_method(
     def solve(planes: Matrix, missing: Array, parameters: Any, context: Context) -> Result:
         progress, threads = SharedProgress(context.progress), min(context.threads, len(planes))
 
-        def solve_plane(band: int) -> Result:
+        def solve_plane(band: int, watch: Watch | None = None) -> Result:
             data = planes[band, None], missing[band % len(missing)]
             problem = MatrixProblem.of(*data, context.backend, context.seed, precise)
             report = progress.part(1 / len(planes))
-            result = solver(replace(problem, progress=report), parameters)
+            result = solver(replace(problem, progress=report, watch=watch), parameters)
             report(1.0)
             return result
 
-        with thread_maps(progress, threads) as [map_planes]:
-            results = list(map_planes(solve_plane, range(len(planes))))
+        if context.watch:
+            solves = [partial(solve_plane, band) for band in range(len(planes))]
+            results = in_lockstep(solves, context.watch)
+        else:
+            with thread_maps(progress, threads) as [map_planes]:
+                results = list(map_planes(solve_plane, range(len(planes))))
         return side_by_side(results, np.concatenate([result.estimate for result in results]))
 
     return _method(name, summary, solve, partial(size_refusal, name), details)
@@ -107,10 +120,15 @@ def quaternion_method(
             missing = np.concatenate([nowhere_seen.repeat(4 - used, axis=0), missing])
         mask = missing if len(missing) > 1 else missing[0]
         problem = MatrixProblem.of(matrix, mask, context.backend, context.seed, precise)
+
+        def as_planes(estimate: Matrix) -> Matrix:
+            colour = estimate[-used:]
+            return colour.mean(axis=0, keepdims=True) if len(planes) == 1 else colour
+
+        watch = converting(context.watch, as_planes)
         with problem.backend.using_cores(context.threads):
-            result = solver(replace(problem, progress=context.progress), parameters)
-        estimate = result.estimate[-used:]
-        result.estimate = estimate.mean(axis=0, keepdims=True) if len(planes) == 1 else estimate
+            result = solver(replace(problem, progress=context.progress, watch=watch), parameters)
+        result.estimate = as_planes(result.estimate)
         return result
 
     return _method(name, summary, solve, partial(quaternion_refusal, name), details)
@@ -131,8 +149,13 @@ def _method(
         # A wide picture is solved transposed: the same problem, without a transpose in every step.
         axes = (2, 0, 1) if rows >= columns else (2, 1, 0)
         planes, missing = image.transpose(axes) * scale, problem.missing.transpose(axes)
+
+        def as_image(estimate: Matrix) -> Array:
+            return estimate.transpose(np.argsort(axes)) / scale
+
+        context = replace(context, watch=converting(context.watch, as_image))
         result = solve_planes(planes, missing, parameters, context)
-        result.estimate = result.estimate.transpose(np.argsort(axes)) / scale
+        result.estimate = as_image(result.estimate)
         return result
 
     caution = partial(empty_lines_caution, name)

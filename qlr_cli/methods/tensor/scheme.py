@@ -15,7 +15,13 @@ from qlr_cli.linalg import Backend, load_backend
 from qlr_cli.linalg.penalties import soft_threshold
 from qlr_cli.linalg.quaternion import frobenius
 from qlr_cli.methods.base import Context, Method, Result
-from qlr_cli.methods.low_rank import empty_lines_caution, is_settled, size_refusal
+from qlr_cli.methods.low_rank import (
+    Watch,
+    converting,
+    empty_lines_caution,
+    is_settled,
+    size_refusal,
+)
 from qlr_cli.methods.parameters import parameter
 from qlr_cli.methods.tensor.fit import Fit
 from qlr_cli.methods.threads import Mapper, SharedProgress, thread_maps
@@ -45,12 +51,17 @@ class TensorProblem:
     map: Mapper = map
     progress: Callable[[float], object] = lambda share_done: None
     fit: Fit | None = None  # None if the observed samples are exact
+    watch: Watch | None = None
 
     def fitted(self, free: Array, mu: float) -> Array:
         """argmin_H of the data term at H + mu/2 |H - free|^2."""
         if self.fit is None:
             return np.where(self.missing, free, self.observed)
         return np.where(self.missing, free, free + self.fit.step(self.observed - free, mu))
+
+    def as_result(self, estimate: Array) -> Array:
+        """The estimate, with the observed samples put back if they are exact."""
+        return estimate if self.fit else np.where(self.missing, estimate, self.observed)
 
     def mean_filled(self) -> Array:
         """The observed tensor, with the mean of its observed entries where it is missing."""
@@ -80,11 +91,11 @@ def iterate(problem: TensorProblem, steps: Steps, tol: float, max_iter: int) -> 
     while True:
         estimate, measure = next(steps)
         history.append(measure / norm)
+        if problem.watch:
+            problem.watch(partial(problem.as_result, estimate))
         settled = is_settled(history[-1], tol, problem.backend, problem.progress)
         if settled or len(history) >= max_iter:
-            if problem.fit is None:
-                estimate = np.where(problem.missing, estimate, problem.observed)
-            return Result(estimate, history, settled)
+            return Result(problem.as_result(estimate), history, settled)
 
 
 def tensor_method(
@@ -110,11 +121,17 @@ def tensor_method(
         fit = None
         if details.get("models") and not problem.data_term.is_exact:
             fit = Fit.of(problem, peak, p.lambda_, p.fidelity)
-        progress = SharedProgress(context.progress)
+
+        def as_image(estimate: Array) -> Array:
+            return np.moveaxis(estimate, (-2, -1), (0, 1)) * peak
+
+        progress, watch = SharedProgress(context.progress), converting(context.watch, as_image)
         with thread_maps(progress, context.threads) as [mapper]:
-            tensor = TensorProblem(observed, missing, backend, mapper, progress.part(1.0), fit)
+            tensor = TensorProblem(
+                observed, missing, backend, mapper, progress.part(1.0), fit, watch
+            )
             result = iterate(tensor, steps(tensor, p), p.tol, p.max_iter)
-        result.estimate = np.moveaxis(result.estimate, (-2, -1), (0, 1)) * peak
+        result.estimate = as_image(result.estimate)
         return result
 
     if not fills_lines:

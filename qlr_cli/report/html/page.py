@@ -8,6 +8,7 @@ import pandas as pd
 
 from qlr_cli.report.conditions import Condition, by_condition, describe_mask
 from qlr_cli.report.figures import plots, style
+from qlr_cli.report.figures.traces import traces
 from qlr_cli.report.frame import Run, by_image, means_of, times_differ, unmodelled
 from qlr_cli.report.html.gallery import ERROR_RANGE, data_uri, gallery
 from qlr_cli.report.statistics import FEWEST_IMAGES, estimate
@@ -59,6 +60,7 @@ def _charts(cells: pd.DataFrame) -> list[dict[str, Any]]:
                 "PSNR against noise": plots.score_against("noise", part),
                 "PSNR against outliers": plots.score_against("outliers", part),
                 "Quality against time": plots.score_against_time(part),
+                f"PSNR step by step on {example}": traces(first),
                 f"Convergence on {example}, each by its own measure": plots.convergence(first),
                 f"Band by band, or frame by frame, on {example}": plots.profiles(first),
             }

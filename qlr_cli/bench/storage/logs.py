@@ -1,0 +1,48 @@
+"""Keep what a method prints in a log for its cell, so that it does not bury the progress."""
+
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from qlr_cli.bench.storage.saved import cell_name
+from qlr_cli.system.files import prepare_folder
+
+_LAST_LINES, _LONGEST_LINE = 8, 200
+_CONTROLS = re.compile(r"\x1b\[[0-9;]*[A-Za-z]|[\x00-\x08\x0b-\x1f\x7f]")
+
+
+class Logs:
+    """The folder `logs` of a run."""
+
+    def __init__(self, run_folder: Path, show: Callable[[str], object] | None = None) -> None:
+        """Under --verbose, `show` gets each text too."""
+        self.folder, self._show = run_folder / "logs", show
+        self.has_unseen_text = False
+
+    def path(self, row: Mapping[str, Any]) -> Path:
+        """Of the log of a row of the grid."""
+        return self.folder / f"{cell_name(row)}.log"
+
+    def write(self, row: Mapping[str, Any], text: str, is_new_solve: bool) -> None:
+        """Add to a cell's log, which a new solve starts afresh."""
+        if is_new_solve:
+            self.path(row).unlink(missing_ok=True)
+        if not text:
+            return
+        prepare_folder(self.folder)
+        with self.path(row).open("a", encoding="utf-8", newline="") as log:
+            log.write(text)
+        if self._show:
+            self._show(text)
+        else:
+            self.has_unseen_text = True
+
+    def last_lines(self, row: Mapping[str, Any]) -> list[str]:
+        """The end of a cell's log, with its path, to show under an error."""
+        path = self.path(row)
+        if self._show or not path.is_file():
+            return []
+        lines = [line for line in path.read_text("utf-8", "replace").splitlines() if line.strip()]
+        quoted = [f"  | {_CONTROLS.sub('', line)[:_LONGEST_LINE]}" for line in lines[-_LAST_LINES:]]
+        return [f"the last lines that it printed, from {path}:", *quoted] if lines else []

@@ -1,0 +1,69 @@
+"""Take a method's iterates for `--trace`, off its clock.
+
+The iterates go to the process that has the truth, and nothing comes back.
+"""
+
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from qlr_cli._arrays import Samples
+from qlr_cli._errors import one_line
+from qlr_cli.plugins.contract import in_shape
+
+# Every step under twice this is kept, and then this many in each doubling of their number.
+STEPS_PER_DOUBLING = 128
+
+
+class Iterate(NamedTuple):
+    """A method's estimate after some step, with white at 1."""
+
+    step: int  # from 1
+    seconds: float  # of the method's own time so far
+    estimate: Samples
+
+
+def is_kept(step: int) -> bool:
+    """Whether a trace has this step, even if it is not the last. qlr_serve.m has the same rule."""
+    stride = 1 << max(0, (step // STEPS_PER_DOUBLING).bit_length() - 1)
+    return step % stride == 0
+
+
+class Watcher:
+    """The `watch` of one solve, whose clock starts when it is made."""
+
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        send: Callable[[Iterate], object],
+        warn: Callable[[str], object],
+    ) -> None:
+        self._shape, self._send, self._warn = shape, send, warn
+        self._start, self._steps, self._has_warned = time.perf_counter(), 0, False
+        self._unsent: Iterate | None = None
+        self.wall = self.cpu = 0.0  # the seconds that watching has taken
+
+    def __call__(self, estimate: Callable[[], Any]) -> None:
+        """Count a step, after which this function gives the estimate."""
+        wall, cpu = time.perf_counter(), time.process_time()
+        self._steps += 1
+        self.take(self._steps, wall - self._start - self.wall, estimate())
+        self.cpu += time.process_time() - cpu
+        self.wall += time.perf_counter() - wall
+
+    def take(self, step: int, seconds: float, estimate: Any) -> None:
+        """As a call, for a method that counts and times its steps in another program."""
+        try:
+            self._unsent = Iterate(step, seconds, in_shape(estimate, self._shape))
+        except (ValueError, TypeError, RuntimeError) as error:  # it must not cost the result
+            if not self._has_warned:
+                self._warn(f"step {step} is not traced, as watch got {one_line(error)}")
+            self._has_warned = True
+        if is_kept(step):
+            self.flush()
+
+    def flush(self) -> None:
+        """Send the latest iterate, if that has not been done."""
+        if self._unsent:
+            self._send(self._unsent)
+        self._unsent = None

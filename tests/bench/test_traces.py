@@ -1,0 +1,149 @@
+"""PSNR against the iteration and against time, and the logs of what methods print."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import computed, needs_octave, photo, psnrs, rows_of, run, scattered, write
+
+from qlr_cli.methods.base import Context
+from qlr_cli.methods.registry import SETS
+from qlr_cli.plugins.watching import is_kept
+from qlr_cli.report.figures.traces import traces
+from qlr_cli.report.frame import read_run
+
+IN_PYTHON = """
+import time
+def fill(image, missing, steps=3, nap=0.0, watch=None):
+    for step in range(1, steps + 1):
+        image[missing] = 0.5 * step / steps
+        time.sleep(nap)
+        if watch:
+            assert watch(image) is None
+    return image
+"""
+IN_MATLAB = """function X = mine(image, missing, params)
+  for step = 1:params.steps
+    X = image + 0.5 * step / params.steps * missing;
+    params.watch(X);
+  end
+end
+"""
+
+
+def trace():
+    return pd.read_csv("out/trace.csv")
+
+
+@pytest.mark.parametrize("name", [method.name for method in (*SETS["paper"], *SETS["tensor"])])
+def test_a_method_shows_every_step_and_watching_changes_nothing(name):
+    image, missing, shown = photo(12, 14) / 255, scattered((12, 14)), []
+    limits = {"max_iter": 6} | ({"max_outer": 2} if name in ("tnnr", "tqlna") else {})
+    plain = run(name, image, missing, "reference", **limits)
+    context = Context("reference", watch=lambda estimate: shown.append(np.array(estimate())))
+    watched = run(name, image, missing, context=context, **limits)
+    assert np.array_equal(watched.estimate, plain.estimate) and watched.history == plain.history
+    assert len(shown) == len(plain.history) and np.array_equal(shown[-1], plain.estimate)
+
+
+def test_bands_that_are_solved_apart_make_one_picture_at_each_step():
+    image, missing, shown = photo(12, 14) / 255, scattered((12, 14)), []
+    context = Context("reference", watch=lambda estimate: shown.append(np.array(estimate())))
+    run("wnnm", image, missing, context=context)
+    for steps in 40, len(shown) - 1:
+        stopped = run("wnnm", image, missing, "reference", max_iter=steps)
+        assert np.array_equal(shown[steps - 1], stopped.estimate)
+
+
+def test_the_steps_that_are_kept_grow_with_the_logarithm():
+    kept = [step for step in range(1, 2**17) if is_kept(step)]
+    assert kept[:255] == list(range(1, 256)) and len(kept) == 255 + 9 * 128
+
+
+def test_each_step_is_scored_as_a_run_that_stopped_there(bench, qlr):
+    write("mine.py", IN_PYTHON)
+    methods = {"methods": "mine.py,biharmonic"}
+    bench(**methods).ok()
+    before = rows_of()
+    assert not Path("out/trace.csv").exists()
+    assert computed(bench("--trace", **methods).ok()) == 4
+    assert computed(bench("--trace", **methods).ok()) == 0
+    assert [(r["key"], r["psnr"]) for r in rows_of()] == [(r["key"], r["psnr"]) for r in before]
+    steps = trace().groupby("key", sort=False)
+    assert list(steps["iteration"].agg(list)) == [[1, 2, 3], [1]] * 2
+    assert list(steps["psnr"].last()) == pytest.approx(psnrs(), abs=1e-5)
+    by_step, by_time = traces(read_run(Path("out")).cells).axes
+    assert (len(by_step.lines), len(by_time.lines)) == (1, 2)
+    first = by_step.lines[0].get_ydata()[0]
+    qlr("report", "out").ok()
+    assert "PSNR step by step" in Path("out/report.html").read_text()
+    write("mine.py", "def fill(image, missing): return image + missing[..., None] / 6")
+    bench().ok()
+    assert psnrs()[0] == pytest.approx(first, abs=1e-5)
+
+
+def test_watching_is_not_timed_and_does_not_count_towards_the_timeout(bench):
+    write(
+        "mine.py",
+        "import time\nclass Slow:\n"
+        "    def __init__(self, image): self.image = image\n"
+        "    def __array__(self, *_, **__): time.sleep(0.3); return self.image\n"
+        "def fill(image, missing, watch):\n"
+        "    for _ in range(5): watch(Slow(image))\n"
+        "    return image",
+    )
+    bench("--trace", "--images", "a", "--timeout", 1).ok()
+    assert trace()["seconds"].max() <= float(rows_of()[0]["seconds"]) + 1e-6 < 0.3
+    write("mine.py", IN_PYTHON)
+    bench("--trace", "--images", "a", "--timeout", 0.3, "--set", "fill.nap=0.2")
+    assert rows_of()[0]["status"].startswith("timeout")
+
+
+def test_a_wrong_iterate_costs_no_result_and_an_own_watch_stays_the_users(bench):
+    write(
+        "mine.py",
+        "def fill(image, missing, watch=None):\n    watch(image[1:])\n    return image\n"
+        "def own(image, missing, watch=0.5): return image * watch",
+    )
+    outcome = bench("--trace", methods="mine.py:fill,mine.py:own").ok()
+    assert "step 1 is not traced" in outcome.err
+
+
+@needs_octave
+def test_matlab_traces_as_python_does_and_the_last_step_is_always_kept(bench):
+    write("mine.py", IN_PYTHON)
+    write("mine.m", IN_MATLAB)
+    options = "--images", "b", "--set", "fill.steps=261", "--set", "mine.m.steps=261"
+    bench(*options, "--trace", methods="mine.py,mine.m").ok()
+    python, matlab = (steps for _, steps in trace().groupby("key", sort=False))
+    assert list(matlab["iteration"]) == list(python["iteration"])
+    assert list(matlab["iteration"])[-5:] == [255, 256, 258, 260, 261]
+    assert list(matlab["psnr"]) == pytest.approx(list(python["psnr"]))
+    assert matlab["seconds"].is_monotonic_increasing
+    assert "Octave" in read_run(Path("out")).environment["interpreters"]["mine.m"]
+    bench("--images", "b", "--set", "mine.m.steps=2", methods="mine.m").ok()
+
+
+def test_what_a_method_prints_goes_to_the_log_of_its_cell(bench):
+    chatter = "def fill(image, missing):\n    for n in range(3000): print('line', n, len(image))\n"
+    write("mine.py", chatter + "    return image")
+    outcome = bench().ok()
+    assert "line 1" not in outcome.err and "--verbose" in outcome.err
+    logs = [path.read_text().splitlines() for path in sorted(Path("out/logs").iterdir())]
+    assert [(len(log), log[-1]) for log in logs] == [(3000, "line 2999 24"), (3000, "line 2999 20")]
+    assert bench("--verbose", "--recompute", "fill").ok().err.count("line ") == 6000
+    write("mine.py", chatter + "    __import__('os')._exit(1)")
+    outcome = bench("--images", "a")
+    assert "line 2999 24" in outcome.err and "line 2900" not in outcome.err
+
+
+@needs_octave
+def test_an_error_in_octave_shows_its_last_lines_and_names_the_qtfm_that_works(bench):
+    body = "for n = 1:500, fprintf('line %d\\n', n); end\nerror('class not found: sym');"
+    write("own/mine.m", f"function X = mine(image, missing)\n{body}\nend\n")
+    outcome = bench("--images", "a", methods="own/mine.m")
+    assert "line 500" in outcome.err and "line 400" not in outcome.err and "1.9" not in outcome.err
+    Path("own/qtfm/@quaternion").mkdir(parents=True)
+    status = bench("--images", "a", methods="own/mine.m").err
+    assert all(word in status for word in ("class not found", "1.9", "QLR_MATLAB"))
