@@ -3,16 +3,14 @@
 import platform
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import cache
 from importlib.metadata import PackageNotFoundError, version
-from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_info
 
 from qlr_cli import __version__
 from qlr_cli.methods.classical import OPENCV
-from qlr_cli.system.machine import available_cores
+from qlr_cli.system.machine import available_cores, processor
 
 _PACKAGES = (
     "numpy",
@@ -23,16 +21,6 @@ _PACKAGES = (
     *OPENCV,
     "distributed",
 )
-
-
-@cache
-def processor() -> str:
-    """The model name of this machine's processor, as far as the system tells it."""
-    with suppress(OSError):
-        for line in Path("/proc/cpuinfo").read_text().splitlines():
-            if line.startswith("model name"):
-                return line.partition(":")[2].strip()
-    return platform.processor() or platform.machine()
 
 
 def versions_of(packages: Iterable[str]) -> dict[str, str]:

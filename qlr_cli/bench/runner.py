@@ -12,7 +12,7 @@ from filelock import FileLock, Timeout
 
 from qlr_cli import plugins
 from qlr_cli.bench.cells import Cell
-from qlr_cli.bench.environment import describe, processor
+from qlr_cli.bench.environment import describe
 from qlr_cli.bench.plan import Plan
 from qlr_cli.bench.storage import saved
 from qlr_cli.bench.storage.store import Store, open_store
@@ -20,6 +20,7 @@ from qlr_cli.bench.workers.dispatch import outcomes
 from qlr_cli.bench.workers.sites import Site
 from qlr_cli.bench.workers.task import Task
 from qlr_cli.system.files import prepare_folder, write_whole
+from qlr_cli.system.machine import processor
 from qlr_cli.system.progress import progress_bar
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from helpers import MEAN_FILL, computed, psnrs, rows_of, write
 
-from qlr_cli.bench.environment import processor
+from qlr_cli.system.machine import processor
 
 BOTH = {"methods": "tnn,mine.py"}
 

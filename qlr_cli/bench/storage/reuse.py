@@ -11,13 +11,13 @@ from typing import Any
 
 from qlr_cli._errors import InputError
 from qlr_cli.bench.cells import Cell
-from qlr_cli.bench.environment import processor
 from qlr_cli.bench.plan import Plan
 from qlr_cli.bench.storage import checking, saved
 from qlr_cli.bench.storage.store import FILE_NAME, Store, open_store
 from qlr_cli.bench.workers.sites import Site
 from qlr_cli.scores.table import BUILT_IN, TIMES, USUAL
 from qlr_cli.system.files import printable, read_text
+from qlr_cli.system.machine import processor
 
 _OTHER_PROCESSOR = 0.05  # dB; the built-in methods differ by less, in single precision
 Rows = dict[str, dict[str, Any]]  # by key

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from qlr_cli._arrays import Array
 from qlr_cli.bench.workers.task import TRACE_COLUMNS
 from qlr_cli.report.figures.panels import panels, plain_log
-from qlr_cli.report.figures.style import add_legend, looks_of, starred
+from qlr_cli.report.figures.plots import looks_for
+from qlr_cli.report.figures.style import add_legend, starred
 from qlr_cli.report.frame import unmodelled
 from qlr_cli.scores.table import BUILT_IN, Score
 
@@ -35,7 +36,7 @@ def traces(
 
     A score that traces lack gives way to PSNR. A method that shows no iterates is a point in time.
     """
-    found, looks = traces_of(cells), looks_of(cells["label"].unique(), ours)
+    found, looks = traces_of(cells), looks_for(cells, ours)
     curves = {label: steps for label, steps in found.items() if len(steps) > 1}
     if not curves:
         return None

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qlr_cli.bench.workers.task import TRACE_COLUMNS
 from qlr_cli.report.conditions import Condition, by_condition, describe_mask
 from qlr_cli.report.figures import plots, style
 from qlr_cli.report.figures.traces import traces
@@ -13,7 +14,7 @@ from qlr_cli.report.frame import Run, by_image, means_of, times_differ, unmodell
 from qlr_cli.report.html.gallery import ERROR_RANGE, data_uri, gallery
 from qlr_cli.report.statistics import FEWEST_IMAGES, estimate
 from qlr_cli.report.templating import TEMPLATES
-from qlr_cli.scores.table import Score
+from qlr_cli.scores.table import TIMES, Score
 
 _FAILURES_SHOWN = 200
 _LEADING = "psnr", "ssim", "seconds"  # the columns that the template sets itself
@@ -48,19 +49,23 @@ def _leaderboard(cells: pd.DataFrame, scores: list[Score]) -> list[dict[str, Any
     return rows
 
 
-def _charts(cells: pd.DataFrame) -> list[dict[str, Any]]:
+def _charts(run: Run) -> list[dict[str, Any]]:
     """For each data set and mask, a title and the plots."""
     sections = []
-    for (dataset, _), part in cells.groupby(["dataset", "mask"], sort=False):
+    scores = [run.scores[name] for name in dict.fromkeys(["psnr", *run.added]) if name not in TIMES]
+    for (dataset, _), part in run.cells.groupby(["dataset", "mask"], sort=False):
         first = part[part["problem"] == part["problem"].iloc[0]]
         example = f"{first['image'].iloc[0]} ({Condition.of(first.iloc[0]).heading})"
         with style.styled():
-            figures = {
-                "PSNR against rate": plots.score_against("sr", part),
-                "PSNR against noise": plots.score_against("noise", part),
-                "PSNR against outliers": plots.score_against("outliers", part),
-                "Quality against time": plots.score_against_time(part),
-                f"PSNR step by step on {example}": traces(first),
+            figures = {}
+            for score in scores:
+                against = f"{score.heading} against"
+                for word, field in ("rate", "sr"), ("noise", "noise"), ("outliers", "outliers"):
+                    figures[f"{against} {word}"] = plots.score_against(field, part, score)
+                figures[f"{against} time"] = plots.score_against_time(part, score)
+                if score.name in TRACE_COLUMNS:
+                    figures[f"{score.heading} step by step on {example}"] = traces(first, score)
+            figures |= {
                 f"Convergence on {example}, each by its own measure": plots.convergence(first),
                 f"Band by band, or frame by frame, on {example}": plots.profiles(first),
             }
@@ -110,7 +115,7 @@ def render_page(run: Run) -> str:
         warnings=warned.groupby("label", sort=False)["warning"].first().to_dict(),
         has_unmodelled=bool(unmodelled(run.cells)),
         fewest_images=FEWEST_IMAGES,
-        charts=_charts(run.cells),
+        charts=_charts(run),
         failed=len(failed),
         failures=failures,
         pictures=pictures,
