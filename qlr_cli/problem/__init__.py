@@ -150,7 +150,8 @@ class Problem:
         """One frame of a clip as a still, or some as a shorter clip."""
         missing = np.ascontiguousarray(as_mask(self.missing[..., which]))
         samples = np.where(missing, self.samples.dtype.type(0), self.samples[..., which])
-        return replace(self, samples=samples, missing=missing)
+        term = self.data_term.frames(which)
+        return replace(self, samples=samples, missing=missing, data_term=term)
 
     def unit(self, dtype: type = np.float64) -> Samples:
         """A new float array of the samples, with black at 0, white at 1, and 0 where missing."""

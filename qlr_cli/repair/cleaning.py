@@ -87,9 +87,29 @@ class Cleaning:
             backend,
         )
         if self.noise == "auto":
-            sigmas = tuple(round(sigma * LEVELS_OF_WHITE, 1) for sigma in found.noise)
-            notify(f"the noise is estimated at sigma {noise_text(sigmas)}, in levels of 255")
+            notify(_noise_in_words(found, problem))
         return found
+
+
+def _noise_in_words(term: DataTerm, problem: Problem) -> str:
+    """The notice of an estimate: its sigma, in the samples' own units too, and how it varies."""
+    if not any(term.noise):
+        return "no noise was found; if there is some, state its sigma"
+
+    def text(gain: float) -> str:
+        return noise_text(tuple(float(f"{gain * sigma:.3g}") for sigma in term.noise))
+
+    notice = f"the noise is estimated at sigma {text(LEVELS_OF_WHITE)}, in levels of 255"
+    if problem.scale.white != LEVELS_OF_WHITE:
+        notice += f" ({text(problem.scale.white)} in the picture's own units)"
+    varies_with = {
+        "scale": any(profile.by_scale for profile in term.profiles),
+        "brightness": any(profile.by_brightness for profile in term.profiles),
+        "shot": len(term.profiles) > 1,
+    }
+    if causes := [cause for cause, varies in varies_with.items() if varies]:
+        notice += f"; it varies by {' and by '.join(causes)}"
+    return notice
 
 
 def _check_memory(problem: Problem) -> None:

@@ -12,7 +12,7 @@ from scipy import ndimage, stats
 from skimage import data as skimage_data
 from skimage.restoration import denoise_nl_means
 
-from qlr_cli._errors import InputError
+from qlr_cli import InputError, complete
 from qlr_cli.methods.base import Context
 from qlr_cli.methods.patches import NONLOCAL, regimes
 from qlr_cli.methods.patches.cleaning import mixture
@@ -271,5 +271,5 @@ def test_auto_mends_hot_pixels_and_spares_the_rest():
 
 
 def test_auto_leaves_a_clean_picture_as_it_is():
-    term = estimate_data_term(problem_of(EYE), "auto", 0.0)
-    assert decibels(EYE, solve(EYE, sigma=255 * np.array(term.noise))[0]) > 44
+    with pytest.warns(UserWarning):
+        assert decibels(EYE, complete(EYE, None, noise="auto")) > 44

@@ -126,24 +126,34 @@ REGIMES = PIXELS, SCRATCHES, SPECKS, COLOURS, SPECTRA, FRAMES
 # Noise and outliers have regimes of their own (`cleaning/`), which take no step of length `relax`.
 NOISE = Regime(
     "noise",
-    "Gaussian noise on a still, or on a cube whose bands are alike",
-    rounds=4,
-    patch0=6.0,
+    "white noise on a still, or on a cube whose bands are alike",
+    rounds=5,
+    patch0=5.0,
     patch1=8.0,
     relax=0.0,
-    stride=0.6,
-    radius=20.0,
-    ridge0=12.0,
-    ridge1=12.0,
+    radius=23.0,
+    ridge0=6.0,
+    ridge1=6.0,
     taper=1.0,
     thresholds=True,
     relative_ridge=0.001,
+)
+CAMERA_NOISE = replace(
+    NOISE,
+    name="camera",
+    applies_to="noise on a still that is stronger at coarse scales",
+    rounds=3,
+    patch0=6.0,
+    patch1=7.0,
+    stride=0.9,
+    radius=15.0,
+    taper=0.7,
     bell_width=0.3,
 )
 NOISY_FRAMES = replace(
     NOISE,
     name="clip noise",
-    applies_to="Gaussian noise on a clip, or on a cube whose bands move",
+    applies_to="noise on a clip, or on a cube whose bands move",
     rounds=3,
     patch0=6.0,
     patch1=6.0,
@@ -189,7 +199,7 @@ OUTLIERS_IN_CUBES = replace(
     frames=8,
     reach=3,
 )
-CLEANING_REGIMES = NOISE, NOISY_FRAMES, OUTLIERS, OUTLIERS_IN_CLIPS, OUTLIERS_IN_CUBES
+CLEANING_REGIMES = NOISE, CAMERA_NOISE, NOISY_FRAMES, OUTLIERS, OUTLIERS_IN_CLIPS, OUTLIERS_IN_CUBES
 FEW_OUTLIERS = 0.01  # under this share they seldom hide each other, and three rounds find them
 
 

@@ -1,82 +1,196 @@
-"""Remove Gaussian noise from one tile.
+"""Remove noise from one tile.
 
-The bands are scaled to one sigma, and turned into their principal components, which leaves the
-noise white. The log threshold makes a first estimate of each component. Each further round
-regresses the samples under the covariances of the estimate before it. Arrays are float32 clips.
+The samples are put on a scale on which their noise is the same at every brightness, and turned into
+components whose noises are independent. The log threshold makes a first estimate of each. Each
+further round is a Wiener filter, under the covariances of the estimate before it and that of the
+noise. Coarse noise is wider than a patch, so the same is done at half the size. Arrays are float32
+clips.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache, partial
 
 import numpy as np
-from scipy.ndimage import uniform_filter
+from scipy.fft import fftfreq, ifft2
+from scipy.ndimage import gaussian_filter, uniform_filter
 
 from qlr_cli._arrays import Array, Mask, Samples
 from qlr_cli.methods.patches import regimes
 from qlr_cli.methods.patches.cleaning.matcher import Matcher
+from qlr_cli.methods.patches.cleaning.profile import OPPONENT, halved, stabilised
 from qlr_cli.methods.patches.kernels.canvas import from_canvas, to_canvas
+from qlr_cli.methods.patches.kernels.round import Block
 from qlr_cli.methods.patches.model.groups import Groups
 from qlr_cli.problem import PICTURE_BANDS
+from qlr_cli.problem.data_term import FREQUENCIES, NoiseProfile
 
 _SIGMA = 25.0  # every band is scaled to this noise, so that one set of settings serves all
 _LEAST_SIGMA = 0.05  # of the largest; a band with less noise is scaled as if it had that much
 _UNKNOWN = 1e9  # the variance of a missing sample
-_THRESHOLD_LEVEL = 0.77  # sigmas; that leaves some noise, and detail that the regression needs
+_THRESHOLD_LEVEL = 0.8  # sigmas; that leaves some noise, and detail that the regression needs
 _MATCHED = 3  # leading components on which patches are compared
 _FIRST_MATCH_WEIGHT = 0.4  # of those but the first, while they are mostly noise
-_FEW_PARTIAL = 0.1  # unknown samples in pixels that have others, as a share of all samples
+_FEW_UNKNOWN = 0.1  # under this share of the samples, their fill passes for noisy samples
+_LEAST_HALVED = 32  # pixels a side
+_AROUND = 13  # pixels a side, of the square in which what was removed is examined
+_UNEVEN = 0.45, 0.55  # its mean size over its RMS, from structure to noise; a Gaussian has 0.8
 _SIGNAL = 1.3  # a cube's component is kept if its variance is so many times its noise's
 _TRIAL_SIDE, _TRIAL_BANDS = 48, 32
 _TRIAL_NOISE = 0.5  # sigmas
 _SEED = 0x716C72_6E6F6973  # unlike any from which a user may have drawn the noise itself
 
+_WHITE = (1.0,) * len(FREQUENCIES)
+
+_Spectrum = tuple[float, ...]  # a row of `NoiseProfile.by_scale`
 _Layout = Callable[[Samples, Mask, Matcher], Samples]
 
 
-def denoised(start: Samples, unknown: Mask, sigmas: Array, matcher: Matcher) -> Samples:
+def denoised(start: Samples, unknown: Mask, noise: NoiseProfile, matcher: Matcher) -> Samples:
     """The estimate of all samples, from noisy ones that have some fill where they are `unknown`.
 
-    `sigmas` is (bands,), in the units of `start`. The mask has one band or all.
+    The profile is in the units of `start`. The mask has one band or all.
     """
+    sigmas, curve = np.array(noise.sigmas), np.array(noise.by_brightness)
+    even = stabilised(start, curve) if noise.by_brightness else start
     gains = (_SIGMA / np.maximum(sigmas, _LEAST_SIGMA * sigmas.max())).astype(np.float32)[:, None]
-    centre = start.mean(axis=(0, 1, 3))[:, None]
-    samples, unknown = (start - centre) * gains, np.broadcast_to(unknown, start.shape)
-    layout: _Layout = _by_components
+    centre = even.mean(axis=(0, 1, 3))[:, None]
+    samples, unknown = (even - centre) * gains, np.broadcast_to(unknown, start.shape)
+    layout: _Layout = partial(_by_components, by_scale=noise.by_scale)
     if start.shape[2] > PICTURE_BANDS and start.shape[3] == 1:
         layout = _by_trial(samples, unknown, matcher)
-    return layout(samples, unknown, matcher) / gains + centre
+    estimate = layout(samples, unknown, matcher) / gains + centre
+    if not noise.by_brightness:
+        return estimate
+    # The scale is bent, so the way back is averaged over the noise, or dim parts would darken.
+    spread = np.sqrt(_mean_around((even - estimate) ** 2))
+    above, below = (stabilised(estimate + side, curve, inverse=True) for side in (spread, -spread))
+    return (above + below) / 2
 
 
-def _by_components(samples: Samples, unknown: Mask, matcher: Matcher) -> Samples:
-    """All rounds, on samples whose noise is _SIGMA."""
-    bands, frames = samples.shape[2:]
-    regime = regimes.NOISY_FRAMES if frames > 1 else regimes.NOISE
-    rounds, basis = matcher.rounds(regime), _principal_axes(samples)
+def structure_in(removed: Samples, unknown: Mask) -> Samples:
+    """(rows, columns, 1, frames): from 0 where what was removed looks like noise, to 1.
+
+    Noise is spread over all pixels. What lies on a few was taken from strokes, edges or stars.
+    """
+    known = np.asarray(np.any(~unknown, axis=2, keepdims=True), np.float32)
+    squares = np.mean((removed * ~unknown) ** 2, axis=2, keepdims=True)
+    root_mean_square = np.sqrt(_mean_around(squares) * _mean_around(known))
+    evenness = (_mean_around(np.sqrt(squares)) + 1e-3) / (root_mean_square + 1e-3)
+    return np.asarray(np.clip((_UNEVEN[1] - evenness) / (_UNEVEN[1] - _UNEVEN[0]), 0, 1) * known)
+
+
+def _mean_around(sizes: Samples) -> Samples:
+    """Of values that are not negative, which the running sums could round the mean to be."""
+    return np.asarray(np.maximum(uniform_filter(sizes, _AROUND, axes=(0, 1)), 0))
+
+
+def _by_components(
+    samples: Samples, unknown: Mask, matcher: Matcher, by_scale: tuple[_Spectrum, ...] = ()
+) -> Samples:
+    """On samples whose noise is _SIGMA, times `by_scale` if it is not white."""
+    bands = samples.shape[2]
+    if by_scale:
+        basis = OPPONENT if bands == 3 else np.eye(bands, dtype=np.float32)
+    else:
+        basis = _principal_axes(samples)  # any rotation leaves white noise white
+    return _from_coarse_to_fine(
+        samples, unknown, basis, by_scale or (_WHITE,) * len(basis), matcher
+    )
+
+
+def _from_coarse_to_fine(
+    samples: Samples,
+    unknown: Mask,
+    basis: Array,
+    spectra: tuple[_Spectrum, ...],
+    matcher: Matcher,
+    halvings: int = 0,
+) -> Samples:
+    """The estimate at this size, with its coarse part taken from the estimate at half the size."""
+    rows, columns, _, frames = samples.shape
+    is_white = spectra[0] == _WHITE
+    regime = regimes.NOISE if is_white else regimes.CAMERA_NOISE
+    regime = regimes.NOISY_FRAMES if frames > 1 else regime
+    estimate = _after_rounds(samples, unknown, basis, spectra, halvings, regime, matcher)
+    # White noise leaves little at coarse scales, so less is taken from there.
+    most_halvings, blur = (1, 2.5) if is_white else (2, 1.0)
+    if halvings == most_halvings or min(rows, columns) < _LEAST_HALVED or _are_many(unknown):
+        return estimate
+    to_even = [(0, rows % 2), (0, columns % 2), (0, 0), (0, 0)]
+    small, own = (halved(np.pad(clip, to_even, "edge")) for clip in (samples, estimate))
+    quiet, none = replace(matcher, report=lambda _: matcher.report(1.0)), np.zeros_like(small, bool)
+    change = (_from_coarse_to_fine(small, none, basis, spectra, quiet, halvings + 1) - own) / 2
+    enlarged = change.repeat(2, axis=0).repeat(2, axis=1)[:rows, :columns]
+    return np.asarray(estimate + gaussian_filter(enlarged, blur, axes=(0, 1)))
+
+
+def _after_rounds(
+    samples: Samples,
+    unknown: Mask,
+    basis: Array,
+    spectra: tuple[_Spectrum, ...],
+    halvings: int,
+    regime: regimes.Regime,
+    matcher: Matcher,
+) -> Samples:
+    """The mean of the rounds' estimates, for a picture that has been halved so many times."""
+    bands, rounds = samples.shape[2], matcher.rounds(regime)
     empty = np.all(unknown, axis=2, keepdims=True)
     # A component mixes the bands, and so cannot tell that only some of them are unknown.
-    is_joint = bands <= PICTURE_BANDS and (unknown & ~empty).mean() > _FEW_PARTIAL
+    is_joint = bands <= PICTURE_BANDS and _are_many(unknown & ~empty)
+    matched = _MATCHED if spectra[0] == _WHITE else 1  # a camera's colours are too blotchy
 
     components = _product(basis, samples)
-    guide = components[:, :, :_MATCHED].copy()
+    guide = components[:, :, :matched].copy()
     guide[:, :, 1:] *= _FIRST_MATCH_WEIGHT
     groups = matcher.groups(guide, regime, 0, bands=1, level=_THRESHOLD_LEVEL * _SIGMA)
-    components = np.concatenate([_thresholded(groups, one) for one in _each(components)], axis=2)
-    estimates = [_product(basis.T, components)]
+    # The threshold knows white noise only. It is told the level at about the size of a patch.
+    levels = [spectrum[max(FREQUENCIES.index(1 / 8), halvings + 2)] for spectrum in spectra]
+    parts = [
+        level * _thresholded(groups, one / level)
+        for one, level in zip(_each(components), levels, strict=True)
+    ]
+    components = np.concatenate(parts, axis=2)
+    estimate, total = _product(basis.T, components), np.zeros_like(samples)
     matcher.report(1 / rounds)
 
     for index in range(1, rounds):
-        estimate = estimates[-1]
-        samples, components = np.where(unknown, estimate, samples), _product(basis, estimate)
+        if _are_many(unknown):
+            samples = np.where(unknown, estimate, samples)
         if is_joint:
             groups = matcher.groups(estimate, regime, index, bands)
-            estimates.append(_regressed(groups, estimate, samples, unknown))
+            estimate = _regressed(groups, estimate, samples, unknown)
         else:
-            groups = matcher.groups(components[:, :, :_MATCHED], regime, index, bands=1)
-            pairs = zip(_each(components), _each(_product(basis, samples)), strict=True)
-            parts = [_regressed(groups, guide, noisy, empty) for guide, noisy in pairs]
-            estimates.append(_product(basis.T, np.concatenate(parts, axis=2)))
+            groups = matcher.groups(components[:, :, :matched], regime, index, bands=1)
+            each = zip(_each(components), _each(_product(basis, samples)), spectra, strict=True)
+            parts = [
+                _regressed(groups, guide, noisy, empty)
+                if _are_many(unknown)
+                else noisy - groups.noise_in(guide, noisy, partial(_covariance, spectrum, halvings))
+                for guide, noisy, spectrum in each
+            ]
+            components = np.concatenate(parts, axis=2)
+            estimate = _product(basis.T, components)
+        total += estimate
         matcher.report((index + 1) / rounds)
-    return np.asarray(np.mean(estimates[1:], axis=0))
+    return total / (rounds - 1)
+
+
+def _are_many(unknown: Mask) -> bool:
+    return bool(np.count_nonzero(unknown) > _FEW_UNKNOWN * unknown.size)
+
+
+@lru_cache(64)
+def _covariance(spectrum: _Spectrum, halvings: int, block: Block) -> Array:
+    """That of the noise in a patch. Frames have independent noise."""
+    covariance = np.eye(block.side**2)
+    if spectrum != _WHITE:
+        frequency = np.hypot(*np.meshgrid(fftfreq(64), fftfreq(64))) / 2**halvings
+        logs = np.interp(-np.log(frequency + 1e-9), -np.log(FREQUENCIES), np.log(spectrum))
+        y, x = np.indices((block.side, block.side)).reshape(2, -1)
+        covariance = ifft2(np.exp(2 * logs)).real[y[:, None] - y, x[:, None] - x]
+    return np.kron(_SIGMA**2 * np.eye(block.frames), covariance).astype(np.float32)
 
 
 def _as_frames(samples: Samples, unknown: Mask, matcher: Matcher) -> Samples:
@@ -132,6 +246,6 @@ def _thresholded(groups: Groups, component: Samples) -> Samples:
 
 
 def _regressed(groups: Groups, guide: Samples, samples: Samples, unknown: Mask) -> Samples:
-    """The mean of the truth given the samples, under the Gaussian that `guide` gives each group."""
+    """The same filter for white noise and unknown samples, which needs a matrix for each patch."""
     variances = np.where(unknown, _UNKNOWN, _SIGMA**2).astype(np.float32)
     return samples - variances * groups.weighed(guide, samples, variances, leave_out=False)

@@ -2,7 +2,8 @@
 
 In each round the regression predicts every pixel from the other pixels of its patches, and
 `mixture.judge` compares that with the pixel's samples. A doubtful sample gets a large variance, so
-that it has little weight in the next round. Arrays are float32 clips in 0..255, unless said.
+that it has little weight in the next round. What `scatter` shows to be the picture's own detail is
+trusted again. Arrays are float32 clips in 0..255, unless said.
 """
 
 from dataclasses import dataclass, replace
@@ -13,6 +14,7 @@ from qlr_cli._arrays import Array, Mask, Samples
 from qlr_cli.methods.patches import regimes
 from qlr_cli.methods.patches.cleaning.matcher import Matcher
 from qlr_cli.methods.patches.cleaning.mixture import Prior, judge
+from qlr_cli.methods.patches.cleaning.scatter import Surroundings
 from qlr_cli.methods.patches.cleaning.working import local_median
 from qlr_cli.methods.patches.kernels.round import band_pairs
 from qlr_cli.methods.patches.model.groups import Groups
@@ -27,6 +29,7 @@ _LEAST_DOUBT = 10.0  # squared levels
 _SLIGHT_CHANCE = 0.1  # under it, the change of a sample says little about its error
 _CLEAR_LEAD = 0.3  # of true samples over outliers, per pixel, with which a median of 3x3 will do
 _LEAST_WIDTH = 2.0  # levels, of the error of a median
+_GROSS_ERROR = 32.0  # levels
 _PULL = 0.1  # of the guide towards the prediction, which shrinks outliers that are not yet found
 _PIXELS_AT_ONCE = 16_384  # so that the arrays of the cases stay in the processor's cache
 
@@ -39,29 +42,29 @@ class _Belief:
     chances: Samples  # that it is an outlier
     squared_errors: Samples  # times the odds that it is one, this is its variance
     guide: Samples  # the picture from which the next groups and their covariances are taken
+    spared: Mask | np.bool_ = np.False_  # the samples that looked like outliers, but are detail
 
 
 def mended(
     samples: Samples, missing: Mask, sigmas: Array, share: float, matcher: Matcher
-) -> tuple[Samples, Samples]:
-    """The estimate of every sample, and the probability that it is an outlier.
+) -> tuple[Samples, Samples, Mask]:
+    """The estimate of every sample, the probability that it is an outlier, and those spared.
 
-    `sigmas` is (bands,), in levels. The `share` of outliers is where the search starts.
+    `sigmas` is (bands, frames or 1), in levels. The `share` of outliers is where the search starts.
     """
     shape = rows, columns, bands, frames = samples.shape
     regime = regimes.for_outliers(share, bands > PICTURE_BANDS, frames > 1)
     missing = np.broadcast_to(missing, shape)
-    noise = np.broadcast_to((sigmas**2).astype(np.float32)[:, None], shape)
+    noise = np.broadcast_to((sigmas**2).astype(np.float32), shape)
     if bands > PICTURE_BANDS:  # the many bands of a cube are treated as the frames of a grey clip
         samples, missing, noise = _as_grey(samples), _as_grey(missing), _as_grey(noise)
     belief = _after_rounds(samples, missing, noise, share, regime, matcher)
-    if bands > PICTURE_BANDS:
-        by_frame = rows, columns, -1, bands
-        return (
-            belief.estimate.reshape(by_frame).swapaxes(2, 3),
-            belief.chances.reshape(by_frame).swapaxes(2, 3),
-        )
-    return belief.estimate, belief.chances
+
+    def as_given(array: Array) -> Array:
+        is_cube = bands > PICTURE_BANDS
+        return array.reshape(rows, columns, -1, bands).swapaxes(2, 3) if is_cube else array
+
+    return as_given(belief.estimate), as_given(belief.chances), as_given(np.asarray(belief.spared))
 
 
 def _after_rounds(
@@ -70,7 +73,9 @@ def _after_rounds(
     """The mean of the last two rounds' beliefs. Their grids differ, so errors cancel."""
     bands = samples.shape[2]
     rounds, prior = matcher.rounds(regime), Prior.of(share, bands)
-    belief = before = _first_guess(samples, missing, noise, share, matcher)
+    around = Surroundings.of(samples, missing)
+    belief = _first_guess(samples, missing, noise, share, matcher)
+    belief = before = _checked(belief, samples, around)
     for index in range(rounds):
         doubt = belief.squared_errors * belief.chances / (1 - belief.chances + 1e-6)
         unknown = missing | (doubt > _UNKNOWN)
@@ -79,10 +84,34 @@ def _after_rounds(
         groups = matcher.groups(belief.guide, regime, index, bands)
         mean, covariance = predictions(groups, belief.guide, values, variances)
         before = belief
-        belief, prior = _judged(samples, missing, noise, mean, covariance, prior)
+        judged, pixel_counts = _judged(samples, missing, noise, mean, covariance, prior)
+        belief = _checked(judged, samples, around)
+        pixel_counts[1:] *= (belief.chances.sum() + 1) / (judged.chances.sum() + 1)
+        # Only gross errors tell which levels outliers favour, or a dark sky would become one.
+        gross = belief.chances * (np.abs(samples - belief.estimate) > _GROSS_ERROR)
+        prior = prior.learned(samples, gross, pixel_counts)
         matcher.report((index + 1) / rounds)
     estimate = (belief.estimate + before.estimate) / 2
-    return replace(belief, estimate=estimate, chances=(belief.chances + before.chances) / 2)
+    chances = np.where(belief.chances > 0, (belief.chances + before.chances) / 2, 0)
+    return _checked(
+        replace(belief, estimate=estimate, chances=chances), samples, around, belief.spared
+    )
+
+
+def _checked(
+    belief: _Belief, samples: Samples, around: Surroundings, spared: Mask | np.bool_ = np.False_
+) -> _Belief:
+    """The belief without the outliers that are the picture's own detail. They join the `spared`."""
+    found = belief.chances > OUTLIER_CHANCE
+    is_detail = around.detail(found)
+    restored = is_detail & (belief.chances > _SLIGHT_CHANCE)
+    return _Belief(
+        estimate=np.where(restored, samples, belief.estimate),
+        chances=np.where(is_detail, 0, belief.chances),
+        squared_errors=belief.squared_errors,
+        guide=np.where(restored, samples, belief.guide),
+        spared=spared | found & is_detail,
+    )
 
 
 def _first_guess(
@@ -126,8 +155,8 @@ def predictions(
 
 def _judged(
     samples: Samples, missing: Mask, noise: Samples, mean: Array, covariance: Array, prior: Prior
-) -> tuple[_Belief, Prior]:
-    """The belief that follows from the predictions, and the prior for the next round."""
+) -> tuple[_Belief, Array]:
+    """The belief that follows from the predictions, and its `Verdict.pixel_counts`."""
     flat_samples = _flat(samples)
     evidence = flat_samples, _flat(~missing), _flat(noise), mean, covariance
     verdicts = []
@@ -143,7 +172,7 @@ def _judged(
     squared_errors = _LEAST_DOUBT + (errors / 2) ** 2
     fields = estimate, chances, squared_errors, guide
     belief = _Belief(*(_as_clip(array, samples.shape) for array in fields))
-    return belief, prior.learned(flat_samples, chances, pixel_counts)
+    return belief, pixel_counts
 
 
 def _as_grey(cube: Array) -> Array:

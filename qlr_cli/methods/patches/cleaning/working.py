@@ -9,10 +9,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from qlr_cli._arrays import Array, Mask, Samples
 from qlr_cli.problem import Problem
 
-_EXCERPT_RUN = 32  # pixels
 _SAMPLES_FOR_RANGE = 200_000
 _SPARE_SPANS = 2  # of the picture's bulk, on either side of it, that its range may take up
-_FURTHEST = 1e6  # levels; float32 must hold the squares of outliers
+FURTHEST = 1e6  # levels; float32 must hold the squares of outliers
 _ROWS_AT_ONCE = 64  # bounds the memory
 
 
@@ -30,31 +29,31 @@ def is_grey(problem: Problem) -> bool:
     )
 
 
-def excerpt(problem: Problem, count: int) -> tuple[Samples, Mask]:
+def excerpt(problem: Problem, count: int, run: int = 32) -> tuple[Samples, Mask]:
     """A still of about `count` samples, in their own type, and its mask of the same shape.
 
-    It is a mosaic of squares from all over the picture, and from some frames of a clip.
+    It is a mosaic of squares, `run` pixels a side, from all over the picture and from some frames.
     """
     samples, missing = as_clip(problem.samples), as_clip(problem.missing)
     bands = 1 if is_grey(problem) else samples.shape[2]
     seen = np.flatnonzero(~missing.all(axis=(0, 1, 2)))
     frames = seen[:: -(-len(seen) // 4)]
     pixels = count / (bands * len(frames))
-    rows = _spread_runs(len(samples), max(pixels**0.5, pixels / samples.shape[1]))
-    columns = _spread_runs(samples.shape[1], pixels / len(rows))
+    rows = _spread_runs(len(samples), max(pixels**0.5, pixels / samples.shape[1]), run)
+    columns = _spread_runs(samples.shape[1], pixels / len(rows), run)
     index = np.ix_(rows, columns, np.arange(bands), frames)
     parts = samples[index], np.broadcast_to(missing, samples.shape)[index]
     stacked, hidden = (np.concatenate(np.moveaxis(part, 3, 0))[..., None] for part in parts)
     return stacked, hidden
 
 
-def _spread_runs(size: int, wanted: float) -> Array:
+def _spread_runs(size: int, wanted: float, run: int) -> Array:
     """About `wanted` of the indices up to `size`, in evenly spread runs."""
-    count = max(round(wanted / _EXCERPT_RUN), 1)
-    if count * _EXCERPT_RUN >= size:
+    count = max(round(wanted / run), 1)
+    if count * run >= size:
         return np.arange(size)
-    starts = ((np.arange(count) + 0.5) * size / count).astype(int) - _EXCERPT_RUN // 2
-    return (starts[:, None] + np.arange(_EXCERPT_RUN)).ravel()
+    starts = ((np.arange(count) + 0.5) * size / count).astype(int) - run // 2
+    return (starts[:, None] + np.arange(run)).ravel()
 
 
 def local_median(values: Samples, missing: Mask, side: int) -> Samples:
@@ -96,5 +95,5 @@ class WorkingScale:
         for top in range(0, len(samples), _ROWS_AT_ONCE):
             rows = slice(top, top + _ROWS_AT_ONCE)
             exact = (samples[rows].astype(np.float64) - self.low) / self.step
-            levels[rows] = np.clip(exact, -_FURTHEST, _FURTHEST)
+            levels[rows] = np.clip(exact, -FURTHEST, FURTHEST)
         return levels

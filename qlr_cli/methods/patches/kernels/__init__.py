@@ -16,6 +16,7 @@ class Steps:
     threshold: Callable[..., None]
     regress: Callable[..., None]
     regress_weighted: Callable[..., None]
+    wiener: Callable[..., None]
     conjugate_gradients: Callable[..., None]
 
 
@@ -30,14 +31,23 @@ def load_steps(backend: str, quaternion: bool = False) -> Steps:
             threshold=threshold,
             regress=plain.regress,
             regress_weighted=plain.regress_weighted,
+            wiener=plain.wiener,
             conjugate_gradients=plain.conjugate_gradients,
         )
-    from qlr_cli.methods.patches.kernels import matching, regression, spline, thresholding, weighted
+    from qlr_cli.methods.patches.kernels import (
+        matching,
+        regression,
+        spline,
+        thresholding,
+        weighted,
+        wiener,
+    )
 
     return Steps(
         find_groups=matching.find_groups,
         threshold=threshold if quaternion else thresholding.threshold,
         regress=regression.regress,
         regress_weighted=weighted.regress_weighted,
+        wiener=wiener.wiener,
         conjugate_gradients=spline.conjugate_gradients,
     )

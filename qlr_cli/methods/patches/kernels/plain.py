@@ -195,3 +195,29 @@ def _pixel_precisions(precision: Array, block: Block) -> Array:
     index = np.arange(len(precision)).reshape(block.frames, block.bands, -1)
     later, earlier = np.transpose(band_pairs(block.bands))
     return precision[index[:, later], index[:, earlier]]
+
+
+def wiener(
+    canvases: tuple[Canvas, Canvas],
+    members: Array,
+    shares: Array,
+    step: Round,
+    noise: Array,
+    sums: Canvas,
+    weights: Canvas,
+) -> None:
+    """Add up the expected noise of each patch y, which is N (S + N)^-1 (y - mean).
+
+    The canvases have one band. They are the guide, which gives each group its mean and its
+    covariance S, and the samples. `noise` is N, the covariance of the noise in any patch.
+    """
+    block, area = step.block, len(noise)
+    for corners, share in zip(members, shares, strict=True):
+        group, noisy = (_patches(c, corners, block).reshape(area, -1) for c in canvases)
+        mean = (group @ share)[:, None]
+        covariance = ((group - mean) * share) @ (group - mean).T
+        matrix = _regularised(covariance, step) + noise
+        weight = (np.diag(covariance).mean() + step.ridge) ** -0.5
+        removed = noise @ np.linalg.solve(matrix, noisy - mean)
+        for k, corner in enumerate(corners[:REGRESSED]):
+            _add(removed[:, k], corner, weight, step, sums, weights)

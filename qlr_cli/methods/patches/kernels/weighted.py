@@ -47,7 +47,7 @@ def _at(system: Array, row: int, column: int) -> int:
 
 
 @helper
-def _moments(
+def moments(
     guide: Canvas, members: Array, shares: Array, block: Block, patches: Array, mean: Array
 ) -> None:
     """Fill in the group's `mean`, and its centred `patches`, each times the root of its share."""
@@ -209,7 +209,7 @@ def _regress(
     for group in range(len(members)):
         corners = members[group]
         # mean = ...; centred = ...; covariance = ...; s = _regularised(covariance, step)
-        _moments(guide, corners, shares[group], block, patches, mean)
+        moments(guide, corners, shares[group], block, patches, mean)
         np.dot(patches.T, patches, s)
         variance = regularise(s, prior)
         # weight = ...

@@ -9,7 +9,7 @@ import numpy as np
 from qlr_cli._arrays import Array, Canvas, Samples
 from qlr_cli.methods.patches.kernels import Steps
 from qlr_cli.methods.patches.kernels.canvas import from_canvas, to_canvas
-from qlr_cli.methods.patches.kernels.round import Round, band_pairs
+from qlr_cli.methods.patches.kernels.round import Block, Round, band_pairs
 from qlr_cli.methods.threads import Mapper
 
 _CHUNK = 128  # groups per piece of work
@@ -110,6 +110,22 @@ class Groups:
         channels = bands + len(band_pairs(bands)) if leave_out else bands
         average, _ = self._average(canvases[0][:, ::bands].shape, channels, act)
         return from_canvas(average, channels)
+
+    def noise_in(
+        self, guide: Samples, samples: Samples, noise: Callable[[Block], Array]
+    ) -> Samples:
+        """The average over all patches of what `plain.wiener` finds in clips of one band.
+
+        `noise` gives the covariance of the noise in a patch.
+        """
+        canvases = to_canvas(guide), to_canvas(samples)
+
+        def act(chunk: _Chunk, *out: Canvas) -> None:
+            own = tuple(np.ascontiguousarray(chunk.of(canvas, 1)) for canvas in canvases)
+            covariance = noise(chunk.step.block)
+            self._steps.wiener(own, chunk.members, chunk.shares, chunk.step, covariance, *out)
+
+        return from_canvas(self._average(canvases[0].shape, 1, act)[0], 1)
 
     def _change(self, canvas: Canvas, bands: int, act: Callable[..., None]) -> Canvas:
         """The average of the patches that `act` makes, less the canvas; zero where none lie."""
