@@ -12,7 +12,7 @@ from qlr_cli._errors import InputError
 from qlr_cli.formats import png
 from qlr_cli.formats.limits import check_header, check_still
 from qlr_cli.formats.metadata import orientation_of
-from qlr_cli.formats.picture import Decoded, Metadata, Picture, Storage, widened
+from qlr_cli.formats.picture import Decoded, Metadata, Picture, Storage, widened, widening_in_words
 
 HEIC_BRANDS = b"heic", b"heix", b"heim", b"heis", b"hevc", b"hevx"
 IMAGEIO_SUFFIXES = ".tga", ".pcx", ".qoi", ".dds"  # all of 8 bits, so nothing is cut
@@ -59,8 +59,10 @@ def with_pillow(path: Path) -> Decoded:
 
 def _still(path: Path, file: Image.Image) -> Picture:
     colour_chunks: dict[bytes, bytes] = {}
+    bits = 1 if file.mode == "1" else 8
     if file.format == "PNG":
-        samples, colour_chunks, metadata = png.decode(path.read_bytes())
+        samples, colour_chunks, metadata = png.decode(data := path.read_bytes())
+        bits = png.depth(data)
     else:
         samples = np.array(file.convert(_plain_mode(file)))
         metadata = _metadata(file.info)
@@ -76,8 +78,18 @@ def _still(path: Path, file: Image.Image) -> Picture:
         png_colour_chunks=colour_chunks,
         metadata=metadata,
         storage=Storage(lossy=is_lossy),
+        assumed=(widening_in_words(2**bits - 1),) if bits < 8 and file.mode != "P" else (),
         stored=np.array(file)[:, :, None] if file.mode == "P" else None,
+        palette=_palette(file) if file.mode == "P" else None,
     )
+
+
+def _palette(file: Image.Image) -> Array:
+    """(entries, 3), or with alpha if any is transparent. It has an entry for each index in use."""
+    count = max(len(file.getpalette() or []) // 3, int(np.max(file)) + 1)
+    entries = file.crop((0, 0, count, 1))  # which has the file's palette and transparency
+    entries.putdata(range(count))
+    return np.array(entries.convert("RGBA" if file.has_transparency_data else "RGB"))[0]
 
 
 def _animation(file: Image.Image, count: int) -> Picture:
@@ -91,7 +103,9 @@ def _animation(file: Image.Image, count: int) -> Picture:
     rate = count / sum(durations, Fraction(0))
     return _split_alpha(
         samples[:, :, :3] if is_opaque else samples,
-        storage=Storage(".mkv", frame_rate=rate, frame_durations=tuple(durations)),
+        storage=Storage(
+            ".mkv", frame_rate=rate, frame_durations=tuple(durations), had_palette=True
+        ),
     )
 
 
@@ -114,8 +128,10 @@ def with_imageio(path: Path) -> Decoded:
 
     with v3.imopen(path, "r", plugin="pillow") as file:
         check_header(path, *file.properties(index=0).shape)
-        samples = np.array(file.read(index=0))
-    return Decoded(_split_alpha(widened(samples, 1) if samples.dtype == bool else samples))
+        samples, has_palette = np.array(file.read(index=0)), file.metadata(index=0)["mode"] == "P"
+    if samples.dtype == bool:
+        return Decoded(_split_alpha(widened(samples, 1), assumed=(widening_in_words(1),)))
+    return Decoded(_split_alpha(samples, storage=Storage(had_palette=has_palette)))
 
 
 def netpbm(path: Path) -> Decoded:
@@ -130,9 +146,9 @@ def netpbm(path: Path) -> Decoded:
             samples = ~samples  # in a PBM, 1 is black
         white = 1 if samples.dtype == bool else file.maxval
     picture = _split_alpha(widened(samples, white))
-    if white not in (1, 255, 65535):
-        picture.stored = samples
-        picture.assumed = (f"its white of {white} is scaled to {8 * picture.colour.itemsize} bits",)
+    if white not in (255, 65535):
+        picture.stored = samples if white > 1 else None
+        picture.assumed = (widening_in_words(white),)
     return Decoded(picture)
 
 

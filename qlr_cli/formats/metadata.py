@@ -51,6 +51,9 @@ def refreshed(metadata: Metadata, turned: bool) -> Metadata:
 
     `turned` tells whether the picture's width and height were exchanged.
     """
+    if turned and metadata.resolution:
+        across, down, unit = metadata.resolution
+        metadata = replace(metadata, resolution=(down, across, unit))
     xmp = _XMP_THUMBNAILS.sub(b"", _XMP_ORIENTATION.sub(rb"\g<1>1", metadata.xmp))
     if appended := b"".join(found[0] for found in _XMP_APPENDED.finditer(xmp)):
         lost = [name for name, sign in _ANNOUNCED.items() if re.search(sign, appended)]

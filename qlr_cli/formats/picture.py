@@ -26,6 +26,9 @@ class Metadata:
     geo: tuple[tuple[int, int, int, Any], ...] = ()  # TIFF tags as (code, type, count, value)
     no_data: float | None = None  # the value that GDAL's tag names
     has_mask: bool = False  # whether a TIFF's void is told by a mask, as GDAL writes one
+    # A TIFF's own resolution across and down, each as a fraction, and the code of its unit.
+    resolution: tuple[tuple[int, int], tuple[int, int], int] | None = None
+    imagej: bytes = b""  # ImageJ's description, with its unit and the spacing of its pages
     unkept: tuple[str, ...] = ()  # names of what no output can hold
 
 
@@ -40,7 +43,7 @@ class Storage:
     hdf5: bool = False  # whether that is of version 7.3
     axes: str = ""  # of an array, or of a TIFF's stack
     bits: int = 0  # of a sample, where its type has more
-    imagej: bool = False
+    had_palette: bool = False  # which the reader expanded, and whose indices it did not keep
     frame_rate: Fraction = Fraction(25)
     frame_durations: tuple[Fraction, ...] = ()  # in seconds, where the file times each frame
     pixel_aspect: Fraction | None = None
@@ -63,6 +66,7 @@ class Picture:
     assumed: tuple[str, ...] = ()  # what the reader had to assume, for the user to be told
     void: Mask | None = None  # the samples that the file calls invalid
     stored: Samples | None = None  # the file's own values, where a palette or a depth was converted
+    palette: Array | None = None  # (entries, 3, or 4 with alpha), whose indices are `stored`
 
     @property
     def white(self) -> float | None:
@@ -136,6 +140,11 @@ def widened(samples: Array, white: int) -> Array:
     for rows in strips(samples.shape):
         result[rows] = quantised(samples[rows] / white, dtype)
     return result
+
+
+def widening_in_words(white: int) -> str:
+    """What the user is told of `widened`."""
+    return f"its white of {white} is scaled to {8 if white <= 255 else 16} bits"
 
 
 def where_value(samples: Samples, value: float) -> Mask:

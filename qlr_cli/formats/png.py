@@ -1,5 +1,6 @@
 """PNG through libpng, because Pillow cuts 16-bit colour to 8 bits."""
 
+import io
 import logging
 import struct
 import zlib
@@ -10,12 +11,13 @@ import imagecodecs
 import numpy as np
 
 from qlr_cli._arrays import Array
+from qlr_cli.formats.palette import indexed_image
 from qlr_cli.formats.picture import Metadata, Picture
 
 _COLOUR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP")
 _SIGNATURE_LENGTH = 8
 _CHUNK_HEAD, _CHECKSUM = 8, 4  # bytes before a chunk's body, and after it
-_HEADER_END = 33
+_DEPTH_AT, _HEADER_END = 24, 33
 _XMP_KEYWORD = b"XML:com.adobe.xmp"
 _HEX_EXIF_KEYWORDS = b"Raw profile type exif", b"Raw profile type APP1"  # ImageMagick's and GIMP's
 _LONGEST_TEXT = 2**26
@@ -30,6 +32,11 @@ def decode(data: bytes) -> tuple[Array, dict[bytes, bytes], Metadata]:
     chunks = _chunks(data)
     colour = {kind: body for kind, body in chunks if kind in _COLOUR_CHUNKS}
     return imagecodecs.png_decode(data), colour, _metadata(chunks)
+
+
+def depth(data: bytes) -> int:
+    """The bits of a sample, or of a palette's index."""
+    return data[_DEPTH_AT]
 
 
 def _chunks(data: bytes) -> list[tuple[bytes, bytes]]:
@@ -77,7 +84,10 @@ def comment_chunk(text: bytes) -> tuple[bytes, bytes]:
 
 
 def encode(samples: Array, picture: Picture) -> bytes:
-    """A PNG of 8- or 16-bit samples, whose last band may be alpha, with `picture`'s metadata."""
+    """A PNG of 8- or 16-bit samples, whose last band may be alpha, with `picture`'s metadata.
+
+    If the picture has a palette, the samples are its indices.
+    """
     chunks = dict(picture.png_colour_chunks)
     if picture.icc:
         chunks.pop(b"sRGB", None)
@@ -89,12 +99,20 @@ def encode(samples: Array, picture: Picture) -> bytes:
         chunks[b"eXIf"] = picture.metadata.exif
     if picture.metadata.xmp:
         chunks[b"iTXt"] = _XMP_KEYWORD + bytes(5) + picture.metadata.xmp
-    codec = imagecodecs.PNG
-    quick: Any = {"level": 1, "strategy": codec.STRATEGY.RLE, "filter": codec.FILTER.SUB}
-    options = quick if samples.size > _LARGE else {}
-    plain = bytes(imagecodecs.png_encode(np.ascontiguousarray(samples), **options))
+    plain = _without_metadata(samples, picture.palette)
     extra = b"".join(
         struct.pack(">I", len(body)) + kind + body + struct.pack(">I", zlib.crc32(kind + body))
         for kind, body in [*chunks.items(), *picture.metadata.png_text]
     )
     return plain[:_HEADER_END] + extra + plain[_HEADER_END:]
+
+
+def _without_metadata(samples: Array, palette: Array | None) -> bytes:
+    if palette is not None:
+        out = io.BytesIO()
+        indexed_image(samples, palette).save(out, "PNG")
+        return out.getvalue()
+    codec = imagecodecs.PNG
+    quick: Any = {"level": 1, "strategy": codec.STRATEGY.RLE, "filter": codec.FILTER.SUB}
+    options = quick if samples.size > _LARGE else {}
+    return bytes(imagecodecs.png_encode(np.ascontiguousarray(samples), **options))

@@ -154,7 +154,15 @@ def stacked(stills: Sequence[Picture]) -> Picture:
         alpha=_stack_if_any([still.alpha for still in stills], opaque),
         void=_stack_if_any([still.void for still in stills], np.array(False)),
         stored=stored,
+        palette=_common_palette(stills),
     )
+
+
+def _common_palette(stills: Sequence[Picture]) -> Array | None:
+    first, *others = (still.palette for still in stills)
+    if first is None or any(other is None or not np.array_equal(first, other) for other in others):
+        return None
+    return first
 
 
 def _stack(arrays: list[Array]) -> Array:

@@ -14,6 +14,7 @@ from qlr_cli._arrays import Array, Mask, Samples
 from qlr_cli._errors import InputError
 from qlr_cli.formats import tiff_tags
 from qlr_cli.formats.limits import check_bytes, check_header, check_still, settled_axes
+from qlr_cli.formats.palette import colours_of, in_depth
 from qlr_cli.formats.picture import (
     Decoded,
     Layout,
@@ -22,6 +23,7 @@ from qlr_cli.formats.picture import (
     opaque_level,
     where_value,
     widened,
+    widening_in_words,
 )
 from qlr_cli.problem import Bands, as_mask, bands_by_count, for_every_frame
 from qlr_cli.problem.axes import AxesRule, arranged, restored
@@ -62,7 +64,8 @@ def decode(path: Path, rule: AxesRule) -> Decoded:
         _check_pages(path, file, pages, rule)
         page = pages[0]
         stored = _stored(path, file, pages, rule)
-        stored.metadata = tiff_tags.read(path, file, page)
+        keeps_pages = stored.colour.shape[:2] == (page.imagelength, page.imagewidth)
+        stored.metadata = tiff_tags.read(path, file, page, keeps_pages)
         picture = _with_void(path, _interpreted(path, stored, page), stored.colour, full_size)
         picture.dpi = _dpi(page)
         picture.icc = page.tags.valueof("InterColorProfile")
@@ -110,7 +113,7 @@ def _stored(path: Path, file: tifffile.TiffFile, pages: list[Any], rule: AxesRul
         return _of_one_page(page)
     axes, doubts = _settled_axes(path, rule, shape, *_axes_of(letters, shape, file.is_shaped))
     layout: Layout = "pages" if axes[0] == "C" else "contig"
-    storage = Storage(layout=layout, axes=axes, imagej=file.is_imagej)
+    storage = Storage(layout=layout, axes=axes)
     values = series.asarray() if is_one_series else np.stack([each.asarray() for each in pages])
     return Picture(arranged(values, axes), storage=storage, assumed=doubts)
 
@@ -155,7 +158,9 @@ def _interpreted(path: Path, picture: Picture, page: Any) -> Picture:
     if channels is None:
         raise InputError(f"{path}: this TIFF is not grey, RGB, CMYK or plain bands; save it as RGB")
     stored, alpha = picture.colour, None
-    samples, bits = _shown(stored, page, is_data=bool(picture.metadata.geo))
+    if page.photometric == PHOTOMETRIC.PALETTE:
+        return _with_palette(picture, page.colormap.T)
+    samples, bits, conversions = _shown(stored, page, is_data=bool(picture.metadata.geo))
     bands: Bands = bands_by_count(samples.shape[2]) if samples.ndim == 4 else "other"
     if stored.shape[2] == page.samplesperpixel:  # Otherwise the bands are pages.
         if (index := _alpha_band(page, channels, samples.shape[2])) is not None:
@@ -170,8 +175,21 @@ def _interpreted(path: Path, picture: Picture, page: Any) -> Picture:
         stated_bands=bands,
         premultiplied=EXTRASAMPLE.ASSOCALPHA in page.extrasamples,
         storage=replace(picture.storage, lossy=jpeg, layout=layout, bits=bits),
+        assumed=(*picture.assumed, *conversions),
         stored=None if samples is stored or alpha is not None else stored,
     )
+
+
+def _with_palette(picture: Picture, palette: Array) -> Picture:
+    """The colours of one band of indices. Several bands are data, which a palette only tints."""
+    indices = picture.colour.view(np.uint8) if picture.colour.dtype == bool else picture.colour
+    if indices.shape[2] > 1:
+        metadata = replace(picture.metadata, unkept=(*picture.metadata.unkept, "its palette"))
+        return replace(picture, colour=indices, stated_bands="other", metadata=metadata)
+    high, low = np.divmod(palette, 256)
+    is_widened = ((low == high) | (low == 0)).all()  # from 8 bits, as the format requires
+    colours = colours_of(indices, palette, np.dtype(np.uint8 if is_widened else np.uint16))
+    return replace(picture, colour=colours, stated_bands="rgb", stored=indices, palette=palette)
 
 
 def _alpha_band(page: Any, channels: int, bands: int) -> int | None:
@@ -188,25 +206,23 @@ def _as_page(page: Any) -> Any:
     return page.aspage()
 
 
-def _shown(stored: Samples, page: Any, is_data: bool) -> tuple[Samples, int]:
-    """The samples as a viewer shows them, and their bits if that depth is not their type's."""
-    if page.photometric == PHOTOMETRIC.PALETTE:
-        palette = page.colormap.T
-        high, low = np.divmod(palette, 256)
-        if ((low == high) | (low == 0)).all():  # an 8-bit palette, widened as the format requires
-            palette = high.astype(np.uint8)
-        indices = stored[:, :, 0].astype(np.uint16)
-        return np.moveaxis(palette[indices], -1, 2), 0
-    samples, bits = stored, 0
+def _shown(stored: Samples, page: Any, is_data: bool) -> tuple[Samples, int, list[str]]:
+    """The samples as a viewer shows them, and their bits if that depth is not their type's.
+
+    The last result tells the user how they differ from the stored ones.
+    """
+    samples, bits, conversions = stored, 0, []
     if stored.dtype.kind in "bu" and page.bitspersample not in (8, 16, 32, 64):
         if stored.dtype != bool and (page.bitspersample > 8 or is_data):
             bits = page.bitspersample
         else:
             samples = widened(stored, 2**page.bitspersample - 1)
+            conversions.append(widening_in_words(2**page.bitspersample - 1))
     if page.photometric == PHOTOMETRIC.MINISWHITE:
         samples = samples.copy()
         samples[:, :, 0] = (2**bits - 1 if bits else opaque_level(samples)) - samples[:, :, 0]
-    return samples, bits
+        conversions.append("it stores white as 0, so its values are inverted")
+    return samples, bits, conversions
 
 
 def _with_void(path: Path, picture: Picture, stored: Samples, pages: list[Any]) -> Picture:
@@ -222,27 +238,40 @@ def _with_void(path: Path, picture: Picture, stored: Samples, pages: list[Any]) 
         void = where_value(stored, metadata.no_data)[:, :, : picture.colour.shape[2]]
     if void is None:
         return picture
-    if picture.stored is not None:  # the value would name other samples now
+    if (
+        picture.stored is not None and picture.palette is None
+    ):  # the value would name other samples now
         metadata = tiff_tags.without_no_data(metadata)
     metadata = replace(metadata, has_mask=valid is not None or metadata.no_data is None)
     return replace(picture, void=as_mask(void), metadata=metadata)
 
 
 def encode(samples: Samples, picture: Picture) -> bytes:
-    """A TIFF of the samples, with any alpha as their last band, and `picture`'s metadata."""
-    out, bits = io.BytesIO(), picture.storage.bits
+    """A TIFF of the samples, with any alpha as their last band, and `picture`'s metadata.
+
+    If the picture has a palette, the samples are its indices.
+    """
+    out, bits, metadata = io.BytesIO(), picture.storage.bits, picture.metadata
     values, options = _laid_out(samples, picture)
-    options |= tiff_tags.write_options(picture.metadata)
-    if options["metadata"]:  # the axes take the description's place
+    options |= tiff_tags.write_options(metadata)
+    if metadata.imagej:
+        options |= {"description": metadata.imagej, "metadata": None}
+    elif options["metadata"]:  # the axes take the description's place
         options["description"] = None
-    with tifffile.TiffWriter(out, byteorder="<", imagej=options.pop("imagej", False)) as file:
+    if metadata.resolution:
+        options |= {"resolution": metadata.resolution[:2], "resolutionunit": metadata.resolution[2]}
+    elif picture.dpi:
+        options |= {"resolution": picture.dpi, "resolutionunit": "inch"}
+    if picture.palette is not None:
+        colormap = np.zeros((3, 2 ** (8 * samples.itemsize)), np.uint16)
+        colormap[:, : len(picture.palette)] = in_depth(picture.palette, np.dtype(np.uint16)).T
+        options |= {"photometric": "palette", "colormap": colormap}
+    with tifffile.TiffWriter(out, byteorder="<") as file:
         file.write(
             values,
             compression=None if bits else "zlib",  # tifffile packs bits or compresses, not both
             bitspersample=bits or None,
             iccprofile=picture.icc,
-            resolution=picture.dpi,
-            resolutionunit="inch" if picture.dpi else None,
             **options,
         )
         if picture.metadata.has_mask and picture.void is not None and samples.ndim == 3:
@@ -269,8 +298,7 @@ def _laid_out(samples: Samples, picture: Picture) -> tuple[Array, dict[str, Any]
         options, letters = _in_one_page(picture, "contig"), "TYXS"
     else:
         options, letters = as_pages, axes
-    imagej = storage.imagej and letters in ("TYX", "TYXS", "TCYX")
-    return restored(samples, axes), options | {"metadata": {"axes": letters}, "imagej": imagej}
+    return restored(samples, axes), options | {"metadata": {"axes": letters}}
 
 
 def _in_one_page(picture: Picture, layout: Layout) -> dict[str, Any]:

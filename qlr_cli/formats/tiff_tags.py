@@ -21,13 +21,23 @@ _GEO = 33550, 33922, 34264, 34735, 34736, 34737, 42112, _NO_DATA, 50844
 # host computer and copyright.
 _TEXTS = 269, _DESCRIPTION, 271, 272, _SOFTWARE, 306, 315, 316, 33432
 _DIRECTORIES = ExifTags.IFD.Exif, ExifTags.IFD.GPSInfo
-_UNKEPT = {33723: "IPTC", 34377: "Photoshop's resources", 37724: "Photoshop's layers"}
+_UNKEPT = {
+    33723: "IPTC",
+    34377: "Photoshop's resources",
+    37724: "Photoshop's layers",
+    50839: "ImageJ's labels, colour tables and overlays",
+}
+_X_RESOLUTION, _Y_RESOLUTION = 282, 283
 
 
-def read(path: Path, file: tifffile.TiffFile, page: Any) -> Metadata:
-    """The metadata of a TIFF, from the tags of its first picture, which is `page`."""
+def read(path: Path, file: tifffile.TiffFile, page: Any, keeps_pages: bool) -> Metadata:
+    """The metadata of a TIFF, from the tags of its first picture, which is `page`.
+
+    ImageJ's description counts the pages, so it is carried over only if the output `keeps_pages`.
+    """
     unkept = [name for code, name in _UNKEPT.items() if code in page.tags]
-    if file.is_imagej or file.is_ome:
+    keeps_imagej = file.is_imagej and keeps_pages
+    if file.is_ome or (file.is_imagej and not keeps_imagej):
         unkept.append("the ImageJ or OME description")
     exif = _texts(file, page)
     if any(code in page.tags for code in _DIRECTORIES):
@@ -41,8 +51,23 @@ def read(path: Path, file: tifffile.TiffFile, page: Any) -> Metadata:
         xmp=xmp.encode() if isinstance(xmp, str) else bytes(xmp),
         geo=tuple(_as_written(page.tags[code]) for code in _GEO if code in page.tags),
         no_data=_no_data(page),
+        resolution=_resolution(page),
+        imagej=_ascii(_text(page.tags[_DESCRIPTION])) if keeps_imagej else b"",
         unkept=tuple(unkept),
     )
+
+
+def _resolution(page: Any) -> tuple[tuple[int, int], tuple[int, int], int] | None:
+    """None if the tags are absent or broken, or say only that pixels are square."""
+    across, down = (page.tags.valueof(code) for code in (_X_RESOLUTION, _Y_RESOLUTION))
+    if not all(
+        isinstance(ratio, tuple) and len(ratio) == 2 and min(ratio) > 0 for ratio in (across, down)
+    ):
+        return None
+    has_no_unit = page.resolutionunit == tifffile.RESUNIT.NONE
+    if has_no_unit and across[0] == across[1] and down[0] == down[1]:
+        return None
+    return across, down, int(page.resolutionunit)
 
 
 def _texts(file: tifffile.TiffFile, page: Any) -> Image.Exif:

@@ -13,6 +13,7 @@ from qlr_cli._arrays import Array
 from qlr_cli._errors import InputError
 from qlr_cli.formats import arrays, png, tiff, video
 from qlr_cli.formats.metadata import EXIF_PREFIX
+from qlr_cli.formats.palette import indexed_image, without_palette
 from qlr_cli.formats.picture import Picture, opaque_level, quantised, scale_for, size_text
 from qlr_cli.formats.video.encoding import CONTAINERS, plan_encoding
 from qlr_cli.problem.regions import strips
@@ -26,7 +27,8 @@ _JPEG_SEGMENT = 65_500  # bytes
 class _Format:
     name: str
     # What it keeps beside the samples. "text" includes PNG's colour chunks, "times" the pixel
-    # aspect, "geo" GDAL's mask, and "bits" is a depth such as 12.
+    # aspect, "geo" GDAL's mask and a TIFF's own calibration, "bits" is a depth such as 12, and
+    # "indices" are those of a palette, which may be kept without it.
     holds: str = ""
     depths: tuple[type, ...] = (np.uint8,)  # empty for any, with any number of bands
     max_side: int = 2**31 - 1
@@ -37,17 +39,21 @@ class _Format:
 
 
 _JPEG = _Format("JPEG", "cmyk icc dpi exif", max_side=65500)
-_TIFF = _Format("TIFF", "alpha premultiplied cmyk icc dpi exif geo frames bits", depths=())
+_TIFF = _Format(
+    "TIFF", "alpha premultiplied cmyk icc dpi exif geo frames bits indices palette", depths=()
+)
 _FORMATS = {
-    ".png": _Format("PNG", "alpha icc dpi exif text", (np.uint8, np.uint16), max_side=1_000_000),
+    ".png": _Format(
+        "PNG", "alpha icc dpi exif text indices palette", (np.uint8, np.uint16), max_side=1_000_000
+    ),
     ".tif": _TIFF,
     ".tiff": _TIFF,
     ".jpg": _JPEG,
     ".jpeg": _JPEG,
     ".webp": _Format("WEBP", "alpha icc exif", max_side=16383),
-    ".bmp": _Format("BMP", "dpi"),
-    ".npy": _Format("NPY", "cmyk frames bits", depths=()),
-    ".mat": _Format("MAT", "cmyk frames bits", depths=()),
+    ".bmp": _Format("BMP", "dpi indices palette"),
+    ".npy": _Format("NPY", "cmyk frames bits indices", depths=()),
+    ".mat": _Format("MAT", "cmyk frames bits indices", depths=()),
     ".mkv": _Format("MKV", "frames times", (np.uint8, np.uint16), max_side=16384),
     ".mp4": _Format("MP4", "frames times", max_side=16384),
     ".mov": _Format("MOV", "frames times", max_side=16384),
@@ -91,6 +97,8 @@ def best_suffix(picture: Picture) -> str:
     if storage.form in _FORMATS:
         return storage.form
     fits_png = picture.colour.dtype in (np.uint8, np.uint16) and picture.bands in ("grey", "rgb")
+    if picture.palette is not None:
+        fits_png = _keeps_indices(picture, _FORMATS[".png"])
     needs_tiff = picture.premultiplied or metadata.geo or metadata.has_mask or storage.bits
     return ".png" if fits_png and picture.colour.ndim == 3 and not needs_tiff else ".tif"
 
@@ -134,6 +142,8 @@ def _lost_of_samples(picture: Picture, form: _Format) -> dict[str, object]:
         "the mask of valid pixels": picture.metadata.has_mask and not form.keeps("geo"),
         "the frame rate": storage.form == ".mkv" and loses_times,
         "its uneven frame times": len(set(storage.frame_durations)) > 1 and loses_times,
+        "the palette": picture.palette is not None
+        and not (_keeps_indices(picture, form) and form.keeps("palette")),
         "alpha": picture.alpha is not None and not form.keeps("alpha"),
         "premultiplied alpha": picture.premultiplied and not form.keeps("premultiplied"),
         "CMYK (converted to RGB)": picture.bands == "cmyk" and not form.keeps("cmyk"),
@@ -144,16 +154,29 @@ def _lost_of_samples(picture: Picture, form: _Format) -> dict[str, object]:
 def _lost_of_metadata(picture: Picture, form: _Format) -> dict[str, object]:
     """By the name of each thing, whether it is lost."""
     metadata, aspect = picture.metadata, picture.storage.pixel_aspect
+    loses_tags = not form.keeps("geo")
     return {
         "the ICC profile": picture.icc and not form.keeps("icc"),
         "the colour description": picture.png_colour_chunks and not form.keeps("text"),
-        "the resolution": picture.dpi and not form.keeps("dpi"),
+        "the resolution": not form.keeps("dpi")
+        if picture.dpi
+        else loses_tags and metadata.resolution,
+        "ImageJ's unit and description": metadata.imagej and loses_tags,
         "the pixel aspect": aspect not in (None, 1) and not form.keeps("times"),
         "EXIF": metadata.exif and not _fits(metadata.exif, form),
         "XMP": metadata.xmp and not _fits(metadata.xmp, form),
         "text and comments": metadata.png_text and not form.keeps("text"),
-        "the georeferencing": metadata.geo and not form.keeps("geo"),
+        "the georeferencing": metadata.geo and loses_tags,
     }
+
+
+def _keeps_indices(picture: Picture, form: _Format) -> bool:
+    """Only PNG has a palette with alpha, and only formats of any depth have wide indices."""
+    if picture.palette is None or picture.stored is None or not form.keeps("indices"):
+        return False
+    if form.depths and {picture.stored.dtype.name, picture.colour.dtype.name} != {"uint8"}:
+        return False
+    return picture.alpha is None or form.name == "PNG" or not form.keeps("palette")
 
 
 def _fits(block: bytes, form: _Format) -> bool:
@@ -188,6 +211,9 @@ def _depth_in(form: _Format, picture: Picture) -> type:
 
 def _fitted(picture: Picture, form: _Format) -> Picture:
     """With the bands, the depth and the alpha that the format can hold."""
+    if picture.stored is not None and _keeps_indices(picture, form):
+        return replace(picture, colour=picture.stored, alpha=None, stated_bands=None)
+    picture = without_palette(picture)
     picture = picture if form.keeps("cmyk") else as_rgb(picture)
     is_unusual = picture.colour.dtype not in form.depths or picture.premultiplied or picture.white
     if form.depths and is_unusual:
@@ -230,7 +256,9 @@ def _encoded(picture: Picture, form: _Format) -> bytes:
 
 
 def _encode_with_pillow(samples: Array, picture: Picture, form: _Format) -> bytes:
-    if picture.bands == "cmyk":
+    if picture.palette is not None:
+        image = indexed_image(samples, picture.palette)
+    elif picture.bands == "cmyk":
         image = Image.frombytes("CMYK", samples.shape[1::-1], samples.tobytes())
     else:
         image = Image.fromarray(samples)

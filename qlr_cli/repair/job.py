@@ -9,6 +9,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from qlr_cli._errors import InputError, naming
+from qlr_cli.formats.palette import without_palette
 from qlr_cli.formats.picture import Picture
 from qlr_cli.formats.reading import read_picture
 from qlr_cli.formats.sequence import is_video, read_frames
@@ -96,10 +97,26 @@ def _open(files: Files, options: Options) -> tuple[Source, list[Picture]]:
         picture, stills = read_frames(files.source, files.frames, AxesRule(options.axes))
     else:
         picture, stills = read_picture(files.source, rule=AxesRule(options.axes)), []
+    picture = _with_palette_settled(picture, stills, options)
     if options.frame_rate:
         storage = replace(picture.storage, frame_rate=options.frame_rate, frame_durations=())
         picture = replace(picture, storage=storage)
     return HeldSource(files.source, picture), stills
+
+
+def _with_palette_settled(picture: Picture, stills: list[Picture], options: Options) -> Picture:
+    """A palette stays only under a method that writes no new colour."""
+    has_palette = any(each.palette is not None for each in (picture, *stills))
+    only_copies = options.request.choice_for(picture).method.only_copies
+    if not (has_palette or picture.storage.had_palette):
+        return picture
+    if only_copies and picture.palette is not None:
+        return picture
+    notice = f"its palette becomes {'grey' if picture.bands == 'grey' else 'RGB'}"
+    if not only_copies:
+        notice += "; for a map of classes use --method nearest, which writes no new colour"
+    stills[:] = map(without_palette, stills)
+    return replace(without_palette(picture), assumed=(*picture.assumed, notice))
 
 
 def _result_sink(

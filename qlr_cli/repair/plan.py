@@ -70,6 +70,8 @@ def make_plan(source: Source, marks: Marks, request: Request) -> Plan:
     surround = method.surround if source.is_clip and not cleans else 0
     if not (marks.missing_share or cleans):
         return Plan(source, marks, request, scale, [], surround)
+    if source.first.palette is not None and marks.bands > 1:
+        raise InputError("a palette has no single samples to fill; give a mask of whole pixels")
     admit_gaps(method, marks.empty_bands[~marks.idle_bands], source.is_clip)
     if isinstance(source, VideoSource) and source.is_yuv and cleans and not method.is_users:
         layers = _yuv_layers(source, request)

@@ -11,7 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from qlr_cli._arrays import Mask, PixelMask, Samples
+from qlr_cli._arrays import Array, Mask, PixelMask, Samples
+from qlr_cli.formats.palette import colours_of
 from qlr_cli.formats.picture import Picture, opaque_level
 from qlr_cli.formats.sequence import FrameSequence, frame_of, in_step
 from qlr_cli.formats.video.planes import Planes
@@ -75,7 +76,7 @@ class HeldSource:
         native = picture.colour.dtype.newbyteorder("=")
         self.picture = replace(picture, colour=np.require(picture.colour, native, "W"))
         self.is_clip = picture.colour.ndim == 4
-        self._clip = self.picture.mapped(lambda array: array.reshape(*array.shape[:3], -1))
+        self._clip = self.picture.mapped(_with_frames)
         self.frames = FrameSequence.of_clip(path, self._clip)  # as a viewer shows them
         self.first = frame_of(self._clip, 0)
 
@@ -84,8 +85,10 @@ class HeldSource:
         return white or self.picture.white, black
 
     def planes(self, region: Window) -> Iterator[AnyPlanes]:
-        """The region of each frame."""
-        return (ArrayPlanes(frame.colour[region]) for frame in self.frames)
+        """The region of each frame: of its indices if it has a palette."""
+        for frame in self.frames:
+            indices = None if frame.palette is None else frame.stored
+            yield ArrayPlanes((frame.colour if indices is None else indices)[region])
 
     def with_pieces(
         self, pieces: Iterable[Piece], region: Window, fills_transparency: bool
@@ -96,18 +99,31 @@ class HeldSource:
             picture.void = np.all(picture.void, axis=2, keepdims=True)
         if picture.alpha is not None:
             picture.alpha = np.require(picture.alpha, requirements="W")
-        clip = picture.mapped(lambda array: array.reshape(*array.shape[:3], -1))
+        clip = picture.mapped(_with_frames)
         for index, piece in enumerate(pieces):
-            frame, window, missing = (
-                frame_of(clip, index),
-                piece.damage.window,
-                piece.damage.missing,
-            )
-            if frame.void is not None:
-                frame.void[window] &= ~missing.any(axis=2, keepdims=True)
-            if frame.alpha is not None and fills_transparency:
-                frame.alpha[window][missing.all(axis=2)] = opaque_level(frame.alpha)
+            window, missing = piece.damage.window, piece.damage.missing
+            _mark_as_filled(frame_of(clip, index), window, missing, fills_transparency)
             yield Repaired(index, piece, partial(frame_of, clip, index))
+
+
+def _with_frames(array: Array) -> Array:
+    """A view of a still's array as a clip of one frame."""
+    return array if array.ndim == 4 else array[..., None]
+
+
+def _mark_as_filled(frame: Picture, window: Window, missing: Mask, makes_opaque: bool) -> None:
+    """Bring the frame's other arrays in line with its samples, which were filled in this window."""
+    part = frame.mapped(lambda array: array[window])
+    if part.void is not None:
+        part.void &= ~missing.any(axis=2, keepdims=True)
+    if part.alpha is not None and makes_opaque:
+        part.alpha[missing.all(axis=2)] = opaque_level(part.alpha)
+    if part.palette is not None and part.stored is not None:
+        if part.alpha is not None:  # what stays transparent keeps an index that is
+            shown = colours_of(part.stored, part.palette, part.alpha.dtype)[..., 3]
+            part.stored[(part.alpha == 0) & (shown > 0)] = part.palette[:, 3].argmin()
+        colours = colours_of(part.stored, part.palette, part.colour.dtype)
+        part.colour[...] = colours[:, :, : part.colour.shape[2]]
 
 
 class VideoSource:

@@ -101,3 +101,15 @@ def test_no_filled_sample_comes_to_the_no_data_value(qlr):
     qlr("complete", "a.tif").ok()
     filled, valid = result()
     assert valid.all() and np.abs(filled - slope).max() == 1
+
+
+def test_nearest_keeps_the_classes_the_palette_and_no_data(qlr):
+    classes = np.where(np.arange(48) < 14, 10, 80).astype("u1") * np.ones((40, 1), "u1")
+    classes[-3:] = 255
+    palette = {10: (0, 100, 0), 80: (0, 100, 200), 255: (0, 0, 0)}
+    write(np.where(HOLE, 255, classes)[None], palette=palette, nodata=255, photometric="palette")
+    qlr("complete", "a.tif", "--inner", "--method", "nearest").ok()
+    with rasterio.open("a_filled.tif") as file:
+        assert (file.crs, file.transform, file.nodata) == ("EPSG:32633", PLACE, 255)
+        assert {index: file.colormap(1)[index][:3] for index in palette} == palette
+        assert_array_equal(file.read(1), classes)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import tifffile
 from helpers import block, decibels, load, photo, save
+from numpy.testing import assert_array_equal
 from PIL import ExifTags, Image, PngImagePlugin
 
 PHOTO, TAG, IFD = photo(), ExifTags.Base, ExifTags.IFD
@@ -143,3 +144,32 @@ def test_xmp_announces_nothing_that_was_dropped(fill):
     assert "gain map" in said and "embedded video" in said
     kept = b'<x:xmpmeta><rdf:Description dc:title="Ours"></rdf:Description></x:xmpmeta>'
     assert kept in Path("a_filled.png").read_bytes()
+
+
+@pytest.mark.parametrize("unit", ["none", "inch", "centimeter"])
+def test_a_tiff_keeps_its_resolution_as_it_is_stated(qlr, unit):
+    resolution = (1_000_000, 161), (7, 3)
+    tifffile.imwrite("a.tif", photo(), resolution=resolution, resolutionunit=unit)
+    qlr("complete", "a.tif", "--box=1,1,2,2", "--method=nearest", "-o", "b.tif").ok()
+    with tifffile.TiffFile("b.tif") as file:
+        tags = file.pages.first.tags
+        assert (tags["XResolution"].value, tags["YResolution"].value) == resolution
+        assert tags["ResolutionUnit"].value.name.lower() == unit
+
+
+@pytest.mark.parametrize(
+    ("axes", "shape"),
+    [("YX", ()), ("ZYX", (5,)), ("CYX", (2,)), ("TYX", (3,)), ("TCYX", (3, 2)), ("TZYX", (3, 2))],
+)
+def test_an_imagej_file_keeps_its_unit_and_its_axes(qlr, axes, shape):
+    calibration = {"unit": "um", "spacing": 0.4, "finterval": 2.5}
+    values = np.broadcast_to(photo()[..., 0].astype("u2"), (*shape, 40, 48))
+    metadata = {"axes": axes, **calibration}
+    tifffile.imwrite("a.tif", values, imagej=True, resolution=(6.25, 6.25), metadata=metadata)
+    command = "complete", "a.tif", "--box=1,1,2,2", "--method=nearest"
+    assert "lose" not in qlr(*command, "-o", "b.tif").ok().err
+    with tifffile.TiffFile("b.tif") as file:
+        assert calibration.items() <= file.imagej_metadata.items()
+        assert (file.series[0].axes, file.pages.first.resolution) == (axes, (6.25, 6.25))
+        assert_array_equal(file.asarray()[..., 4:], values[..., 4:])
+    assert "ImageJ's unit" in qlr(*command, "-o", "b.npy").ok().err
