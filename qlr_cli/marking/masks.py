@@ -28,6 +28,7 @@ READINGS = {
     "copy": "where the mask, a copy of the picture, differs",
 }
 _ALIKE = 0.05  # of what either of two readings marks, the share on which they may differ
+_LEFT_OF_DIM = 0.2  # A guess that leaves less than this share of its dim marks is not taken.
 
 
 class MaskReading(NamedTuple):
@@ -99,7 +100,9 @@ class MaskReader:
         if plane.storage.form != "picture" and is_flat(plane.colour.ravel()):
             marked, reading = readings.nonzero(plane), "nonzero"
         else:
-            marked, reading = _agreed(guessing.for_samples(plane), plane, None)
+            marked, reading = _agreed(
+                guessing.for_samples(plane), plane, None, self.marks == "known"
+            )
         return marked, "" if plane.colour.dtype == bool else reading
 
     def _by_pixel(self, mask: Picture, original: Picture | None) -> tuple[PixelMask, str]:
@@ -108,7 +111,8 @@ class MaskReader:
         if self._is_stated:
             return self._as_stated(mask, comparison), ""
         mask = without_no_data(mask)
-        return _agreed(guessing.for_pixels(mask, comparison, bool(self.marks)), mask, comparison)
+        guess = guessing.for_pixels(mask, comparison, bool(self.marks))
+        return _agreed(guess, mask, comparison, self.marks == "known")
 
     def _as_stated(self, mask: Picture, comparison: Comparison | None) -> PixelMask:
         if self.values:
@@ -179,11 +183,13 @@ def _read_as(reading: str, mask: Picture, comparison: Comparison | None) -> Pixe
 
 
 def _agreed(
-    guess: list[str], mask: Picture, comparison: Comparison | None
+    guess: list[str], mask: Picture, comparison: Comparison | None, white_is_known: bool
 ) -> tuple[PixelMask, str]:
     """The marks and the name of the first reading, unless another would fill something else."""
     likeliest, *others = guess
     marked = _read_as(likeliest, mask, comparison)
+    if likeliest == "nonzero" and not white_is_known:
+        _refuse_dark_frame(mask, marked)
     for other in others:
         instead = _read_as(other, mask, comparison)
         if (marked != instead).sum() > _ALIKE * (marked | instead).sum():
@@ -193,6 +199,18 @@ def _agreed(
                 f"{READINGS[other]} ({100 * instead.mean():.3g}%)"
             )
     return marked, likeliest
+
+
+def _refuse_dark_frame(mask: Picture, nonzero: PixelMask) -> None:
+    """A camera's dark frame is dim nearly all over, and only its few bright dots are the damage."""
+    dim = np.count_nonzero(nonzero & ~readings.bright(mask))
+    if np.count_nonzero(~nonzero) < _LEFT_OF_DIM * dim:
+        middle = (np.nanmedian(mask.colour) + np.nanmax(mask.colour)) / 2
+        raise InputError(
+            f"{100 * nonzero.mean():.3g}% of it is not 0, which would leave almost nothing; mark "
+            f"its bright dots with --mask-above N, such as {middle:.0f}, or pass "
+            "--mask-reads nonzero"
+        )
 
 
 def mask_picture(missing: Mask) -> Picture:

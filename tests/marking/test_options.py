@@ -147,3 +147,56 @@ def test_a_box_that_leaves_nothing_of_the_mask_is_named(qlr):
     save("m.png", marks(np.s_[2:5, 2:5]))
     assert "outside --box" in qlr("complete", "a.png", "--mask=m.png", "--box=20,9,4,4").ok().err
     assert "--box" not in qlr("complete", "a.png", "--mask=m.png", "--box=0,0,4,4", *QUICK).ok().err
+
+
+def test_a_box_may_have_frames_of_its_own(qlr, taken):
+    np.save("a.npy", np.stack([PHOTO] * 6, axis=3))
+    found = taken("a.npy", "--box=1,2,3,4@0-1", "--box=9,9,2,1@4-", "--box=20,20,1,1")
+    assert list(found.sum(axis=(0, 1))) == [13, 13, 1, 1, 3, 3]
+    save("m.png", marks(np.s_[:3]))
+    found = taken("a.npy", "--mask=m.png", "--box=1,2,3,4@1-4", "--frames=3-")
+    assert list(found.sum(axis=(0, 1))) == [0, 0, 0, 3, 3, 0]
+    both = "--box=1,2,3,4", "--frames=0", "--box=9,9,2,1", "--frames=4"
+    assert list(taken("a.npy", *both).sum(axis=(0, 1))) == [14, 0, 0, 0, 14, 0]
+    assert "X,Y,W,H@A-B" in qlr("complete", "a.npy", *both, *QUICK).ok().err
+    assert "leaves out" in qlr("complete", "a.npy", "--box=1,2,3,4@1", "--frames=2").ok().err
+    for box, words in ("1,2,3,4@6", "0 to 5"), ("1,2,3,4@3-2", "no range"), ("1,2,3,4@", "range"):
+        qlr("complete", "a.npy", "--box", box).refused("--box", words)
+    qlr("complete", save("a.png", PHOTO), "--box=1,2,3,4@0").refused("still")
+
+
+@pytest.mark.parametrize("name", ["a.png", "a.jpg"])
+def test_outer_fills_the_corners_and_leaves_the_shadows(qlr, taken, name):
+    corner, shadow = np.zeros((2, 64, 96), bool)
+    corner[:10, :24], shadow[36:48, 50:70] = True, True
+    save(name, np.where((corner | shadow)[..., None], 0, photo(64, 96) // 2 + 90), quality=95)
+    found = taken(name, "--missing-color", "black", "--outer")
+    assert found[corner].all() and not found[16:].any()
+    assert load("a_filled.png")[corner].min() > 60
+    assert_array_equal(load("a_filled.png")[24:], load(name)[24:])
+    qlr("complete", name, "--missing-color=black", "--outer", "--inner").refused("exclude")
+
+
+def test_nan_is_filled_outside_a_box_that_confines_a_mask(qlr, taken):
+    np.save("a.npy", np.where(marks((20, 20)), np.nan, PHOTO[..., 0] / 255))
+    save("m.png", marks(np.s_[2:5, 2:9]))
+    found = taken("a.npy", "--mask=m.png", "--box=0,0,4,9")
+    assert_array_equal(found, marks(np.s_[2:5, 2:4], (20, 20)))
+    assert np.isfinite(np.load("a_filled.npy")).all()
+
+
+@pytest.mark.parametrize("name", ["dark.png", "dark.npy"])
+def test_a_dark_frame_is_not_taken_for_labels(qlr, taken, name):
+    dark = np.random.default_rng(0).poisson(4, (24, 32)).astype("u1")
+    dark[3, 4] = dark[9, 9] = 30
+    np.save(name, dark) if name.endswith("npy") else save(name, dark)
+    options = save("a.png", PHOTO), "--mask", name
+    qlr("complete", *options).refused(name, "--mask-above N, such as 17")
+    assert_array_equal(taken(*options, "--mask-above", 17), marks((3, 4), (9, 9)))
+    assert_array_equal(taken(*options, "--mask-reads", "nonzero"), dark > 0)
+
+
+def test_a_mask_of_lost_frames_that_is_the_wrong_way_round_is_refused(qlr):
+    np.save("a.npy", np.stack([PHOTO, 0 * PHOTO, PHOTO], axis=3))
+    np.save("m.npy", np.broadcast_to([True, False, True], (24, 32, 3, 3)))
+    qlr("complete", "a.npy", "--mask", "m.npy").refused("wrong way round")
