@@ -21,7 +21,7 @@ from helpers import ROOT
 from release_cases import all_cases
 
 pytestmark = pytest.mark.system
-RELEASES = {"0.1.0": "ec47272", "0.2.0": "33eeda7", "0.3.0": "3a1d0bb"}
+RELEASES = {"0.1.0": "ec47272", "0.2.0": "33eeda7", "0.3.0": "3a1d0bb", "0.4.0": "48bc449"}
 
 
 class Correction(NamedTuple):
