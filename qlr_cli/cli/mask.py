@@ -15,7 +15,9 @@ from qlr_cli.cli import common
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
 @click.option(
     "--pattern",
-    type=common.choice("random", "samples", "blocks", "lines", "frames", "logo"),
+    type=common.choice(
+        "random", "samples", "blocks", "lines", "frames", "logo", "text", "scratches"
+    ),
     default="random",
     show_default=True,
 )

@@ -86,7 +86,7 @@ def _still(path: Path, file: Image.Image) -> Picture:
 
 def _palette(file: Image.Image) -> Array:
     """(entries, 3), or with alpha if any is transparent. It has an entry for each index in use."""
-    count = max(len(file.getpalette() or []) // 3, int(np.max(file)) + 1)
+    count = max(len(file.getpalette() or []) // 3, int(np.asarray(file).max()) + 1)
     entries = file.crop((0, 0, count, 1))  # which has the file's palette and transparency
     entries.putdata(range(count))
     return np.array(entries.convert("RGBA" if file.has_transparency_data else "RGB"))[0]

@@ -45,16 +45,20 @@ def read(path: Path, file: tifffile.TiffFile, page: Any, keeps_pages: bool) -> M
             exif.update(_read_directories(path, file.is_bigtiff))
         except Exception:  # Pillow has no one error for a directory that it cannot follow
             unkept.append("its EXIF directory" if file.is_bigtiff else "its damaged EXIF")
-    xmp = page.tags.valueof(_XMP, b"")
     return Metadata(
         exif=exif.tobytes() if exif else b"",
-        xmp=xmp.encode() if isinstance(xmp, str) else bytes(xmp),
+        xmp=_xmp(page),
         geo=tuple(_as_written(page.tags[code]) for code in _GEO if code in page.tags),
         no_data=_no_data(page),
         resolution=_resolution(page),
         imagej=_ascii(_text(page.tags[_DESCRIPTION])) if keeps_imagej else b"",
         unkept=tuple(unkept),
     )
+
+
+def _xmp(page: Any) -> bytes:
+    xmp = page.tags.valueof(_XMP, b"")
+    return xmp.encode() if isinstance(xmp, str) else bytes(xmp)
 
 
 def _resolution(page: Any) -> tuple[tuple[int, int], tuple[int, int], int] | None:

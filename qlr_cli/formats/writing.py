@@ -54,10 +54,10 @@ _FORMATS = {
     ".bmp": _Format("BMP", "dpi indices palette"),
     ".npy": _Format("NPY", "cmyk frames bits indices", depths=()),
     ".mat": _Format("MAT", "cmyk frames bits indices", depths=()),
-    ".mkv": _Format("MKV", "frames times", (np.uint8, np.uint16), max_side=16384),
+    ".mkv": _Format("MKV", "alpha frames times", (np.uint8, np.uint16), max_side=16384),
     ".mp4": _Format("MP4", "frames times", max_side=16384),
     ".mov": _Format("MOV", "frames times", max_side=16384),
-    ".webm": _Format("WebM", "frames times", max_side=16384),
+    ".webm": _Format("WebM", "alpha frames times", max_side=16384),
 }
 
 
@@ -111,7 +111,8 @@ def losses(picture: Picture, path: Path, crf: int | None = None) -> list[str]:
     lost = [what for what, is_lost in checks.items() if is_lost]
     if is_video_name(path):
         depth = np.dtype(_depth_in(form, picture))
-        description = video.described(picture.colour.shape, depth, picture.storage.frame_rate)
+        shape, has_alpha = picture.colour.shape, picture.alpha is not None and form.keeps("alpha")
+        description = video.described(shape, depth, picture.storage.frame_rate, has_alpha)
         lost += plan_encoding(path, description, crf).losses
     return [*lost, *picture.metadata.unkept]
 

@@ -27,8 +27,9 @@ class Context:
     progress: Callable[[float], object] = lambda share_done: None
     notify: Callable[[str], object] = lambda message: None
     warn: Callable[[str], object] = lambda message: None  # reaches the user from a benchmark too
-    # Under `--trace`, a method that iterates calls this after each step with its whole estimate.
-    watch: Callable[[Samples], object] | None = None
+    # Under `--trace`, a method that iterates calls this after each step, with a function that gives
+    # its whole estimate: making that is then not timed.
+    watch: Callable[[Callable[[], Samples]], object] | None = None
     # In a window of a clip: what the window before made of its last frame, which is the one before
     # `wanted`, as (rows, columns, bands, 1) with white at 1. A method may continue it.
     earlier: Samples | None = None

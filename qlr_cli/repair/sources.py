@@ -160,7 +160,10 @@ class VideoSource:
             if piece.is_cleaned or piece.damage.missing.size:
                 assert isinstance(piece.planes, Planes)
                 frame.pixels.make_writable()  # the decoder predicts later frames from this one
-                Planes.of(frame.pixels, video.description).cut(region).assign(piece.planes)
+                planes = Planes.of(frame.pixels, video.description).cut(region)
+                planes.assign(piece.planes)
+                if planes.alpha is not None and fills_transparency:
+                    planes.alpha[piece.damage.within(region).missing.all(axis=2)] = planes.opaque
             yield Repaired(index, piece, partial(video.picture_of, frame), frame)
 
 

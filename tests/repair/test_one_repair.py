@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from scipy import ndimage
 from skimage import data
-from videos import encoded, needs_ffmpeg
+from videos import decoded, encoded, needs_ffmpeg
 
 from qlr_cli import complete, plugins
 from qlr_cli.formats.reading import read_picture
@@ -201,3 +201,25 @@ def test_the_file_system_is_asked_as_often_for_each_file_of_a_larger_folder(qlr,
             qlr("complete", f"in{size}", f"--mask=masks{size}", "--method=nearest").ok()
         counts.append(len(calls) / size)
     assert 0 < counts[1] <= counts[0]
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize(
+    ("name", "codec"),
+    [
+        ("a.mkv", "-c:v ffv1 -pix_fmt bgra"),
+        ("a.webm", "-c:v libvpx-vp9 -pix_fmt yuva420p -lossless 1"),
+    ],
+)
+def test_transparency_in_a_video_marks_a_hole(qlr, video, name, codec):
+    clean, hole = pan(3), np.s_[1:, 8:14, 10:20]
+    erased = np.concatenate([clean, np.full_like(clean[..., :1], 255)], axis=3)
+    erased[hole] = 0
+    encoded(name, erased, codec)
+    assert "its transparent parts" in qlr("complete", name, "--method=biharmonic").ok().err
+    filled = decoded("a_filled.mkv", (ROWS, COLUMNS, 4), "rgba")
+    assert (filled[..., 3] == 255).all()
+    assert decibels(clean[hole], filled[hole][..., :3]) > 22
+    for output in "b.mkv", "b.tif":
+        qlr("complete", name, "--box=30,2,4,4", "--method=biharmonic", "-o", output).ok()
+        assert_array_equal(np.moveaxis(read_picture(Path(output)).alpha, 2, 0), erased[..., 3])
