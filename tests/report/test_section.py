@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import MEAN_FILL, REFERENCE, ROOT, decibels, load, photo, rows_of, write
+from helpers import MEAN_FILL, REFERENCE, ROOT, decibels, load, photo, rows_of, save, write
 from skimage.metrics import structural_similarity
 
 from qlr_cli.methods.registry import METHODS
@@ -287,6 +287,25 @@ def test_columns_and_a_users_score(bench, qlr, drawn):
     qlr("figures", "out", "--columns", "psnr,ssin").refused("--columns", "ssin")
     qlr("figures", "out", "--columns", "rse").refused("--scores rse")
     qlr("figures", "out", "--score", "sam").refused("no cell has the score sam")
+
+
+def test_the_input_of_pairs_is_in_the_tables_but_is_no_method(bench, qlr, drawn):
+    for name in "a", "b":
+        save(f"clean/{name}.png", load(f"in/{name}.png") // 2 * 2)
+    write("mine.py", "def fill(a, m, noise=0): return 0.9 * a\ndef worse(a, m): return 0.5 * a")
+    options = "--truth", "clean", "--noise", "5,10", "--label", "fill=Ours", "--save"
+    bench(*options, methods="mine.py:fill,mine.py:worse").ok()
+    section = compose(read_run(Path("out")), Wishes(ours="Ours", images=("a",)))
+    given = decibels(load("clean/a.png"), load("in/a.png"))
+    singles = table_of(section, "per_image.csv")
+    assert singles["Input psnr"].iloc[0] == pytest.approx(given, abs=0.001)
+    assert re.search(
+        rf"a & {given:.2f}/[\d.]+ & [\d./]+ & \\textbf", text_of(section, "per_image.tex")
+    )
+    assert list(table_of(section, "means.csv").index) == ["Input", "mine.py:worse", "Ours"]
+    assert list(table_of(section, "ours.csv").index) == ["mine.py:worse"]
+    assert r"With the methods told $\sigma$~=~5, Ours has the highest" in text_of(section)
+    assert drawn(section.files["noise.pdf"]).axes[0].get_xlabel().endswith("as told")
 
 
 @pytest.mark.parametrize(

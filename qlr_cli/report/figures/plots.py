@@ -15,6 +15,7 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from qlr_cli._arrays import Array
+from qlr_cli.bench.readers import AUTO
 from qlr_cli.report.conditions import SIGMA, Condition, by_condition
 from qlr_cli.report.figures.panels import panels, plain_log
 from qlr_cli.report.figures.style import Look, add_legend, looks_of, starred
@@ -41,7 +42,9 @@ def score_against(
         return None
     looks, drawn = looks_for(cells, ours), set()
     height = 2.3 if len(looks) > _MANY_METHODS else 1.7
-    figure, all_axes = panels(list(series), _AXES[field], score.title, height)
+    is_told = field != "sr" and Condition.of(cells.iloc[0]).paired
+    axis = f"{_AXES[field]}, as told" if is_told else _AXES[field]
+    figure, all_axes = panels(list(series), axis, score.title, height)
     for axes, means in zip(all_axes, series.values(), strict=True):
         places = _place_on_axis(axes, field, list(means.columns))
         for label, row in means[np.isfinite(means).any(axis=1)].iterrows():
@@ -57,9 +60,11 @@ def _has_a_line(means: pd.DataFrame) -> bool:
 
 def _series(field: str, cells: pd.DataFrame) -> dict[str, dict[Any, pd.DataFrame]]:
     """By the heading of what stays fixed, the cells at each value of the field."""
-    kinds = [kind for kind in cells["outlier_kind"].unique() if kind]
+    kinds = [kind for kind in cells["outlier_kind"].unique() if kind not in ("", AUTO)]
     series: dict[str, dict[Any, pd.DataFrame]] = {}
     for condition, part in by_condition(cells):
+        if {"noise": condition.noise, "outliers": condition.outlier_kind}.get(field) == AUTO:
+            continue  # an estimated level has no place on the axis
         if field == "sr":
             titles = [", ".join(condition.levels())]
         elif field == "noise":
@@ -75,7 +80,7 @@ def _series(field: str, cells: pd.DataFrame) -> dict[str, dict[Any, pd.DataFrame
 
 
 def _rest(condition: Condition) -> str:
-    return "" if condition.sr == 1 and condition.is_exact else condition.heading
+    return "" if condition.sr == 1 and not condition.levels() else condition.heading
 
 
 def _kind_title(name: str, kinds: list[str]) -> str:

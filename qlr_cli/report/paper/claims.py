@@ -167,7 +167,7 @@ def _saves_time(label: str, name: str, runs: Runs) -> Finding:
     saving = estimate(baselines - by_image(runs[name].cells, "seconds")[label])
     return Finding(
         above_zero(saving),
-        f"The mean of LRQA-2, Q-DNN and Q-FNN minus {label}: {saving.as_difference(1)} s.",
+        f"Saving: {saving.as_difference(1)} s.",
     )
 
 

@@ -55,12 +55,12 @@ def heading(condition: Condition) -> str:
 
 def under(condition: Condition) -> str:
     r"""As in `at a sampling rate of 20\% with 10\% outliers`."""
-    phrases = []
+    phrases, levels = [], condition.levels()
     if condition.sr < 1 or condition.is_exact:
         phrases.append(f"at a sampling rate of {percent(condition.sr)}")
-    if not condition.is_exact:
-        phrases.append(f"with {listed(condition.levels())}")
-    return _tied(" ".join(phrases))
+    if levels:
+        phrases.append(f"with {listed(levels)}".replace("with told", "with the methods told"))
+    return _tied(" ".join(phrases) or "from the input as given")
 
 
 def _tied(text: str) -> str:

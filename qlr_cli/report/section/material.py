@@ -5,10 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+from qlr_cli.bench.readers import AUTO
 from qlr_cli.data.datasets import manifests
 from qlr_cli.data.sampling import PATTERNS
 from qlr_cli.marking.masks import READINGS
-from qlr_cli.report.conditions import by_condition, percent
+from qlr_cli.report.conditions import Condition, by_condition, percent
 from qlr_cli.report.section.english import agreeing, counted, listed, named, names
 from qlr_cli.report.section.references import References
 from qlr_cli.report.text import latex_safe
@@ -38,7 +39,7 @@ _REMOVED = {
     "text": "the pixels under lines of random letters",
     "scratches": "the pixels under thin curved strokes, drawn at random",
 }
-_IN_CLIPS = {"frames": "", "logo": ", at the same place in every frame"}
+_IN_CLIPS = {"frames": "", **dict.fromkeys(["logo", "text"], ", at the same place in every frame")}
 _REPLACED = {
     "uniform": "the observed samples by uniformly distributed values",
     "salt-pepper": "the observed samples by black or white (salt and pepper)",
@@ -124,7 +125,11 @@ def _details(sizes: dict[str, str]) -> str:
 
 
 def damage_sentences(cells: pd.DataFrame, config: Config) -> Iterator[str]:
-    """The masks, the noise, the outliers and the seeds."""
+    """The pairs, the masks, the noise, the outliers and the seeds."""
+    if is_paired := Condition.of(cells.iloc[0]).paired:
+        unit = unit_of(cells)
+        yield f"Each {unit} is a pair of files: a damaged input, and its ground truth."
+        yield "We add no noise and no outliers. In the tables, ``Input'' scores that input itself."
     for index, (mask, own) in enumerate(cells[cells["sr"] < 1].groupby("mask", sort=False)):
         yield f"{'In a further test, we' if index else 'We'} remove {_removed(str(mask), own)}."
     yield from _mask_file_sentences(config)
@@ -135,7 +140,7 @@ def damage_sentences(cells: pd.DataFrame, config: Config) -> Iterator[str]:
         yield "No sample is missing."
     elif (cells["sr"] == 1).any():
         yield "We also test with no sample missing."
-    yield from _corruption_sentences(cells)
+    yield from _told_sentences(cells) if is_paired else _corruption_sentences(cells)
     seeds = sorted(cells["seed"].unique())
     if len(seeds) > 1:
         yield f"Every score is a mean over the seeds {seeds[0]} to {seeds[-1]}."
@@ -147,6 +152,11 @@ def damage_sentences(cells: pd.DataFrame, config: Config) -> Iterator[str]:
 def _removed(mask: str, cells: pd.DataFrame) -> str:
     rates = [latex_safe(percent(rate)) for rate in cells["sr"].unique()]
     leaving = f"{agreeing(rates, 'a sampling rate', 'sampling rates')} of {listed(rates)}"
+    if "dealt_mask" in cells and cells["dealt_mask"].notna().any():
+        return (
+            f"from each {unit_of(cells)} the samples given by one mask of {named(mask)}, scaled to "
+            f"its size by nearest neighbour, which on average leaves {leaving}"
+        )
     if mask not in _REMOVED:
         return f"the samples given by the mask {named(mask)}, which leaves {leaving}"
     in_clips = ""
@@ -167,6 +177,23 @@ def _mask_file_sentences(config: Config) -> Iterator[str]:
         yield "A mask file marks what is observed, and the rest is removed."
     if config.get("mask_per_channel"):
         yield "Each channel of a mask file applies to the same channel of the data."
+
+
+def _told_sentences(cells: pd.DataFrame) -> Iterator[str]:
+    """Of pairs the true levels are not known, so these are only what the methods were told."""
+    told = []
+    if sigmas := [s.replace(",", ", ") for s in cells["noise"].unique() if s not in ("0", AUTO)]:
+        told.append(rf"a noise level of $\sigma$~=~{listed(sigmas, 'or')} (white is 255)")
+    if (cells["noise"] == AUTO).any():
+        told.append("a noise level that is estimated from the input alone")
+    if shares := [latex_safe(percent(share)) for share in cells["outliers"].unique() if share]:
+        told.append(f"a share of outliers of {listed(shares, 'or')}")
+    if (cells["outlier_kind"] == AUTO).any():
+        told.append("a share of outliers that is estimated from the input alone")
+    if told:
+        yield f"The methods that model them are told these levels: {'; '.join(told)}."
+    else:
+        yield "The methods are told no level of noise or outliers."
 
 
 def _corruption_sentences(cells: pd.DataFrame) -> Iterator[str]:

@@ -65,7 +65,11 @@ class Part:
 
     def cells_and_input(self) -> pd.DataFrame:
         """For the tables: of pairs, the input's own scores come first, as if it were a method."""
-        return self.cells
+        inputs = self.run.inputs
+        if inputs.empty:
+            return self.cells
+        is_own = inputs[["dataset", "mask"]].eq(self.cells[["dataset", "mask"]].iloc[0]).all(axis=1)
+        return pd.concat([inputs[is_own], self.cells], ignore_index=True)
 
     def name_for(self, name: str, score: Score) -> str:
         """Of a file about this score. Those about the first score have the plain name."""

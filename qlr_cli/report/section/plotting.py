@@ -41,6 +41,8 @@ def _against_damage_and_time(part: Part, score: Score) -> Iterator[Passage]:
     floats: dict[str, Float] = {}
     for field, (name, words) in _AXES.items():
         if figure := plots.score_against(field, part.cells, score, ours):
+            if field != "sr" and len(part.run.inputs):
+                words += " that the methods are told"
             subject = f"{mean} against {words}{part.where}"
             floats[words] = part.files.add(part.name_for(name, score), figure, subject)
     untimed = _untimed(part.cells)

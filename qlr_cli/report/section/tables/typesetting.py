@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from qlr_cli.bench.variants import INPUT
 from qlr_cli.report.frame import times_differ
 from qlr_cli.report.section.english import named
 from qlr_cli.report.section.provenance import interpreted
@@ -77,7 +78,7 @@ def contenders(cells: pd.DataFrame, score: Score) -> list[str]:
     """The labels to rank: not the input's, and none by the times of unlike kinds of code."""
     if score.name in TIMES and interpreted(cells):
         return []
-    return list(cells.loc[cells["method"] != "input", "label"].unique())
+    return list(cells.loc[cells["method"] != INPUT.name, "label"].unique())
 
 
 def ranked(values: pd.Series, score: Score, among: list[str], places: int) -> pd.Series:
