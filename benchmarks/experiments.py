@@ -22,7 +22,7 @@ PAGE_DPI = 60
 def section() -> None:
     """Run or resume the benchmark, and put the PDF and the picture of its pages in docs."""
     problems = "--dataset", "demo", "--limit", 6, "--size", 96, "--sr", "0.2,0.5"
-    qlr("bench", *problems, "--methods", METHODS, "--save", "--jobs", 1, "--out", RUN)
+    qlr("bench", *problems, "--methods", METHODS, "--save", "--trace", "--jobs", 1, "--out", RUN)
     with TemporaryDirectory() as name:
         folder = Path(name)
         qlr("figures", RUN, "--ours", "nonlocal", "--images", "astronaut,chelsea", "-o", folder)

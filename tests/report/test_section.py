@@ -15,6 +15,7 @@ import pytest
 from helpers import MEAN_FILL, REFERENCE, ROOT, decibels, load, photo, rows_of, save, write
 from skimage.metrics import structural_similarity
 
+from qlr_cli.bench.workers.task import TRACE_COLUMNS
 from qlr_cli.methods.registry import METHODS
 from qlr_cli.report.figures import plots, style
 from qlr_cli.report.figures.comparison import side_by_side
@@ -306,6 +307,21 @@ def test_the_input_of_pairs_is_in_the_tables_but_is_no_method(bench, qlr, drawn)
     assert list(table_of(section, "ours.csv").index) == ["mine.py:worse"]
     assert r"With the methods told $\sigma$~=~5, Ours has the highest" in text_of(section)
     assert drawn(section.files["noise.pdf"]).axes[0].get_xlabel().endswith("as told")
+
+
+def test_the_traces_of_all_methods_share_an_axis(drawn):
+    run = made_up(1, [{"sr": 0.2}])
+    curves = [[10, 15, 20], [12, 19], [18]]
+    columns = len(TRACE_COLUMNS) - 2
+    run.cells["trace"] = [
+        json.dumps([[step, step / 10, *[psnr] * columns] for step, psnr in enumerate(curve, 1)])
+        for curve in curves
+    ]
+    section = compose(run, Wishes())
+    by_step, by_time = drawn(section.files["trace_im0_sr20_psnr.pdf"]).axes
+    assert [list(line.get_ydata()) for line in by_step.lines] == curves[:2]
+    assert [list(line.get_ydata()) for line in by_time.lines] == curves
+    assert "For TQLNA only the result is shown" in text_of(section)
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import pandas as pd
 
+from qlr_cli.bench.workers.task import TRACE_COLUMNS
 from qlr_cli.report.conditions import Condition, by_condition
 from qlr_cli.report.figures import plots
 from qlr_cli.report.figures.sweeps import sweeps
+from qlr_cli.report.figures.traces import traces, traces_of
 from qlr_cli.report.frame import means_of
 from qlr_cli.report.section.english import listed, named, names, under
 from qlr_cli.report.section.exhibits import Float, Passage, refer
@@ -29,7 +31,7 @@ def plotted(part: Part) -> Passage | None:
     passages = []
     for score in part.wishes.judged_by(part.run):
         passages += [*_against_damage_and_time(part, score), *_sweeps(part, score)]
-    passages += [*_convergence(part), *_profiles(part)]
+    passages += [*_traces(part), *_convergence(part), *_profiles(part)]
     if not passages:
         return None
     floats = [each for passage in passages for each in passage.floats]
@@ -49,9 +51,7 @@ def _against_damage_and_time(part: Part, score: Score) -> Iterator[Passage]:
     part.omissions.add("times", untimed[untimed["reused"].notna() & untimed["seconds"].isna()])
     if figure := plots.score_against_time(part.cells, score, ours):
         subject = f"{mean} against the mean time per {unit_of(part.cells)}{part.where}"
-        notes = []
-        if slow := interpreted(part.cells):
-            notes.append(f"The time of {names(slow)} is that of interpreted code.")
+        notes = _on_times(part.cells)
         if len(untimed):
             notes.append(f"No time is available for {names(untimed['label'].unique())}.")
         name = part.name_for("time", score)
@@ -91,6 +91,36 @@ def _first_problem(cells: pd.DataFrame) -> pd.DataFrame:
 def _reused_from_csv(cells: pd.DataFrame) -> pd.DataFrame:
     """results.csv holds neither histories nor profiles."""
     return cells[cells["reused"].notna() & cells["profile"].isna()]
+
+
+def _traces(part: Part) -> Iterator[Passage]:
+    """Each image that is singled out gets a file for each condition. The section sets the first."""
+    scores = [score for score in part.wishes.judged_by(part.run) if score.name in TRACE_COLUMNS]
+    for score in scores or [part.run.scores["psnr"]]:
+        subject, floats = f"{named(score.in_prose)} against the iteration and against time", []
+        for image, own in part.singled_out(part.cells).items():
+            for condition, cells in by_condition(own):
+                if figure := traces(cells, score, part.wishes.ours):
+                    name = f"trace_{image}_{condition.in_file_name}_{score.name}"
+                    where = f", on {named(image)} {under(condition)}{part.where}"
+                    notes = _on_traces(_first_problem(cells))
+                    floats.append(part.files.add(name, figure, subject + where, notes))
+        if floats:
+            yield Passage(f"{refer(floats[:1])} shows the {subject}.", floats[:1])
+
+
+def _on_traces(cells: pd.DataFrame) -> str:
+    found, notes = traces_of(cells), ["The iterates are scored off the clock."]
+    if points := [label for label, steps in found.items() if len(steps) == 1]:
+        notes.append(f"For {names(points)} only the result is shown.")
+    if absent := [label for label in cells["label"] if label not in found]:
+        notes.append(f"No trace is available for {names(absent)}.")
+    return " ".join([*notes, *_on_times(cells)])
+
+
+def _on_times(cells: pd.DataFrame) -> list[str]:
+    slow = interpreted(cells)
+    return [f"The time of {names(slow)} is that of interpreted code."] if slow else []
 
 
 def _convergence(part: Part) -> Iterator[Passage]:

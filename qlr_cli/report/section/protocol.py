@@ -109,6 +109,7 @@ def _scores(run: Run, wishes: Wishes, references: References) -> Iterator[str]:
 def _ranges(cells: pd.DataFrame) -> Iterator[str]:
     """The range from black to white is the peak of PSNR. The first store did not record it."""
     ranges = cells[["black", "white"]].astype(float).fillna({"black": 0}).dropna().drop_duplicates()
+    ranges["white"] += ranges["black"]  # it is stored as counted from black
     if len(ranges) > _MOST_RANGES:
         yield "The data's range, which is the peak of PSNR, is taken for each image apart."
     elif len(ranges):
