@@ -26,6 +26,7 @@ from qlr_cli.report.section import provenance
 from qlr_cli.report.section.experiments import compose
 from qlr_cli.report.section.folder import write_folder
 from qlr_cli.report.section.part import Wishes
+from qlr_cli.scores.table import BUILT_IN
 
 DARKER = MEAN_FILL + "def darker(image, missing):\n    return fill(image, missing, 0.5)\n"
 
@@ -307,6 +308,12 @@ def test_the_input_of_pairs_is_in_the_tables_but_is_no_method(bench, qlr, drawn)
     assert list(table_of(section, "ours.csv").index) == ["mine.py:worse"]
     assert r"With the methods told $\sigma$~=~5, Ours has the highest" in text_of(section)
     assert drawn(section.files["noise.pdf"]).axes[0].get_xlabel().endswith("as told")
+
+
+def test_a_relative_error_over_decades_has_a_log_axis():
+    cells = made_up(1, methods=["tnn"]).cells.assign(rse=[0.1, 1e-6])
+    assert plots.score_against("sr", cells, BUILT_IN["rse"]).axes[0].get_yscale() == "log"
+    assert plots.score_against("sr", cells).axes[0].get_yscale() == "linear"
 
 
 def test_the_traces_of_all_methods_share_an_axis(drawn):

@@ -90,4 +90,4 @@ def test_a_key_is_printed_when_it_is_set(setup_of, key):
 def test_the_levels_of_pairs_are_told_and_not_added(setup_of):
     text = setup_of({"truth": "other", "noise": ["auto", 25], "outliers": "auto"})
     assert "We add no noise" in text and "We add Gaussian" not in text
-    assert r"$\sigma$~=~25" in text and text.count("estimated from the input alone") == 2
+    assert r"$\sigma$~=~25" in text and text.count("estimates from the input alone") == 2

@@ -9,6 +9,7 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from qlr_cli.report.figures.style import COLUMN, PAGE, wrapped
+from qlr_cli.scores.table import Score
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -38,6 +39,15 @@ def panels(
             axes.set_ylabel(y)
         all_axes.append(axes)
     return figure, all_axes
+
+
+def scale_for_score(axes: Any, score: Score) -> None:
+    """After plotting: a score that is printed with an exponent gets a log axis, if it needs one."""
+    values = np.concatenate([np.asarray(line.get_ydata(), float) for line in axes.lines] or [[]])
+    values = values[np.isfinite(values) & (values > 0)]
+    if score.notation == "e" and values.size and values.max() > 10 * values.min():
+        axes.set_yscale("log", nonpositive="mask")
+        plain_log(axes.yaxis, values)
 
 
 def plain_log(axis: Any, values: Any) -> None:

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from qlr_cli._arrays import Array
 from qlr_cli.bench.readers import AUTO
 from qlr_cli.report.conditions import SIGMA, Condition, by_condition
-from qlr_cli.report.figures.panels import panels, plain_log
+from qlr_cli.report.figures.panels import panels, plain_log, scale_for_score
 from qlr_cli.report.figures.style import Look, add_legend, looks_of, starred
 from qlr_cli.report.frame import means_of, unmodelled
 from qlr_cli.scores.table import BUILT_IN, Score
@@ -50,6 +50,7 @@ def score_against(
         for label, row in means[np.isfinite(means).any(axis=1)].iterrows():
             axes.plot(list(places.values()), row[list(places)], **looks[str(label)])
             drawn.add(label)
+        scale_for_score(axes, score)
     _add_legend(figure, cells, looks, drawn)
     return figure
 
@@ -131,6 +132,7 @@ def score_against_time(
         axes.set_xscale("log")
         axes.margins(0.12)
         plain_log(axes.xaxis, means["seconds"])
+        scale_for_score(axes, score)
     _add_legend(figure, cells, looks, {label for means in points.values() for label in means.index})
     return figure
 

@@ -44,7 +44,7 @@ _OURS = {"color": _RED, "marker": "*", "markersize": 7, "linewidth": 2.0, "zorde
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 LINE = 1.3 * _TYPE / 72  # inches that a line of type takes
 _LETTER = 0.6 * _TYPE / 72
-_TICK_GAP, _UPRIGHT_LABELS = 0.04, 0.5  # inches
+_TICK_GAP, _UPRIGHT_LABELS = 0.06, 0.5  # inches
 _NUMBER = re.compile(r"[-+\N{MINUS SIGN}.e\d]+")
 
 Look = dict[str, Any]  # the colour, marker and line of a curve, as arguments of `plot`

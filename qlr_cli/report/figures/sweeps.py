@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from qlr_cli.bench.variants import short, varying
 from qlr_cli.report.conditions import by_condition
-from qlr_cli.report.figures.panels import panels
+from qlr_cli.report.figures.panels import panels, scale_for_score
 from qlr_cli.report.figures.style import COLUMN, add_legend, looks_of
 from qlr_cli.report.frame import means_of
 from qlr_cli.scores.table import Score
@@ -60,6 +60,7 @@ def _curves(means: pd.DataFrame, name: str, values: list[object], score: Score) 
         axes.minorticks_off()
     if is_scale:
         axes.set_xticks(by_value.index, [f"{value:g}" for value in by_value.index])
+    scale_for_score(axes, score)
     add_legend(figure, looks)
     return figure
 

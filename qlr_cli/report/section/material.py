@@ -40,6 +40,7 @@ _REMOVED = {
     "scratches": "the pixels under thin curved strokes, drawn at random",
 }
 _IN_CLIPS = {"frames": "", **dict.fromkeys(["logo", "text"], ", at the same place in every frame")}
+_ESTIMATED = "what qlr estimates from the input alone"
 _REPLACED = {
     "uniform": "the observed samples by uniformly distributed values",
     "salt-pepper": "the observed samples by black or white (salt and pepper)",
@@ -80,9 +81,8 @@ def _preparation(config: Config, unit: str) -> Iterator[str]:
         which = f": {names(chosen)}" if len(chosen) > _MOST_NAMED else ""
         yield f"We selected the {agreeing(chosen, unit, unit + 's')} by name{which}."
     elif limit := config.get("limit"):
-        yield f"We take only the first {counted(limit, unit)} of a set.".replace(
-            "first one", "first"
-        )
+        first = unit if limit == 1 else counted(limit, unit)
+        yield f"Of each data set we take only the first {first}."
     steps = []
     if side := config.get("size"):
         steps.append(rf"resized to ${side}\times{side}$ pixels by bicubic interpolation")
@@ -181,18 +181,15 @@ def _mask_file_sentences(config: Config) -> Iterator[str]:
 
 def _told_sentences(cells: pd.DataFrame) -> Iterator[str]:
     """Of pairs the true levels are not known, so these are only what the methods were told."""
-    told = []
-    if sigmas := [s.replace(",", ", ") for s in cells["noise"].unique() if s not in ("0", AUTO)]:
-        told.append(rf"a noise level of $\sigma$~=~{listed(sigmas, 'or')} (white is 255)")
-    if (cells["noise"] == AUTO).any():
-        told.append("a noise level that is estimated from the input alone")
-    if shares := [latex_safe(percent(share)) for share in cells["outliers"].unique() if share]:
-        told.append(f"a share of outliers of {listed(shares, 'or')}")
+    sigmas = [text.replace(",", ", ") for text in cells["noise"].unique() if text != "0"]
+    noise = [_ESTIMATED if text == AUTO else rf"$\sigma$~=~{text} of 255" for text in sigmas]
+    shares = [latex_safe(percent(share)) for share in cells["outliers"].unique() if share]
     if (cells["outlier_kind"] == AUTO).any():
-        told.append("a share of outliers that is estimated from the input alone")
-    if told:
-        yield f"The methods that model them are told these levels: {'; '.join(told)}."
-    else:
+        shares.append(_ESTIMATED)
+    for corruption, levels in ("noise", noise), ("outliers", shares):
+        if levels:
+            yield f"A method that models {corruption} is told, as the level, {listed(levels, 'or')}."
+    if not (noise or shares):
         yield "The methods are told no level of noise or outliers."
 
 
