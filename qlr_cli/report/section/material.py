@@ -188,7 +188,7 @@ def _told_sentences(cells: pd.DataFrame) -> Iterator[str]:
         shares.append(_ESTIMATED)
     for corruption, levels in ("noise", noise), ("outliers", shares):
         if levels:
-            yield f"A method that models {corruption} is told, as the level, {listed(levels, 'or')}."
+            yield f"A method that models {corruption} is told the level: {listed(levels, 'or')}."
     if not (noise or shares):
         yield "The methods are told no level of noise or outliers."
 
