@@ -13,13 +13,12 @@ MAX_SHORTER_SIDE = 2048
 MAX_PIXELS = 8_000_000
 MAX_SAMPLES = 100_000_000
 
-Watch = Callable[[Callable[[], Array]], object]
-"""Is called after each step, with a function that gives the estimate."""
+Watch = Callable[..., object]  # as `Context.watch`
 
 
 def converting(watch: Watch | None, convert: Callable[[Array], Array]) -> Watch | None:
     """The watch for a solver whose estimates must be converted before they are shown."""
-    return watch and (lambda estimate: watch(lambda: convert(estimate())))
+    return watch and (lambda estimate, **part: watch(lambda: convert(estimate()), **part))
 
 
 def size_refusal(name: str, problem: Problem) -> str:

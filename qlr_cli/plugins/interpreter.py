@@ -85,7 +85,9 @@ class Interpreter:
                 ["MATLAB", *re.findall(r"R20\d\d[ab]", str(self.program.resolve()))[:1]]
             )
         with suppress(OSError, subprocess.SubprocessError):
-            text = subprocess.check_output([self.program, "--version"], timeout=30)
+            text = subprocess.check_output(
+                [self.program, "--version"], stderr=subprocess.STDOUT, timeout=30
+            )
             if version := re.search(rb"version (\d[\d.]*)", text):
                 return f"GNU Octave {version[1].decode()}"
         return "GNU Octave"
@@ -102,7 +104,7 @@ class Interpreter:
         savemat(self._exchange / "setup.mat", setup)
         serve = "addpath(getenv('QLR_EXCHANGE')); qlr_serve"  # a start-up file may change folder
         if self._is_octave:
-            options = ["--no-gui", "--no-history", "--quiet", "--eval", serve]
+            options = ["--no-window-system", "--no-history", "--quiet", "--eval", serve]
         else:
             options = ["-batch", serve]
             if os.environ.get("OMP_NUM_THREADS") == "1":

@@ -7,6 +7,8 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from qlr_cli._arrays import Samples
 from qlr_cli._errors import one_line
 from qlr_cli.plugins.contract import in_shape
@@ -15,12 +17,26 @@ from qlr_cli.plugins.contract import in_shape
 STEPS_PER_DOUBLING = 128
 
 
+class Part(NamedTuple):
+    """The band or the frame that a method is solving apart from the others; by default all."""
+
+    band: int | None = None
+    frame: int | None = None
+
+    @property
+    def region(self) -> tuple[slice | int, ...]:
+        """Its index in an image. It keeps the axis of the bands, and not that of the frames."""
+        bands = slice(None) if self.band is None else slice(self.band, self.band + 1)
+        return slice(None), slice(None), bands, *([] if self.frame is None else [self.frame])
+
+
 class Iterate(NamedTuple):
     """A method's estimate after some step, with white at 1."""
 
-    step: int  # from 1
+    step: int  # from 1 in each part
     seconds: float  # of the method's own time so far
     estimate: Samples
+    part: Part = Part()
 
 
 def is_kept(step: int) -> bool:
@@ -40,12 +56,16 @@ class Watcher:
     ) -> None:
         self._shape, self._send, self._warn = shape, send, warn
         self._start, self._steps, self._has_warned = time.perf_counter(), 0, False
+        self._part = Part()
         self._unsent: Iterate | None = None
         self.wall = self.cpu = 0.0  # the seconds that watching has taken
 
-    def __call__(self, estimate: Callable[[], Any]) -> None:
-        """Count a step, after which this function gives the estimate."""
+    def __call__(self, estimate: Callable[[], Any], **part: int) -> None:
+        """Count a step, after which this function gives the estimate of a `Part`."""
         wall, cpu = time.perf_counter(), time.process_time()
+        if Part(**part) != self._part:
+            self.flush()
+            self._part, self._steps = Part(**part), 0
         self._steps += 1
         self.take(self._steps, wall - self._start - self.wall, estimate())
         self.cpu += time.process_time() - cpu
@@ -54,7 +74,8 @@ class Watcher:
     def take(self, step: int, seconds: float, estimate: Any) -> None:
         """As a call, for a method that counts and times its steps in another program."""
         try:
-            self._unsent = Iterate(step, seconds, in_shape(estimate, self._shape))
+            shape = np.broadcast_to(0, self._shape)[self._part.region].shape
+            self._unsent = Iterate(step, seconds, in_shape(estimate, shape), self._part)
         except (ValueError, TypeError, RuntimeError) as error:  # it must not cost the result
             if not self._has_warned:
                 self._warn(f"step {step} is not traced, as watch got {one_line(error)}")

@@ -8,7 +8,7 @@ from typing import Any
 
 from qlr_cli.bench.storage.saved import KINDS, kinds_of, saved_path
 from qlr_cli.bench.storage.store import Store, quoted
-from qlr_cli.bench.workers.task import TRACE_COLUMNS
+from qlr_cli.bench.workers.trace import TRACE_COLUMNS
 from qlr_cli.report.conditions import CONDITION, LEVELS, percent
 from qlr_cli.report.rows import DECIMALS, Row, images_then_mean, is_complete, labels, shown
 from qlr_cli.report.terminal import summary

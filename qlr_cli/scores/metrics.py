@@ -35,16 +35,17 @@ class _Mean:
         return float(self.total / self.count) if self.count else None
 
     def as_psnr(self) -> float | None:
-        return _decibels(self.total / self.count) if self.count else None
+        return decibels(self.total / self.count) if self.count else None
 
 
-def _decibels(squared_error: float) -> float:
+def decibels(squared_error: float) -> float:
+    """The PSNR of a mean squared error, with white at 1."""
     return -10 * math.log10(squared_error) if squared_error else math.inf
 
 
 def psnr(truth: Samples, estimate: Samples) -> float:
     """In decibels, of two arrays of any one shape with white at 1. Nothing is clipped."""
-    return _decibels(float(np.mean((truth - estimate) ** 2)))
+    return decibels(float(np.mean((truth - estimate) ** 2)))
 
 
 def score(
@@ -188,7 +189,7 @@ def _lumas(pair: Pair) -> Iterator[Pair]:
 def psnr_of_luma(pair: Pair) -> float:
     """PSNR over the luma of all frames, whose peak is white."""
     errors = [np.mean((luma.truth - luma.estimate) ** 2) for luma in _lumas(pair)]
-    return _decibels(float(np.mean(errors)))
+    return decibels(float(np.mean(errors)))
 
 
 def ssim_of_luma(pair: Pair) -> float:
@@ -202,9 +203,14 @@ def relative_error(pair: Pair) -> float:
     truth, estimate = pair.levels()
     error = np.linalg.norm(estimate - truth)
     size = np.linalg.norm(truth + pair.scale.black / pair.scale.white if pair.scale else truth)
-    if not size:
+    return relative_to_truth(float(error), float(size))
+
+
+def relative_to_truth(error: float, truth: float) -> float:
+    """The ratio of two norms, even if the truth is all zeros."""
+    if not truth:
         return math.inf if error else 0.0
-    return float(error / size)
+    return error / truth
 
 
 def profile(truth: Samples, estimate: Samples) -> list[float]:

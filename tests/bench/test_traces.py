@@ -1,15 +1,18 @@
 """PSNR against the iteration and against time, and the logs of what methods print."""
 
+import json
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import computed, needs_octave, photo, psnrs, rows_of, run, scattered, write
+from helpers import computed, decibels, needs_octave, photo, psnrs, rows_of, run, scattered, write
 
+from qlr_cli.bench.workers.trace import Trace
 from qlr_cli.methods.base import Context
 from qlr_cli.methods.registry import SETS
-from qlr_cli.plugins.watching import is_kept
+from qlr_cli.plugins.watching import Watcher, is_kept
+from qlr_cli.problem.scale import Scale
 from qlr_cli.report.figures.traces import traces
 from qlr_cli.report.frame import read_run
 
@@ -36,24 +39,39 @@ def trace():
     return pd.read_csv("out/trace.csv")
 
 
+def traced(name, image, missing, **values):
+    """A method's result, and the rows of its trace."""
+    found = Trace(image, Scale(1), Scale(1))
+    watcher = Watcher(image.shape, found.add, pytest.fail)
+    result = run(name, image, missing, context=Context("reference", watch=watcher), **values)
+    watcher.flush()
+    return result, np.array(json.loads(found.as_json(result)))
+
+
+def score_of(result, image):
+    return decibels(image, np.clip(result.estimate, 0, 1), peak=1)
+
+
 @pytest.mark.parametrize("name", [method.name for method in (*SETS["paper"], *SETS["tensor"])])
 def test_a_method_shows_every_step_and_watching_changes_nothing(name):
-    image, missing, shown = photo(12, 14) / 255, scattered((12, 14)), []
+    image, missing = photo(12, 14) / 255, scattered((12, 14))
     limits = {"max_iter": 6} | ({"max_outer": 2} if name in ("tnnr", "tqlna") else {})
     plain = run(name, image, missing, "reference", **limits)
-    context = Context("reference", watch=lambda estimate: shown.append(np.array(estimate())))
-    watched = run(name, image, missing, context=context, **limits)
+    watched, rows = traced(name, image, missing, **limits)
     assert np.array_equal(watched.estimate, plain.estimate) and watched.history == plain.history
-    assert len(shown) == len(plain.history) and np.array_equal(shown[-1], plain.estimate)
+    assert list(rows[:, 0]) == list(range(1, len(plain.history) + 1))
+    assert rows[-1, 2] == pytest.approx(score_of(plain, image))
 
 
-def test_bands_that_are_solved_apart_make_one_picture_at_each_step():
-    image, missing, shown = photo(12, 14) / 255, scattered((12, 14)), []
-    context = Context("reference", watch=lambda estimate: shown.append(np.array(estimate())))
-    run("wnnm", image, missing, context=context)
-    for steps in 40, len(shown) - 1:
-        stopped = run("wnnm", image, missing, "reference", max_iter=steps)
-        assert np.array_equal(shown[steps - 1], stopped.estimate)
+def test_parts_that_are_solved_in_turn_count_as_one_picture_at_each_step():
+    image, missing = photo(12, 14) / 255, scattered((12, 14))
+    _, rows = traced("wnnm", image, missing)
+    assert (np.diff(rows[:, 1]) > 0).all()
+    for steps, _, psnr, rse in rows[[30, -2]]:
+        stopped = run("wnnm", image, missing, "reference", max_iter=int(steps))
+        error = np.clip(stopped.estimate, 0, 1) - image
+        assert psnr == pytest.approx(score_of(stopped, image))
+        assert rse == pytest.approx(np.linalg.norm(error) / np.linalg.norm(image))
 
 
 def test_the_steps_that_are_kept_grow_with_the_logarithm():

@@ -5,8 +5,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,18 +15,17 @@ from qlr_cli._arrays import Samples
 from qlr_cli._errors import InputError
 from qlr_cli.bench.elsewhere.answers import read_answer
 from qlr_cli.bench.workers.pool import POOL, Overheard
+from qlr_cli.bench.workers.trace import Trace
 from qlr_cli.bench.workers.worker import Answer, Failure, Request, ScoreRequest
 from qlr_cli.methods.base import Result
 from qlr_cli.plugins.scores import AddedScore
-from qlr_cli.plugins.watching import Iterate
 from qlr_cli.problem.scale import Scale
-from qlr_cli.scores.metrics import profile, psnr, relative_error, score
+from qlr_cli.scores.metrics import profile, score
 from qlr_cli.scores.pair import Pair
 from qlr_cli.scores.table import built_in_scores
 from qlr_cli.system.files import printable
 
 _EVEN_POINTS, _EARLY_POINTS = 40, 24  # of a stored history
-TRACE_COLUMNS = "iteration", "seconds", "psnr", "rse"
 
 
 @dataclass(frozen=True)
@@ -51,7 +49,7 @@ def execute(task: Task) -> dict[str, Any]:
 
     Under `printed` stands what the method and the user's scores printed.
     """
-    trace = _Trace(task)
+    trace = Trace(task.truth, task.scale, task.request.problem.scale)
     overheard = Overheard(trace.add)
     if task.kept is None:
         outcome = _scored(task, _solve(task, overheard), trace, overheard)
@@ -60,37 +58,8 @@ def execute(task: Task) -> dict[str, Any]:
     return outcome | {"printed": overheard.printed}
 
 
-class _Trace:
-    """Scores a method's iterates as they come, and keeps none of them."""
-
-    def __init__(self, task: Task) -> None:
-        self._task = task
-        self._steps: list[list[float]] = []
-
-    @cached_property
-    def _pair(self) -> Pair:
-        return Pair.clipping(self._task.truth, self._task.truth, self._task.scale)
-
-    def add(self, iterate: Iterate) -> None:
-        """Append a row of `TRACE_COLUMNS`."""
-        if self._steps and iterate.step <= self._steps[-1][0]:  # the method was started again
-            self._steps.clear()
-        estimate = self._task.request.problem.scale.from_unit(iterate.estimate)
-        pair = replace(self._pair, estimate=estimate)
-        scores = psnr(*pair.levels()), relative_error(pair)
-        self._steps.append([iterate.step, *(float(f"{x:.9g}") for x in (iterate.seconds, *scores))])
-
-    def as_stored(self, result: Result) -> str | None:
-        """As JSON, if it was asked for. Of a method that showed no iterate it holds the result."""
-        if not self._task.request.is_traced:
-            return None
-        if not self._steps and result.seconds is not None:
-            self.add(Iterate(len(result.history) or 1, result.seconds, result.estimate))
-        return json.dumps(self._steps)
-
-
 def _scored(
-    task: Task, answer: Answer | Failure, trace: _Trace, overheard: Overheard
+    task: Task, answer: Answer | Failure, trace: Trace, overheard: Overheard
 ) -> dict[str, Any]:
     if isinstance(answer, Answer) and not np.isfinite(answer.result.estimate).all():
         answer = Failure("nan", "the method returned NaN or infinity")
@@ -113,7 +82,7 @@ def _scored(
         "stop": "finished" if result.converged else "iteration limit",
         "status": "ok",
         "history": json.dumps(_curve(history)),
-        "trace": trace.as_stored(result),
+        "trace": trace.as_json(result) if task.request.is_traced else None,
         "warning": printable("\n".join(answer.warnings)) or None,
         "started": answer.started,
         "estimate": estimate if task.keep_estimate else None,

@@ -19,7 +19,6 @@ from qlr_cli.methods.low_rank import (
     quaternion_refusal,
     size_refusal,
 )
-from qlr_cli.methods.matrix.lockstep import in_lockstep
 from qlr_cli.methods.threads import SharedProgress, thread_maps
 from qlr_cli.problem import Problem
 
@@ -87,20 +86,17 @@ def real_method(
     def solve(planes: Matrix, missing: Array, parameters: Any, context: Context) -> Result:
         progress, threads = SharedProgress(context.progress), min(context.threads, len(planes))
 
-        def solve_plane(band: int, watch: Watch | None = None) -> Result:
+        def solve_plane(band: int) -> Result:
             data = planes[band, None], missing[band % len(missing)]
             problem = MatrixProblem.of(*data, context.backend, context.seed, precise)
             report = progress.part(1 / len(planes))
+            watch = context.watch and partial(context.watch, band=band)
             result = solver(replace(problem, progress=report, watch=watch), parameters)
             report(1.0)
             return result
 
-        if context.watch:
-            solves = [partial(solve_plane, band) for band in range(len(planes))]
-            results = in_lockstep(solves, context.watch)
-        else:
-            with thread_maps(progress, threads) as [map_planes]:
-                results = list(map_planes(solve_plane, range(len(planes))))
+        with thread_maps(progress, 1 if context.watch else threads) as [map_planes]:
+            results = list(map_planes(solve_plane, range(len(planes))))
         return side_by_side(results, np.concatenate([result.estimate for result in results]))
 
     return _method(name, summary, solve, partial(size_refusal, name), details)

@@ -9,7 +9,7 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from qlr_cli._arrays import Array
-from qlr_cli.bench.workers.task import TRACE_COLUMNS
+from qlr_cli.bench.workers.trace import TRACE_COLUMNS
 from qlr_cli.report.figures.panels import panels, plain_log
 from qlr_cli.report.figures.plots import looks_for
 from qlr_cli.report.figures.style import add_legend, starred
@@ -41,18 +41,20 @@ def traces(
     if not curves:
         return None
     score = score if score.name in TRACE_COLUMNS else BUILT_IN["psnr"]
+    place = TRACE_COLUMNS.index(score.name)
     figure, (by_step, by_time) = panels(["", ""], "Iteration", score.title, height=1.8)
     by_time.set_xlabel(BUILT_IN["seconds"].title)
     by_time.sharey(by_step)
     by_time.tick_params(labelleft=False)
     if score.notation == "e":
         by_step.set_yscale("log", nonpositive="mask")
+        errors = np.concatenate([steps[:, place] for steps in found.values()])
+        plain_log(by_step.yaxis, [*errors[np.isfinite(errors) & (errors > 0)]] or [1])
     for axes, shown, column in (by_step, curves, 0), (by_time, found, 1):
         for label, steps in shown.items():
             # The last step always gets a marker.
             marked = range(len(steps) - 1, -1, -math.ceil(len(steps) / _MARKERS_ON_A_CURVE))
-            values = steps[:, TRACE_COLUMNS.index(score.name)]
-            axes.plot(steps[:, column], values, markevery=list(marked), **looks[label])
+            axes.plot(steps[:, column], steps[:, place], markevery=list(marked), **looks[label])
         ends = [steps[-1, column] for steps in shown.values() if len(steps) > 1]
         places = np.concatenate([steps[:, column] for steps in shown.values()])
         if max(ends) > _LINEAR_UP_TO * min(ends):

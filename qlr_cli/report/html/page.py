@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qlr_cli.bench.workers.task import TRACE_COLUMNS
+from qlr_cli.bench.workers.trace import TRACE_COLUMNS
 from qlr_cli.report.conditions import Condition, by_condition, describe_mask
 from qlr_cli.report.figures import plots, style
 from qlr_cli.report.figures.traces import traces
