@@ -29,6 +29,7 @@ from helpers import (
 )
 from PIL import Image
 from scipy.io import savemat
+from scipy.ndimage import gaussian_filter
 from videos import encoded, needs_ffmpeg
 
 from qlr_cli import plugins
@@ -54,6 +55,8 @@ def write_the_readers_files():
         save(picture, image)
         save(mask, missing)
     save("erased.png", np.dstack([image, ~missing * np.uint8(255)]))
+    save("sharp/a.png", photo())
+    save("blurred/a.png", gaussian_filter(photo(), 1.5, axes=(0, 1)))
     painted = photo()
     painted[15:22, 15:30] = 255, 0, 255
     save("painted.jpg", painted)
@@ -162,7 +165,12 @@ def test_the_readme(follow, qlr, monkeypatch):
     assert "none on the paper's images" in Path("own/reproduction.md").read_text("utf-8")
 
 
+def text_of(pdf):
+    return " ".join(subprocess.check_output(["pdftotext", pdf, "-"], text=True).split())
+
+
 @needs_octave
+@needs_tex
 def test_one_method_scores_alike_in_python_in_octave_and_from_elsewhere(follow):
     follow("docs/guides/benchmark-your-method.md")
 
@@ -174,19 +182,32 @@ def test_one_method_scores_alike_in_python_in_octave_and_from_elsewhere(follow):
     assert len(expected) == 2 and expected != psnr("mine", "fill", '"rank": 5')
     assert psnr("octave", "mine", '"rank": 10') == pytest.approx(expected, abs=0.001)
     assert psnr("elsewhere", "answers") == pytest.approx(expected, abs=0.001)
+    [plot] = Path("runs/traced/figures").glob("trace_*.pdf")
+    assert all(word in text_of(plot) for word in ("QLNF", "TQLNA", "mine.m", "Iteration"))
+    assert sum(step["method"] == "mine.m" for step in rows_of("runs/traced/trace.csv")) == 50
+    paper = text_of("runs/traced/figures/experiments.pdf")
+    assert all(f"{float(row['mae']):#.4g}" in paper for row in rows_of("runs/traced/results.csv"))
+
+
+def test_a_method_of_the_users_deblurs_pairs(follow):
+    follow("docs/guides/benchmark-on-noisy-data.md")
+    blurred, sharpened = (float(row["psnr_y"]) for row in rows_of("runs/blur/results.csv"))
+    assert sharpened > blurred + 0.5
 
 
 def test_the_new_quaternion_method_recovers_a_picture(follow):
     follow("docs/reference/quaternion.md")
     annealed, tqlna, _ = (float(row["psnr"]) for row in rows_of("runs/annealed/results.csv"))
     assert annealed > tqlna - 2
+    errors = [float(row["TQLNA"]) for row in rows_of("runs/ranks/rse.csv")]
+    assert errors[0] < 0.005 and errors[3] > 0.1  # half the entries are too few for rank 16
 
 
 @needs_tex
 def test_three_commands_lead_from_a_method_to_a_pdf(follow):
     follow("docs/guides/write-the-experiments.md")
     assert "Overfull" not in Path("paper/experiments.log").read_text("latin-1")
-    text = subprocess.check_output(["pdftotext", "paper/experiments.pdf", "-"], text=True)
+    text = text_of("paper/experiments.pdf")
     assert all(word in text for word in ("Ours", "Convergence", "Wilcoxon", "L. Yang"))
     assert [bool(row["reused"]) for row in rows_of("runs/again/results.csv")] == [True, True]
 
@@ -209,6 +230,7 @@ def test_the_commands(follow):
 TESTED_ABOVE = (
     "README.md",
     "benchmark-your-method.md",
+    "benchmark-on-noisy-data.md",
     "quaternion.md",
     "write-the-experiments.md",
     "repair-a-video.md",
