@@ -201,6 +201,13 @@ def test_chroma_siting_is_kept(name):
     assert stream_of(probe(name))["chroma_location"] == "topleft"
 
 
+def test_two_views_side_by_side_keep_their_shape():
+    encoded("a.mkv", pan(2), f"{H264} -vf setsar=2 -metadata:s:v stereo_mode=left_right")
+    assert not copied("a.mkv", "b.mkv").losses
+    stream = stream_of(probe("b.mkv"))
+    assert (stream["sample_aspect_ratio"], stream["tags"]["stereo_mode"]) == ("2:1", "left_right")
+
+
 def test_a_loss_that_nobody_foresaw_is_named(monkeypatch):
     def careless(output, encoding, threads, add=sink._add_video_stream):
         stream = add(output, encoding, threads)

@@ -75,6 +75,27 @@ def test_sound_that_outlasts_its_recording_is_not_cut_at_the_join():
     assert times_of("b.mkv")[10] > 0.89
 
 
+@pytest.mark.parametrize("codec", ["aac", "mp2"])
+def test_sound_may_change_its_rate_and_channels_at_a_join(codec):
+    options = [f"{H264} -c:a {codec} {setup}" for setup in ("-ac 2", "-ar 32000")]
+    parts = [encoded("a.ts", pan(25), each, CLICK).read_bytes() for each in options]
+    Path("a.ts").write_bytes(b"".join(parts))
+    copied("a.ts", "b.mp4")
+    assert_allclose(clicks_of("b.mp4"), [0.2, 1.2], atol=0.04)  # one packet
+
+
+def test_what_an_edit_list_hides_stays_hidden():
+    encoded("w.mp4", pan(50), f"{H264} -g 25", CLICK)
+    ffmpeg("-ss 0.12 -i w.mp4 -c copy a.mp4")
+    data = bytearray(Path("a.mp4").read_bytes())
+    length = data.index(b"elst") + 12
+    data[length : length + 4] = (1000).to_bytes(4)  # milliseconds of the video, of 1880
+    Path("a.mp4").write_bytes(data)
+    copied("a.mp4", "b.mkv")
+    assert_allclose(times_of("b.mkv"), np.arange(25) / 25, atol=1e-3)
+    assert_allclose(clicks_of("b.mkv"), [0.08], atol=0.008)
+
+
 def test_segments_of_one_clock_and_a_long_pause_are_no_joins():
     encoded("%d.ts", pan(30), f"{H264} -g 10 -f segment -segment_time 0.4", CLICK)
     Path("a.ts").write_bytes(b"".join(Path(f"{n}.ts").read_bytes() for n in range(3)))

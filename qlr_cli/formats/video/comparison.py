@@ -115,7 +115,8 @@ def _pairs(copy: Any, original: Any, carried: Sequence[int]) -> Iterator[tuple[A
 def _fault_of_time(kind: str, own: Packets, given: Packets, origin: float) -> str:
     if not np.isfinite(given.end):
         return ""
-    longest = np.fmax.reduce([0, *np.diff(np.sort(given.shown[-8:])), *given.duration[-8:]])
+    last = np.sort(given.shown[np.isfinite(given.shown)])[-8:]  # a file may state no durations
+    longest = max([*np.diff(last), given.end - last[-1]])
     ends = [("end", own.end + origin, given.end)]
     if kind == "audio":  # what lies before zero is not heard
         ends.append(("start", max(own.start + origin, 0), max(given.start, 0)))

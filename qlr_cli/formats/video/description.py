@@ -41,8 +41,8 @@ class PixelFormat:
     def holding(cls, frame: Any) -> "PixelFormat":
         """The one that holds every sample of PyAV's frame. Grey with alpha is held as RGB."""
         form = frame.format
-        if form.has_palette:  # of four bytes a colour, with alpha in the last
-            return cls("rgb", 8, alpha=min(bytes(frame.planes[1])[3::4]) < 255)
+        if form.has_palette:  # whose unused entries may be transparent
+            return cls("rgb", 8, alpha=bool(frame.to_ndarray(format="rgba")[..., 3].min() < 255))
         deepest = max(component.bits for component in form.components)
         bits = next((depth for depth in _DEPTHS if depth >= deepest), _DEPTHS[-1])
         if len(form.components) == 1:

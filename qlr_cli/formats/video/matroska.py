@@ -19,6 +19,9 @@ ROOM = "#" * 400  # to be appended to the video track's title
 _SEGMENT, _TRACKS, _TRACK, _TITLE, _VOID = 0x18538067, 0x1654AE6B, 0xAE, 0x536E, 0xEC
 _VIDEO, _DISPLAY_WIDTH, _DISPLAY_HEIGHT, _DISPLAY_UNIT = 0xE0, 0x54B0, 0x54BA, 0x54B2
 _COLOUR, _LIGHT_LEVELS, _MASTERING = 0x55B0, (0x55BC, 0x55BD), 0x55D0
+_STEREO_MODE = 0x53B8
+# By stereo mode, the views across and down a frame. The display size is that of one view.
+_VIEWS = dict.fromkeys((1, 8, 9, 11), (2, 1)) | dict.fromkeys((2, 3, 6, 7), (1, 2))
 _IN_PIXELS, _AS_RATIO = 0, 3  # display units
 _SIZE_BYTES = 4  # of the size of each element that is written here
 
@@ -50,7 +53,8 @@ def amend_video_track(
             track[_TITLE] = title
         video = _parsed(track[_VIDEO])
         if pixel_aspect:
-            video |= _display_size(*size, pixel_aspect, is_webm)
+            across, down = _VIEWS.get(int.from_bytes(video.get(_STEREO_MODE, b"")), (1, 1))
+            video |= _display_size(size[0] // across, size[1] // down, pixel_aspect, is_webm)
         if mastering:
             video[_COLOUR] = _joined(_parsed(video.get(_COLOUR, b"")) | _hdr(mastering))
         track[_VIDEO] = _joined(video)

@@ -30,7 +30,7 @@ _LIVE_END = "File ended prematurely"  # of a recording; a file that states its l
 class Packets:
     """Those of one stream, in the file's order. Each array is (packets,); times are in seconds."""
 
-    shown: Array  # NaN where the file does not say
+    shown: Array  # NaN where the file does not say, or hides the packet
     decoded: Array
     duration: Array
     position: Array  # in the file, in bytes
@@ -42,10 +42,11 @@ class Packets:
     def of(cls, rows: "array[float]", tick: float) -> "Packets":
         """From the values of `_row`, one packet after another."""
         columns = np.array(rows).reshape(-1, 7).T
-        (shown, decoded, duration), flags = columns[:3] * tick, columns[4:] > 0
-        shown = np.where(np.isnan(shown), decoded, shown)
+        shown, decoded, duration = columns[:3] * tick
+        is_key, is_corrupt, is_hidden = columns[4:] > 0
+        shown = np.where(is_hidden, np.nan, np.where(np.isnan(shown), decoded, shown))
         position = np.maximum.accumulate(columns[3])  # only the first of a bundle has one
-        return cls(shown, decoded, duration, position, *flags)
+        return cls(shown, decoded, duration, position, is_key, is_corrupt, is_hidden)
 
     def where(self, chosen: Array) -> "Packets":
         """Those that a boolean array chooses."""
@@ -89,8 +90,9 @@ class Timeline:
         for _, source, message in log:
             if source == form and form in _SKIPPING_FORMATS and not message.startswith(_LIVE_END):
                 raise damaged(path, " ".join(message.split()))
-        # Elsewhere a time below zero is that of a lead-in, which is not to be shown.
-        self.origin = origin if self._is_broadcast else max(origin, 0.0)
+        if not self._is_broadcast:  # where sound before zero is a lead-in, and not to be heard
+            origin = min(max(origin, 0.0), stored[self._video].start)
+        self.origin = origin  # the file's own time at this clock's zero
         self._joins = self._find_joins(stored)
         self.recordings = len(self._joins) + 1
         offsets = self._offsets(stored)
@@ -190,7 +192,7 @@ class Timeline:
         if self._is_broadcast:
             broken = self._damaged_gaps(packets)
         if len(broken):
-            raise damaged(self._path, f"data are missing at {broken[0]:.1f} s")
+            raise damaged(self._path, f"data are missing at {np.nan_to_num(broken[0]):.1f} s")
 
     def _damaged_gaps(self, packets: Packets) -> Array:
         """The times at which a broadcast lacks packets, with a sign that they were lost.

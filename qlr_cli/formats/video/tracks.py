@@ -4,10 +4,11 @@ import html
 import re
 from collections.abc import Callable, Iterator
 from fractions import Fraction
+from importlib import import_module
 from math import ceil
 from typing import Any
 
-from qlr_cli.formats.video.pyav import library, main_stream, reading
+from qlr_cli.formats.video.pyav import library, main_stream, opened, reading
 from qlr_cli.formats.video.source import LATE_STREAM, STREAM_NAMES, Video
 
 # What ordinary players expect in each container, by the names of FFmpeg's decoders. Matroska
@@ -25,6 +26,7 @@ _SHOWN_AS = {"flac": "FLAC", "aac": "AAC", "libopus": "Opus"}
 _TEXT_SUBTITLES = "mov_text", "srt", "subrip", "ass", "ssa", "webvtt", "text"
 _LAYOUTS = "mono", "stereo", "3.0", "quad", "5.0", "5.1", "6.1", "7.1"  # that AAC and Opus share
 _MOST_CHANNELS = 8
+_ADTS_SETUP = 0xFDC0  # the bits of the header of AAC that hold its profile, rate and channels
 _QUICKTIME = "mp4", "mov"
 _BITS_A_SECOND = 96_000  # for each channel of sound that is converted
 _PRIMING = Fraction(1, 10)  # seconds of sound before the start, which a decoder needs
@@ -125,6 +127,8 @@ class Tracks:
             return None
         if self._container == "matroska" and _needs_flac_for_its_layout(context):
             return None
+        if context.name == "aac" and not context.extradata and self._changes_its_setup(stream):
+            return None
         try:
             added = self._output.add_stream_from_template(stream)
         except ValueError:  # the container cannot hold the codec
@@ -136,6 +140,13 @@ class Tracks:
 
         self._carriers[stream.index] = carry
         return added
+
+    def _changes_its_setup(self, stream: Any) -> bool:
+        """A broadcast states the rate and channels of AAC in each packet, and a file only once."""
+        with opened(self._path) as container, reading(self._path):
+            packets = self._timeline.packets(container, [container.streams[stream.index]])
+            headers = (int.from_bytes(bytes(packet)[:4]) for packet in packets)
+            return len({header & _ADTS_SETUP for header in headers if header >> 20 == 0xFFF}) > 1
 
     def _add_sound(self, stream: Any) -> Any:
         given, codec = stream.codec_context, _SOUND_CODECS[self._container]
@@ -151,10 +162,12 @@ class Tracks:
             context.layout = _usual_layout_holding(layout)
             context.bit_rate = given.channels * _BITS_A_SECOND
 
+        resample = _Resampler(context)
+
         def carry(packet: Any) -> list[Any]:
             with reading(self._path):
                 frames = self._timeline.decode(packet, stream, given)
-            return [encoded for frame in frames for encoded in added.encode(frame)]
+            return [encoded for frame in resample(frames) for encoded in added.encode(frame)]
 
         self._carriers[stream.index] = carry
         self._encoders.append(added)
@@ -183,6 +196,27 @@ class Tracks:
         self._carriers[stream.index] = carry
         self.conversions.append("the subtitles as plain text")
         return added
+
+
+class _Resampler:
+    """Sound as an encoder takes it, even where a broadcast changes its rate or its channels."""
+
+    def __init__(self, encoder: Any) -> None:
+        self._wanted = encoder.format, encoder.layout, encoder.rate
+        self._tick, self._built_for = Fraction(1, encoder.rate), ""
+        self._resampler: Any = None
+
+    def __call__(self, frames: list[Any]) -> Iterator[Any]:
+        for frame in frames:
+            kind = f"{frame.format.name} {frame.layout.name} {frame.rate}"
+            if kind != self._built_for:
+                self._resampler = import_module("av").AudioResampler(*self._wanted)
+                self._built_for = kind
+            for alike in self._resampler.resample(frame):
+                if alike.pts is not None:
+                    alike.pts = round(alike.pts * alike.time_base / self._tick)
+                alike.time_base = self._tick
+                yield alike
 
 
 def lasting_tags(tags: dict[str, str]) -> dict[str, str]:
