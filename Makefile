@@ -3,7 +3,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python \
   --constraint requirements.lock
-PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+WITH_UV := UV="$(abspath $(BIN))/uv"
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 # Without it, every process compiles its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 # The results from which unchanged cells are taken. `REUSE=` computes them all.
@@ -20,8 +21,9 @@ else
 PAPER := --page docs/results/reproduction.md $(if $(REUSE),--reuse "$(REUSE)")
 endif
 
-.PHONY: demo install test test-system lint tables figures paper tune speed speed-large speed-runner agreement \
-  quality holes tensor clips noise video experiments marks harmless schedules versions lock
+.PHONY: demo install test test-system test-all test-data lint tables figures paper tune speed \
+  speed-large speed-runner agreement quality holes tensor clips noise video experiments marks \
+  harmless schedules versions newest lock
 
 demo: install
 	$(BIN)/qlr bench --limit 2 --sr 0.2 --methods tnnr,qlnf,tqlna,biharmonic,nonlocal --save --out runs/demo
@@ -33,7 +35,13 @@ test: $(VENV)/.developing
 	$(PYTEST) -m "not system"
 
 test-system: $(VENV)/.developing
-	$(PYTEST) --dist worksteal -m system $(TESTS)
+	$(PYTEST) -m system $(TESTS)
+
+test-all: $(VENV)/.developing
+	$(PYTEST)
+
+test-data: $(VENV)/.developing
+	$(BIN)/python tests/third_party.py
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .
@@ -100,7 +108,11 @@ schedules: install
 	$(BIN)/python -m benchmarks.schedules
 
 versions: $(BIN)/uv
-	UV="$(abspath $(BIN))/uv" .ci/versions "$(PYTHON)" "$(NEWEST)"
+	$(WITH_UV) .ci/wheel "$(PYTHON)" lowest-direct -m "not slow" "$(CURDIR)/tests"
+	$(WITH_UV) .ci/wheel "$(NEWEST)" highest -m "not slow" "$(CURDIR)/tests"
+
+newest: $(BIN)/uv
+	$(WITH_UV) .ci/newest
 
 lock: $(BIN)/uv
 	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --group dev --universal \

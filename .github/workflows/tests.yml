@@ -9,7 +9,7 @@ permissions:
   contents: read
 
 env:
-  QLR_DATA_DIR: ${{ github.workspace }}/runs/data
+  QLR_TEST_DATA: ${{ github.workspace }}/runs/data
 
 jobs:
   linux:
@@ -21,14 +21,15 @@ jobs:
           fetch-depth: 0  # a test runs the earlier releases
       - uses: actions/setup-python@v5
         with:
-          python-version: "3.11"
+          python-version: |  # the last is the default, and .ci/run finds the newest
+            3.x
+            3.11
       - run: |
           sudo apt-get update
-          sudo apt-get install -y --no-install-recommends octave texlive-latex-recommended latexmk poppler-utils ffmpeg
-      - name: Fetch the images on which the baselines are held to their public programs
-        run: make install && .venv/bin/qlr datasets fetch classic8 tuning cubes clips
+          sudo apt-get install -y --no-install-recommends octave latexmk texlive-latex-recommended \
+            texlive-publishers texlive-fonts-recommended poppler-utils ffmpeg
+      - run: make test-data
       - run: .ci/run
-      - run: make test-system
 
   versions:
     runs-on: ubuntu-latest
@@ -38,13 +39,18 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
+      - run: sudo apt-get update && sudo apt-get install -y --no-install-recommends ffmpeg
       - run: make versions
 
   other-systems:
     strategy:
       fail-fast: false
       matrix:
-        os: [macos-latest, windows-latest]
+        include:
+          - os: macos-latest
+            install: brew install ffmpeg
+          - os: windows-latest
+            install: choco install ffmpeg --yes --no-progress
     runs-on: ${{ matrix.os }}
     timeout-minutes: 40
     steps:
@@ -52,6 +58,8 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.13"
+      - run: ${{ matrix.install }}
       - run: python -m pip install uv
       - run: uv pip install --system --constraint requirements.lock --editable ".[opencv,heic,video,dask]" --group dev
-      - run: python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+      - run: python tests/third_party.py
+      - run: python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
