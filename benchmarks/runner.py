@@ -1,9 +1,12 @@
-"""`make speed-runner`: the gain from two jobs, and the cost of a rerun."""
+"""`make speed-runner`: the gain from two jobs, the cost of a rerun, and that of a folder."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.common import qlr, record, run_parts
+import numpy as np
+from PIL import Image
+
+from benchmarks.common import demo_image, qlr, record, run_parts
 
 IDLE = "def fill(image, missing):\n    return image\n"
 
@@ -28,5 +31,21 @@ def rerun() -> None:
     record("rerun", ["Trivial cells", "First run", "Rerun"], rows)
 
 
+def folder() -> None:
+    """`qlr complete` on many small pictures, each with its mask, twice into one folder."""
+    picture = Image.fromarray(demo_image()[:16, :16].astype(np.uint8))
+    rows = []
+    for count in (100, 1000, 10_000):
+        with TemporaryDirectory() as name:
+            for kind, image in ("in", picture), ("masks", Image.fromarray(np.eye(16) > 0)):
+                Path(name, kind).mkdir()
+                for number in range(count):
+                    image.save(Path(name, kind, f"picture_{number}.png"))
+            options = "--mask", f"{name}/masks", "--method", "nearest", "-o", f"{name}/out"
+            first, again = (qlr("complete", f"{name}/in", *options) for _ in range(2))
+        rows.append([f"{count:,}", f"{first.wall:.1f}", f"{again.wall:.1f}"])
+    record("folder", ["Pictures", "First run (s)", "Second run (s)"], rows)
+
+
 if __name__ == "__main__":
-    run_parts(jobs, rerun)
+    run_parts(jobs, rerun, folder)

@@ -2,11 +2,12 @@
 
 import pickle
 import weakref
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, groupby, repeat
 from math import prod
 from tempfile import SpooledTemporaryFile
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,10 @@ class Damage:
         else:
             window = bounding_window(strongest(unknown | tinted))
             tinted = tinted[window] & ~unknown[window].all(axis=2, keepdims=True)
-        return cls(window, as_mask(missing[window]), as_mask(unknown[window]), tinted)
+        missing, unknown = as_mask(missing[window]), as_mask(unknown[window])
+        return cls(
+            window, missing, missing if np.array_equal(missing, unknown) else unknown, tinted
+        )
 
     def within(self, region: Window) -> "Damage":
         """The same marks, cut or extended to another window of the frame."""
@@ -47,10 +51,17 @@ class Damage:
 
         def moved(mask: Mask) -> Mask:
             result = np.zeros((*size_of(region), mask.shape[2]), bool)
-            result[within(shared, region)] = mask[within(shared, self.window)]
+            if mask.any():  # or else the result takes no memory
+                result[within(shared, region)] = mask[within(shared, self.window)]
             return result
 
-        return Damage(region, moved(self.missing), moved(self.unknown), moved(self.tinted))
+        return self.mapped(moved, region)
+
+    def mapped(self, change: Callable[[Any], Any], window: Window | None = None) -> "Damage":
+        """With one change made to each mask. Where the first two are one array, they stay one."""
+        missing = change(self.missing)
+        unknown = missing if self.unknown is self.missing else change(self.unknown)
+        return Damage(window or self.window, missing, unknown, change(self.tinted))
 
     @property
     def to_mend(self) -> PixelMask:
@@ -123,15 +134,14 @@ class Marks:
             self.is_constant = np.array_equal(before, now)
 
     def _store(self, damage: Damage) -> int:
-        masks = damage.missing, damage.unknown, damage.tinted
         offset = self._file.tell()
-        pickle.dump((damage.window, [(m.shape, np.packbits(m)) for m in masks]), self._file)
+        pickle.dump(damage.mapped(lambda mask: (np.packbits(mask), mask.shape)), self._file)
         return offset
 
     def _load(self, offset: int) -> Damage:
         self._file.seek(offset)
-        window, packed = pickle.load(self._file)
-        return Damage(window, *(_unpacked(bits, shape) for shape, bits in packed))
+        packed: Damage = pickle.load(self._file)
+        return packed.mapped(lambda mask: _unpacked(*mask))
 
 
 def _unpacked(bits: Array, shape: tuple[int, ...]) -> Mask:

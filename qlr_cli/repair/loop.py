@@ -16,14 +16,14 @@ from qlr_cli.methods.base import Context
 from qlr_cli.methods.registry import admit
 from qlr_cli.methods.windows import FrameWindow, frame_windows, window_around
 from qlr_cli.problem import MAX_SAMPLES, Problem, selector
-from qlr_cli.problem.rectangles import bounding_window, size_of
+from qlr_cli.problem.rectangles import bounding_window, size_of, whole_window
 from qlr_cli.problem.regions import Window, clusters, within
 from qlr_cli.repair.cleaning import changes_in_words
 from qlr_cli.repair.filling import Filled, fill
 from qlr_cli.repair.layers import Layer
 from qlr_cli.repair.notices import Notices
 from qlr_cli.repair.plan import Plan
-from qlr_cli.repair.sources import Piece, VideoSource
+from qlr_cli.repair.sources import HeldSource, Piece, VideoSource
 
 
 def repaired_pieces(
@@ -144,9 +144,9 @@ class _Loop:
         """Solve one layer of these pieces, and write the result into the wanted ones."""
         assert context.wanted is not None
         wanted = pieces[context.wanted]
-        # The problem of a still takes over the picture's own samples, and blanks the unknown ones.
+        # The problem may take over the picture's own samples, and blanks the unknown ones.
         kept = [_kept_samples(layer, piece) for piece in wanted]
-        problem = self._problem(layer, pieces)
+        problem = self._problem(layer, pieces, len(wanted) == len(self._plan.marks))
         admit(layer.choice.method, problem)
         self._notices.start()
         context = replace(
@@ -163,11 +163,15 @@ class _Loop:
                 frame.samples[where] = values
                 self._write(layer, piece, frame)
 
-    def _problem(self, layer: Layer, pieces: list[Piece]) -> Problem:
+    def _problem(self, layer: Layer, pieces: list[Piece], is_only_window: bool) -> Problem:
         """With the levels of noise and outliers of these frames, where they are to be estimated."""
-        samples = self._stacked(pieces, layer.samples)
-        unknown = self._stacked(pieces, lambda piece: layer.marked(piece, piece.damage.unknown))
         source = self._source
+        is_whole = pieces[0].damage.window == whole_window(source.first.colour.shape)
+        if isinstance(source, HeldSource) and is_only_window and is_whole:
+            samples = source.samples[:, :, layer.which]  # which saves a copy of them all
+        else:
+            samples = self._stacked(pieces, layer.samples)
+        unknown = self._stacked(pieces, lambda piece: layer.marked(piece, piece.damage.unknown))
         if isinstance(source, VideoSource) and layer.choice.method.is_users:
             np.clip(samples, 0, source.layout.white, out=samples)  # YUV reaches past RGB's range
         problem = Problem.of(samples, unknown, layer.scale, layer.bands, overwrite=True)

@@ -76,19 +76,20 @@ class HeldSource:
         native = picture.colour.dtype.newbyteorder("=")
         self.picture = replace(picture, colour=np.require(picture.colour, native, "W"))
         self.is_clip = picture.colour.ndim == 4
-        self._clip = self.picture.mapped(_with_frames)
-        self.frames = FrameSequence.of_clip(path, self._clip)  # as a viewer shows them
-        self.first = frame_of(self._clip, 0)
+        indices = None if picture.palette is None else picture.stored
+        self.samples = self.picture.colour if indices is None else indices  # which are repaired
+        clip = self.picture.mapped(_with_frames)
+        self.frames = FrameSequence.of_clip(path, clip)  # as a viewer shows them
+        self.first = frame_of(clip, 0)
 
     def stated_scale(self, white: float | None, black: float | None) -> tuple[float | None, ...]:
         """White and black of the frames as they are shown, as far as the user or the file says."""
         return white or self.picture.white, black
 
     def planes(self, region: Window) -> Iterator[AnyPlanes]:
-        """The region of each frame: of its indices if it has a palette."""
-        for frame in self.frames:
-            indices = None if frame.palette is None else frame.stored
-            yield ArrayPlanes((frame.colour if indices is None else indices)[region])
+        """A view of the region of each frame."""
+        frames = np.moveaxis(_with_frames(self.samples), 3, 0)
+        return (ArrayPlanes(frame[region]) for frame in frames)
 
     def with_pieces(
         self, pieces: Iterable[Piece], region: Window, fills_transparency: bool
