@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import zip_longest
 from typing import Any
 
@@ -27,9 +28,9 @@ class Context:
     progress: Callable[[float], object] = lambda share_done: None
     notify: Callable[[str], object] = lambda message: None
     warn: Callable[[str], object] = lambda message: None  # reaches the user from a benchmark too
-    # Under `--trace`, a method that iterates calls this after each step, with a function that gives
-    # its whole estimate: making that is then not timed.
-    watch: Callable[[Callable[[], Samples]], object] | None = None
+    # Under `--trace`, a method calls this after each step, with a function that gives its estimate
+    # (so that making it is not timed), and with `band=` or `frame=` if that is of a part alone.
+    watch: Callable[..., object] | None = None
     # In a window of a clip: what the window before made of its last frame, which is the one before
     # `wanted`, as (rows, columns, bands, 1) with white at 1. A method may continue it.
     earlier: Samples | None = None
@@ -98,6 +99,7 @@ class Method:
             return self.solve(problem, parameters, context)
         observed = ~np.all(problem.missing, axis=(0, 1, 2))
         lengths = shortened(self.frames, self.overlap, problem.samples.shape)
+        watch = context.watch if self.frames == 1 else None  # other windows overlap
         results: list[Result] = []
         for window in frame_windows(observed, *lengths):
             own = replace(
@@ -106,7 +108,7 @@ class Method:
                 ),
                 wanted=window.wanted,
                 earlier=results[-1].estimate[..., -1:] if results and self.overlap else None,
-                watch=None,  # a window's estimate is not the clip's
+                watch=watch and partial(watch, frame=window.span.start),
             )
             results.append(self.solve_window(problem.frames(window.frames), parameters, own))
         if len(results) == 1:
