@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from qlr_cli._arrays import Array, Mask, PixelMask, Samples
 from qlr_cli.formats.picture import LUMA, luma
-from qlr_cli.marking.pixels import joined
+from qlr_cli.marking.pixels import joined, touching_the_border
 from qlr_cli.problem import Problem
 from qlr_cli.problem.regions import windows_around
 from qlr_cli.problem.scale import Scale
@@ -31,6 +31,7 @@ _DULL, _NEARLY_GREY = 0.5, 0.25  # saturations
 _NEIGHBOURHOOD = 9  # pixels a side
 _THIN_CONTRAST = 0.6  # A thin stroke's distance from the paint is under this share of its ground's.
 _EDGE_CONTRAST, _EDGE_REACH, _EDGE_WIDTH = 0.65, 1.6, 4  # of its ground's, of `near`, and pixels
+_TIP_WIDTH = 3  # pixels
 _BLOCK = 16  # pixels a side that JPEG and WebP code together
 _FAINTEST_RIPPLE = 5
 _RIPPLE_SIZE = 4  # pixels
@@ -41,6 +42,7 @@ class LossyPaint(NamedTuple):
     """What a colour marks in a lossy still."""
 
     paint: PixelMask
+    sure: PixelMask  # the part of it that has its colour, and is no shade or thin stroke
     tinted: PixelMask  # the pixels around it whose colour is spoilt
     is_suspected: bool  # whether anything looks like a thin stroke, even if none is sure
 
@@ -72,7 +74,22 @@ def find_lossy_paint(levels: Samples, colour: Array) -> LossyPaint:
             tinted[window] |= beside
             if saturation > _NEARLY_GREY:
                 tinted[window] |= _ripples(levels[window], colour, found, beside)
-    return LossyPaint(paint, tinted & ~paint, is_suspected)
+    return LossyPaint(paint, distances < tolerances.sure, tinted & ~paint, is_suspected)
+
+
+def at_the_border(found: LossyPaint) -> LossyPaint:
+    """Only the solid areas that touch the border, with their edges.
+
+    The picture's own shadows pass for shades and thin strokes, which would join them to the border.
+    """
+    solid = touching_the_border(found.sure)
+    is_near = ndimage.binary_dilation(solid, iterations=_EDGE_WIDTH)
+    # The tip of a straightened picture's corner is too thin to keep its colour.
+    is_near[:_TIP_WIDTH] = is_near[-_TIP_WIDTH:] = True
+    is_near[:, :_TIP_WIDTH] = is_near[:, -_TIP_WIDTH:] = True
+    paint = joined(found.paint & is_near, solid)
+    rim = found.tinted & ndimage.binary_dilation(paint, iterations=_EDGE_WIDTH)
+    return LossyPaint(paint, solid, rim, is_suspected=False)
 
 
 def _distance_from_paint(levels: Samples, colour: Array) -> Array:

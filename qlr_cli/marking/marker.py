@@ -16,7 +16,7 @@ from qlr_cli.marking.confines import Box, Confines, area_of
 from qlr_cli.marking.damage import Damage, Marks
 from qlr_cli.marking.mask_frames import MaskFrames
 from qlr_cli.marking.paint import PaintSearch, grown
-from qlr_cli.marking.pixels import each_band, joined, strongest
+from qlr_cli.marking.pixels import each_band, joined, touching_the_border
 from qlr_cli.marking.threshold import ThresholdReader
 from qlr_cli.problem import not_numbers, unmarked
 from qlr_cli.problem.axes import AxesRule
@@ -119,7 +119,7 @@ class _Marking:
             self._frames, at=lambda numbers: map(self._around_paint, self._frames.at(numbers))
         )
         with naming(self._source):
-            return PaintSearch(colour, options.reader.per_channel, parts)
+            return PaintSearch(colour, options.reader.per_channel, parts, options.outer)
 
     def _around_paint(self, frame: Picture) -> Picture:
         return frame.mapped(lambda array: array[self._paint_window])
@@ -212,8 +212,6 @@ class _Marking:
         missing = ((marked & allowed) | nan) & ~left
         if options.grow:
             missing |= grown(missing, options.grow) & allowed & ~left
-        if tinted is not None and options.outer:  # the rims of the areas that are left stay too
-            tinted = tinted & joined(strongest(tinted | missing), strongest(missing))[..., None]
         return missing & ~self._void_bands, None if tinted is None else tinted & allowed
 
     def _marked_in(
@@ -252,9 +250,7 @@ class _Marking:
         """The marked areas that `--inner` or `--outer` leaves as they are."""
         if not (self._options.inner or self._options.outer):
             return unmarked(marked)
-        border = np.ones(marked.shape[:2], bool)
-        border[1:-1, 1:-1] = False
-        touching = np.stack([joined(band, border) for band in each_band(marked)], axis=2)
+        touching = np.stack(list(map(touching_the_border, each_band(marked))), axis=2)
         return touching if self._options.inner else marked & ~touching
 
     def _absent(self, frame: Picture, missing: Mask) -> Mask:

@@ -14,8 +14,8 @@ from qlr_cli._arrays import Array, Mask, PixelMask, Samples
 from qlr_cli._errors import InputError
 from qlr_cli.formats.picture import Picture, scale_for, where_value
 from qlr_cli.formats.writing import as_rgb
-from qlr_cli.marking.lossy import distance, find_lossy_paint
-from qlr_cli.marking.pixels import each_band
+from qlr_cli.marking.lossy import LossyPaint, at_the_border, distance, find_lossy_paint
+from qlr_cli.marking.pixels import each_band, touching_the_border
 from qlr_cli.problem import PICTURE_BANDS, as_mask
 from qlr_cli.problem.regions import overlapping_strips, strips, windows_around
 
@@ -74,8 +74,14 @@ class PaintSearch:
     any other marks single samples.
     """
 
-    def __init__(self, text: str, per_channel: bool, frames: Iterable[Picture]) -> None:
-        """`frames` are the stills that `find` will be given, and can be read more than once."""
+    def __init__(
+        self, text: str, per_channel: bool, frames: Iterable[Picture], outer: bool = False
+    ) -> None:
+        """`frames` are the stills that `find` will be given, and can be read more than once.
+
+        With `outer`, a colour is paint only where it touches the border, and elsewhere picture.
+        """
+        self._outer = outer
         first = next(iter(frames))
         self._text, self._value, self._is_lossy = text, _as_number(text), first.storage.lossy
         self._colour: Array | None = None
@@ -106,7 +112,7 @@ class PaintSearch:
 
     def find(self, frame: Picture) -> Paint:
         """The paint in one still."""
-        paint = None if self._colour is None else _of_colour(frame, self._colour)
+        paint = None if self._colour is None else _of_colour(frame, self._colour, self._outer)
         if self._value is not None:
             samples = where_value(frame.colour, self._value)
             pixels = np.all(samples, axis=2, keepdims=True)
@@ -175,21 +181,25 @@ def _count_single_samples(
     return counts
 
 
-def _of_colour(picture: Picture, colour: Array) -> Paint:
+def _of_colour(picture: Picture, colour: Array, outer: bool = False) -> Paint:
     shown = as_rgb(picture)
     samples = shown.colour[:, :, :3]
     white = shown.white or scale_for(samples).white
     if not picture.storage.lossy:
         exact = _exactly(samples, colour.astype(np.float64) * white / 255)
+        exact = touching_the_border(exact) if outer else exact
         return Paint(exact[:, :, None], fringe=_fringe_width(samples, white, colour, exact))
-    paint, tinted = np.zeros((2, *samples.shape[:2], 1), bool)
+    paint, sure, tinted = np.zeros((3, *samples.shape[:2]), bool)
     is_suspected = False
     for strip in overlapping_strips(samples.shape, _STRIP_MARGIN):
-        found = find_lossy_paint(_levels(samples[strip.rows], white), colour)
-        paint[strip.own, :, 0] = found.paint[strip.kept]
-        tinted[strip.own, :, 0] = found.tinted[strip.kept]
-        is_suspected |= found.is_suspected
-    return Paint(paint, tinted if picture.bands == "rgb" else None, is_suspected=is_suspected)
+        part = find_lossy_paint(_levels(samples[strip.rows], white), colour)
+        for whole, mask in (paint, part.paint), (sure, part.sure), (tinted, part.tinted):
+            whole[strip.own] = mask[strip.kept]
+        is_suspected |= part.is_suspected
+    found = LossyPaint(paint, sure, tinted, is_suspected)
+    found = at_the_border(found) if outer else found
+    rim = found.tinted[..., None] if picture.bands == "rgb" else None
+    return Paint(found.paint[..., None], rim, is_suspected=found.is_suspected)
 
 
 def _levels(samples: Samples, white: float) -> Samples:

@@ -57,6 +57,13 @@ def distinct_values(values: Array) -> Array:
     return np.unique(np.concatenate([np.unique(values[rows]) for rows in strips(values.shape)]))
 
 
+def touching_the_border(marked: PixelMask) -> PixelMask:
+    """The connected marked areas that reach the edge."""
+    border = np.ones(marked.shape, bool)
+    border[1:-1, 1:-1] = False
+    return joined(marked, border)
+
+
 def joined(weak: PixelMask, strong: PixelMask) -> PixelMask:
     """The connected parts of `weak` that hold some of `strong`, as in hysteresis thresholding."""
     parts, count = scipy.ndimage.label(weak, np.ones((3, 3)))

@@ -10,6 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from PIL import Image
+from scipy import ndimage
+from skimage import data
 
 from qlr_cli import plugins
 from qlr_cli.formats.sequence import in_natural_order
@@ -175,6 +177,17 @@ def test_outer_fills_the_corners_and_leaves_the_shadows(qlr, taken, name):
     assert load("a_filled.png")[corner].min() > 60
     assert_array_equal(load("a_filled.png")[24:], load(name)[24:])
     qlr("complete", name, "--missing-color=black", "--outer", "--inner").refused("exclude")
+
+
+@pytest.mark.parametrize("scene", [data.coffee, data.rocket, data.chelsea])
+def test_outer_follows_no_shadow_into_a_straightened_jpeg(taken, scene):
+    picture = Image.fromarray(scene()[::2, ::2])
+    picture.rotate(4, Image.Resampling.BICUBIC).save("a.jpg", quality=90)
+    corners = np.array(Image.new("1", picture.size, 1).rotate(4)) == 0
+    found = taken("a.jpg", "--missing-color", "black", "--outer")
+    assert found[corners].mean() > 0.99
+    beyond = found & ~ndimage.binary_dilation(corners, iterations=8)
+    assert beyond[3:-3, 3:-3].mean() < 0.001  # a dark edge may pass for a corner's tip
 
 
 def test_nan_is_filled_outside_a_box_that_confines_a_mask(qlr, taken):
