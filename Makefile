@@ -1,8 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python \
-  --constraint requirements.lock
+INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint requirements.lock
 WITH_UV := UV="$(abspath $(BIN))/uv"
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 # Without it, every process compiles its imports again.
@@ -29,7 +28,7 @@ demo: install
 	$(BIN)/qlr bench --limit 2 --sr 0.2 --methods tnnr,qlnf,tqlna,biharmonic,nonlocal --save --out runs/demo
 	$(BIN)/qlr report runs/demo
 
-install: $(VENV)/.installed
+install: $(VENV)/.compiled
 
 test: $(VENV)/.developing
 	$(PYTEST) -m "not system"
@@ -124,6 +123,11 @@ $(BIN)/uv:
 
 $(VENV)/.installed: pyproject.toml requirements.lock | $(BIN)/uv
 	$(INSTALL) --editable .
+	touch $@
+
+# So that the first command starts quickly. The tests compile only what they import.
+$(VENV)/.compiled: $(VENV)/.installed
+	$(INSTALL) --compile-bytecode --editable .
 	touch $@
 
 $(VENV)/.developing: $(VENV)/.installed
