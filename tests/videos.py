@@ -27,6 +27,12 @@ FFV1, H264 = "-c:v ffv1 -pix_fmt bgr0", "-c:v libx264 -preset veryfast -pix_fmt 
 SOUND = "-f lavfi -i sine=440:d=0.32"
 
 
+def system(*cases):
+    """Further cases, which `make test` leaves out as each starts FFmpeg several times."""
+    cases = (case if isinstance(case, tuple) else [case] for case in cases)
+    return [pytest.param(*case, marks=pytest.mark.system) for case in cases]
+
+
 def pan(frames=8, rows=ROWS, columns=COLUMNS):
     return np.stack([SCENE[20 : 20 + rows, 60 + t :][:, :columns] for t in range(frames)])
 

@@ -27,6 +27,7 @@ from videos import (
     probe,
     repaired,
     stream_of,
+    system,
     times_of,
 )
 
@@ -44,13 +45,6 @@ OPACITY[:, 8:16, 16:32] = 0
 TRANSPARENT = np.concatenate([pan(3), OPACITY[..., None]], axis=3)
 
 
-def from_raw(path, values, form, options):
-    ffmpeg(
-        f"-f rawvideo -pix_fmt {form} -s {COLUMNS}x{ROWS} -i - {options} {path}", values.tobytes()
-    )
-    return Path(path)
-
-
 def first_planes(path):
     video = Video(Path(path))
     return Planes.of(video.planar(next(video.frames())), video.description).copy()
@@ -60,10 +54,9 @@ def first_planes(path):
     ("name", "options"),
     [
         ("a.webm", "-c:v libvpx-vp9 -pix_fmt yuva420p -lossless 1"),
-        ("a.webm", "-c:v libvpx -pix_fmt yuva420p -auto-alt-ref 0 -qmin 0 -qmax 4 -crf 4"),
+        *system(("a.webm", "-c:v libvpx -pix_fmt yuva420p -auto-alt-ref 0 -qmin 0 -crf 4")),
         ("a.mov", "-c:v prores_ks -pix_fmt yuva444p10le"),
-        ("a.mov", "-c:v png -pix_fmt ya8"),
-        ("a.mkv", "-c:v ffv1 -pix_fmt bgra"),
+        *system(("a.mov", "-c:v png -pix_fmt ya8"), ("a.mkv", "-c:v ffv1 -pix_fmt bgra")),
     ],
 )
 def test_alpha_is_read_and_kept_in_the_lossless_file(name, options):
@@ -94,16 +87,18 @@ def test_alpha_goes_with_its_planes_and_with_a_clip_held_whole():
     assert_array_equal(decoded("b.mkv", (*SIZE, 4), "rgba")[..., 3], OPACITY)
 
 
-def striped(form, options):
+def striped(form):
     """The top field is red and the bottom field blue."""
     rows = 36 + 2 * ("10" in form)  # NTSC's 486 are no multiple of four either
     frames = np.zeros((2, rows, 64, 3), np.uint8)
     frames[:, ::2, :, 0] = frames[:, 1::2, :, 2] = 255
-    encoded("a.mkv", frames, f"-vf scale=interl=1,format={form},setfield=bff -c:v ffv1 {options}")
+    encoded(
+        "a.mkv", frames, f"-vf scale=interl=1,format={form},setfield=bff -c:v ffv1 -field_order bb"
+    )
 
 
 def test_interlaced_fields_keep_their_own_colours():
-    striped("yuv422p", "-field_order bb")
+    striped("yuv422p")
     assert copied("a.mkv", "b.mp4").losses == ["chroma resolution (it becomes 4:2:0)"]
     first = frames_of(probe("b.mp4", "frames"))[0]
     assert (first["interlaced_frame"], first["top_field_first"]) == (1, 0)
@@ -115,7 +110,7 @@ def test_interlaced_fields_keep_their_own_colours():
 
 
 def test_interlacing_is_kept_or_named():
-    striped("yuv422p10le", "-field_order bb")
+    striped("yuv422p10le")
     assert not copied("a.mkv", "b.mkv").losses
     assert stream_of(probe("b.mkv"))["field_order"] in ("bb", "bt")
     assert "its odd size" in str(copied("a.mkv", "b.mp4").losses)
@@ -135,7 +130,7 @@ def test_sound_of_24_bits_stays_exact():
 
 
 @pytest.mark.parametrize(
-    ("name", "layout"), [("b.mkv", "2.1"), ("b.mp4", "5.1"), ("b.webm", "5.1")]
+    ("name", "layout"), [("b.mkv", "2.1"), ("b.mp4", "5.1"), *system(("b.webm", "5.1"))]
 )
 def test_the_bass_channel_is_kept(name, layout):
     bass = "-f lavfi -i aevalsrc=0|0|sin(400*t)/2:c=2.1:d=0.32:s=48000"
@@ -147,7 +142,7 @@ def test_the_bass_channel_is_kept(name, layout):
     assert wave.std() == pytest.approx(0.5 / 2**0.5, rel=0.1)
 
 
-@pytest.mark.parametrize("name", ["b.mkv", "b.mp4", "b.mov"])
+@pytest.mark.parametrize("name", ["b.mp4", *system("b.mkv", "b.mov")])
 def test_a_phones_tags_and_a_timecode_are_kept(qlr, name):
     tags = {"location.ISO6709": "+48.8577+002.2950/", "make": "Apple", "creationdate": "2024-05-01"}
     stated = " ".join(f"-metadata com.apple.quicktime.{k}={v}" for k, v in tags.items())
@@ -194,7 +189,7 @@ def test_metadata_of_360_degrees_is_kept_or_named(name):
     assert is_named != ("equirectangular" in str(probe(name)))
 
 
-@pytest.mark.parametrize("name", ["b.mkv", "b.mp4", "b.webm"])
+@pytest.mark.parametrize("name", ["b.mkv", *system("b.mp4", "b.webm")])
 def test_chroma_siting_is_kept(name):
     encoded("a.mp4", pan(2), f"{H264} -x264-params chromaloc=2")
     assert not copied("a.mp4", name).losses
@@ -223,7 +218,8 @@ def test_a_loss_that_nobody_foresaw_is_named(monkeypatch):
 
 def test_grey_of_limited_range_keeps_its_black_and_white(qlr):
     stored = np.broadcast_to(np.repeat(np.uint8([16, 235]), COLUMNS // 2), (2, *SIZE))
-    from_raw("a.mkv", stored, "gray", "-c:v ffv1 -vf setparams=range=tv")
+    source = f"-f rawvideo -pix_fmt gray -s {COLUMNS}x{ROWS} -i -"
+    ffmpeg(f"{source} -c:v ffv1 -vf setparams=range=tv a.mkv", stored.tobytes())
     assert_array_equal(read_picture(Path("a.mkv")).colour[0, [0, -1], 0, 0], [0, 255])
     planes = first_planes("a.mkv")
     assert_array_equal(planes.samples()[0, [0, -1], 0], [0, planes.white])
@@ -244,6 +240,7 @@ def test_the_text_of_a_cue_stays_text(name):
     assert all(cue in written for cue in cues)
 
 
+@pytest.mark.system  # in a process of its own, which x265 would abort
 def test_a_small_clip_of_ten_bits_becomes_mp4():
     encoded("a.mkv", pan(), "-c:v ffv1 -pix_fmt yuv420p10le")
     subprocess.run([*COMMAND, "complete", "a.mkv", *BOX, *QUICK, "-o", "b.mp4"], check=True)

@@ -24,6 +24,7 @@ from videos import (
     probe,
     repaired,
     stream_of,
+    system,
     times_of,
 )
 
@@ -55,8 +56,7 @@ def clicks_of(path):
     ("source", "codecs", "name"),
     [
         ("a.ts", f"{H264} -c:a aac", "b.mkv"),
-        ("a.mpg", "-bf 2", "b.mp4"),
-        ("a.flv", f"{H264} -c:a aac", "b.mkv"),
+        *system(("a.mpg", "-bf 2", "b.mp4"), ("a.flv", f"{H264} -c:a aac", "b.mkv")),
     ],
 )
 def test_recordings_that_were_joined_follow_each_other(qlr, source, codecs, name):
@@ -75,7 +75,7 @@ def test_sound_that_outlasts_its_recording_is_not_cut_at_the_join():
     assert times_of("b.mkv")[10] > 0.89
 
 
-@pytest.mark.parametrize("codec", ["aac", "mp2"])
+@pytest.mark.parametrize("codec", ["aac", *system("mp2")])
 def test_sound_may_change_its_rate_and_channels_at_a_join(codec):
     options = [f"{H264} -c:a {codec} {setup}" for setup in ("-ac 2", "-ar 32000")]
     parts = [encoded("a.ts", pan(25), each, CLICK).read_bytes() for each in options]
@@ -110,7 +110,10 @@ def test_segments_of_one_clock_and_a_long_pause_are_no_joins():
 
 @pytest.mark.parametrize(
     ("source", "start", "name"),
-    [("a.ts", 36000, "b.mkv"), ("a.ts", 2**33 / 90_000 - 1.9, "b.mp4"), ("a.mkv", 600, "b.mp4")],
+    [
+        ("a.ts", 36000, "b.mkv"),
+        *system(("a.ts", 2**33 / 90_000 - 1.9, "b.mp4"), ("a.mkv", 600, "b.mp4")),
+    ],
 )
 def test_the_output_starts_at_zero_with_its_sound_in_step(qlr, source, start, name):
     encoded(source, pan(25), f"{H264} -c:a aac -output_ts_offset {start}", CLICK)
@@ -140,15 +143,11 @@ def test_a_broadcast_may_begin_and_end_in_mid_frame():
     ("name", "options"),
     [
         ("a.mkv", H264),
-        ("a.webm", "-deadline realtime -cpu-used 8"),
-        ("a.mp4", H264),
         ("a.mp4", f"{H264} -g 1 -movflags frag_keyframe+empty_moov"),
         ("a.avi", "-c:v mjpeg"),
         ("a.ts", H264),
-        ("a.mpg", ""),
-        ("a.flv", H264),
-        ("a.wmv", ""),
-        ("a.mxf", ""),
+        *system(("a.webm", "-deadline realtime -cpu-used 8"), ("a.mp4", H264), ("a.flv", H264)),
+        *system(("a.mpg", ""), ("a.wmv", ""), ("a.mxf", "")),
     ],
 )
 def test_a_video_that_has_lost_frames_is_refused(qlr, name, options):
@@ -162,6 +161,7 @@ def test_a_video_that_has_lost_frames_is_refused(qlr, name, options):
     assert [path.read_bytes() for path in Path().iterdir()] == [data]
 
 
+@pytest.mark.system
 def test_the_command_that_is_given_salvages_the_file(qlr):
     data = bytearray(encoded("a.mkv", NOISE[:40], f"{H264} -g 10", CLICK).read_bytes())
     data[len(data) // 2 : len(data) // 2 + 4096] = bytes(4096)

@@ -35,6 +35,7 @@ from videos import (
     repaired,
     stream_of,
     subtitles,
+    system,
     times_of,
     turned,
     yuv_of,
@@ -49,11 +50,6 @@ from qlr_cli.methods.base import Result
 
 pytest.importorskip("av")
 pytestmark = needs_ffmpeg
-
-
-def system(*values):
-    """Further cases, which `make test` leaves out as each starts FFmpeg several times."""
-    return [pytest.param(value, marks=pytest.mark.system) for value in values]
 
 
 def painted(frames, colour=(255, 0, 255), where=HOLE):

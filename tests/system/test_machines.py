@@ -66,6 +66,7 @@ def test_an_upgrade_runs_the_new_kernels(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.system
 @pytest.mark.parametrize(
     "fault", ["sys.modules['numba'] = None", "import numba.extending as e; del e.lower_builtin"]
 )
@@ -140,12 +141,12 @@ from qlr_cli.methods.base import Method
 def show():
     print(max((i["num_threads"] for i in threadpool_info() if i["user_api"] == "blas"), default=0))
 
-def held(*arguments, run=Method.pieces):
+def held(*arguments, run=Method.solve_window):
     inside.release()
     go[threading.current_thread()].wait(60)
     return run(*arguments)
 
-Method.pieces, inside, go = held, threading.Semaphore(0), {}
+Method.solve_window, inside, go = held, threading.Semaphore(0), {}
 show()
 for _ in range(2):
     caller = threading.Thread(target=lambda: complete(np.eye(9), np.eye(9), "biharmonic", jobs=1))
