@@ -102,10 +102,11 @@ def _tell(outcome: "Outcome", output: Path) -> None:
             f"kept {', '.join(outcome.unrecorded)}, which you may have changed: "
             "qlr has no record of writing them"
         )
-    if outcome.fresh:
-        common.say(f"compare them with the fresh {' and '.join(outcome.fresh)}")
+    fresh = list(outcome.fresh)
     if MAIN_FILE in outcome.changed + outcome.unrecorded and SECTION in outcome.written:
-        common.say(f"the fresh text is in {SECTION}")
+        fresh.append(SECTION)  # the kept document may hold a text of its own
+    if fresh:
+        common.say(f"the fresh text is in {' and '.join(fresh)}")
     if outcome.outdated:
         common.say(f"warning: the kept text sets {', '.join(outcome.outdated)} of an earlier run")
     if outcome.changed or outcome.unrecorded:

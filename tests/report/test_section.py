@@ -15,7 +15,7 @@ import pytest
 from helpers import MEAN_FILL, REFERENCE, ROOT, decibels, load, photo, rows_of, save, write
 from skimage.metrics import structural_similarity
 
-from qlr_cli.bench.workers.task import TRACE_COLUMNS
+from qlr_cli.bench.workers.trace import TRACE_COLUMNS
 from qlr_cli.methods.registry import METHODS
 from qlr_cli.report.figures import plots, style
 from qlr_cli.report.figures.comparison import side_by_side

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from qlr_cli.bench.workers.task import TRACE_COLUMNS
+from qlr_cli.bench.workers.trace import TRACE_COLUMNS
 from qlr_cli.report.conditions import Condition, by_condition
 from qlr_cli.report.figures import plots
 from qlr_cli.report.figures.sweeps import sweeps
