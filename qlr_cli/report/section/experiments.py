@@ -71,6 +71,7 @@ def _split(cells: pd.DataFrame, ours: str | None) -> tuple[pd.DataFrame, pd.Data
 
 def _passages(part: Part) -> list[Passage]:
     with style.styled():
-        found = [findings.means(part), findings.paired_tests(part), findings.ablation(part)]
-        found += [findings.single_images(part), plotted(part), pictured(part)]
+        # The wide tables come first, or a narrow one between them would take a page for itself.
+        found = [findings.means(part), findings.single_images(part), findings.paired_tests(part)]
+        found += [findings.ablation(part), plotted(part), pictured(part)]
     return [passage for passage in found if passage]
