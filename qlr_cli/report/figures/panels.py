@@ -43,7 +43,7 @@ def panels(
 
 def scale_for_score(axes: Any, score: Score) -> None:
     """After plotting: a score that is printed with an exponent gets a log axis, if it needs one."""
-    values = np.concatenate([np.asarray(line.get_ydata(), float) for line in axes.lines] or [[]])
+    values = np.array([value for line in axes.lines for value in line.get_ydata()], float)
     values = values[np.isfinite(values) & (values > 0)]
     if score.notation == "e" and values.size and values.max() > 10 * values.min():
         axes.set_yscale("log", nonpositive="mask")

@@ -44,7 +44,7 @@ _UNCHECKED = Origin(
 _PART_OF_QLR = Origin("{} is a method of qlr itself.", "{} are methods of qlr itself.", False)
 _SCIKIT_IMAGE = Origin("{} is taken from scikit-image.", "{} are taken from scikit-image.", False)
 _OPENCV = Origin("{} is taken from OpenCV.", "{} are taken from OpenCV.", False)
-_SCIPY = Origin("{} is built on the median filter of SciPy.", is_reimplemented=False)
+_SCIPY = Origin("{} is built on SciPy.", "{} are built on SciPy.", False)
 
 ORIGINS = {
     **dict.fromkeys(["halrtc", "tnn", "t-ctv"], _AGREES),
@@ -56,7 +56,7 @@ ORIGINS = {
     **dict.fromkeys(["nonlocal", "textured"], _PART_OF_QLR),
     **dict.fromkeys(["biharmonic", "nl-means"], _SCIKIT_IMAGE),
     **dict.fromkeys(["telea", "fsr-fast"], _OPENCV),
-    "median": _SCIPY,
+    **dict.fromkeys(["median", "nearest"], _SCIPY),
 }
 # The authors of these published a form for outliers too, against which ours was checked.
 _CHECKED_WITH_OUTLIERS = "tnn", "t-ctv"
