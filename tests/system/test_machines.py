@@ -133,26 +133,28 @@ def test_no_library_is_reached_by_a_private_name():
 
 OVERLAPPING_CALLS = """
 import threading
+from dataclasses import replace
 import numpy as np, scipy.linalg
 from threadpoolctl import threadpool_info
 from qlr_cli import complete
-from qlr_cli.methods.base import Method
+from qlr_cli.methods.registry import METHODS
 
 def show():
     print(max((i["num_threads"] for i in threadpool_info() if i["user_api"] == "blas"), default=0))
 
-def held(*arguments, run=Method.solve_window):
+def held(*arguments, run=METHODS["biharmonic"].solve):
     inside.release()
     go[threading.current_thread()].wait(60)
     return run(*arguments)
 
-Method.solve_window, inside, go = held, threading.Semaphore(0), {}
+METHODS["biharmonic"] = replace(METHODS["biharmonic"], solve=held)
+inside, go = threading.Semaphore(0), {}
 show()
 for _ in range(2):
     caller = threading.Thread(target=lambda: complete(np.eye(9), np.eye(9), "biharmonic", jobs=1))
     go[caller] = threading.Event()
     caller.start()
-    inside.acquire(timeout=60)
+    assert inside.acquire(timeout=60)
 show()
 for caller, leave in go.items():  # the first in is the first out
     leave.set()
