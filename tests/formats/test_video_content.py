@@ -235,7 +235,8 @@ def test_the_text_of_a_cue_stays_text(name):
     cues = ["1 < 2 & AT&T --> x &amp; y", "at once"]
     Path("s.srt").write_text("".join(f"1\n00:00:00,100 --> 00:00:00,250\n{c}\n\n" for c in cues))
     encoded("a.mkv", pan(), f"{FFV1} -c:s copy", "-i s.srt")
-    copied("a.mkv", name)
+    losses = copied("a.mkv", name).losses
+    assert losses == (["the ends of subtitles that overlap"] if name == "b.mp4" else [])
     written = ffmpeg(f"-i {name} -c:s text -f srt -").decode()
     assert all(cue in written for cue in cues)
 

@@ -11,10 +11,11 @@ import numpy as np
 
 from qlr_cli._arrays import Array
 from qlr_cli.formats.video.description import UNSPECIFIED, Description
+from qlr_cli.formats.video.packets import Packets
 from qlr_cli.formats.video.pyav import main_stream, opened
+from qlr_cli.formats.video.sound import channel_names
 from qlr_cli.formats.video.source import STREAM_NAMES, Video
-from qlr_cli.formats.video.timeline import Packets
-from qlr_cli.formats.video.tracks import channel_names, lasting_tags
+from qlr_cli.formats.video.tracks import lasting_tags
 
 _ROUNDING = 0.002  # seconds; Matroska counts milliseconds
 _PADDING = 0.25  # seconds that encoders of sound may add or drop, beside the length of a packet

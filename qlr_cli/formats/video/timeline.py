@@ -1,95 +1,32 @@
-"""Read every packet of a file without decoding it: is any lost, and when is each to be shown?
+"""When each packet of a file is to be shown, and whether any is missing between two others.
 
 A transport stream's clock starts anywhere, and starts again where two recordings were joined. The
 timeline begins at zero and runs on across each join, with one offset for all streams.
 """
 
-from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from qlr_cli._arrays import Array
-from qlr_cli.formats.video.pyav import damaged, ffmpeg_log, library, main_stream, opened, reading
+from qlr_cli.formats.video.packets import JITTER, Packets, demuxed, read_contents
+from qlr_cli.formats.video.pyav import damaged, library
 
-# In seconds. A clock that goes back or leaps ahead by more has started again, as in FFmpeg.
-_JITTER, _LEAP = 0.1, 10.0
 _NEAR = 1.0  # seconds; a stream's packets may lie so far from those of the same time in another
 # These formats may be cut anywhere and joined with `cat`, so they can begin and end in mid-frame.
 _BROADCAST_FORMATS = "mpeg", "mpegts"
 _LONGEST_PACKET = 2048  # bytes, in such a format
-# These demuxers skip what is damaged, and tell only the log.
-_SKIPPING_FORMATS = "matroska,webm", "flv", "asf"
-_LIVE_END = "File ended prematurely"  # of a recording; a file that states its length is measured
-
-
-@dataclass(frozen=True)
-class Packets:
-    """Those of one stream, in the file's order. Each array is (packets,); times are in seconds."""
-
-    shown: Array  # NaN where the file does not say, or hides the packet
-    decoded: Array
-    duration: Array
-    position: Array  # in the file, in bytes
-    is_key: Array
-    is_corrupt: Array
-    is_hidden: Array  # by an edit list
-
-    @classmethod
-    def of(cls, rows: "array[float]", tick: float) -> "Packets":
-        """From the values of `_row`, one packet after another."""
-        columns = np.array(rows).reshape(-1, 7).T
-        shown, decoded, duration = columns[:3] * tick
-        is_key, is_corrupt, is_hidden = columns[4:] > 0
-        shown = np.where(is_hidden, np.nan, np.where(np.isnan(shown), decoded, shown))
-        position = np.maximum.accumulate(columns[3])  # only the first of a bundle has one
-        return cls(shown, decoded, duration, position, is_key, is_corrupt, is_hidden)
-
-    def where(self, chosen: Array) -> "Packets":
-        """Those that a boolean array chooses."""
-        return Packets(*(values[chosen] for values in vars(self).values()))
-
-    @property
-    def start(self) -> float:
-        """When the first is shown; infinity if there is none."""
-        return float(np.fmin.reduce(self.shown, initial=np.inf))
-
-    @property
-    def end(self) -> float:
-        """When the last has been shown; minus infinity if there is none."""
-        return float(np.fmax.reduce(self.shown + self.duration, initial=-np.inf))
-
-    def restarts(self, is_broadcast: bool, jitter: float = _JITTER) -> Array:
-        """The numbers of the packets at which the clock starts again."""
-        if is_broadcast:
-            steps = np.diff(self.decoded)
-            return 1 + np.flatnonzero((steps < -jitter) | (steps > _LEAP))
-        # Only key frames are sure to be stored in the order in which they are shown.
-        return 1 + np.flatnonzero(self.is_key[1:] & (np.diff(self.shown) < -jitter))
 
 
 class Timeline:
     """The times of a file's packets on one clock. Making it refuses a file that has lost some."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
-        with ffmpeg_log("ERROR") as log, opened(path) as container, reading(path):
-            form, video = container.format.name, main_stream(container)
-            self._video, self._is_broadcast = video.index, form in _BROADCAST_FORMATS
-            self._sounds = [stream.index for stream in container.streams.audio]
-            stored = _read_all(container)
-            self._check_frame_count(_stated_frames(container, video), stored[self._video])
-            with ffmpeg_log("INFO"):
-                listed = container.dumps_format().count("  Stream #")
-            # PyAV passes on no packet of a stream that it did not find at the start.
-            self.has_late_streams = listed > len(container.streams)
-            origin = (container.start_time or 0) / 1e6
-        for _, source, message in log:
-            if source == form and form in _SKIPPING_FORMATS and not message.startswith(_LIVE_END):
-                raise damaged(path, " ".join(message.split()))
+        form, origin, self._video, self._sounds, stored, self.has_late_streams = read_contents(path)
+        self._path, self._is_broadcast = path, form in _BROADCAST_FORMATS
         if not self._is_broadcast:  # where sound before zero is a lead-in, and not to be heard
             origin = min(max(origin, 0.0), stored[self._video].start)
         self.origin = origin  # the file's own time at this clock's zero
@@ -112,7 +49,7 @@ class Timeline:
     def packets(self, container: Any, streams: list[Any]) -> Iterator[Any]:
         """PyAV's packets of these streams of the file, with their times on this clock."""
         numbers = dict.fromkeys(self.streams, -1)
-        for packet in _demuxed(container, streams):
+        for packet in demuxed(container, streams):
             index = packet.stream.index
             numbers[index] = number = numbers[index] + 1
             if number >= len(self._shifts[index]):
@@ -142,11 +79,6 @@ class Timeline:
         """Whether what is shown then lies where a recording was cut."""
         return self._is_broadcast if time is None else bool((abs(self._cuts - time) < slack).any())
 
-    def _check_frame_count(self, stated: int, video: Packets) -> None:
-        if len(video.shown) < stated:
-            cause = f"only {len(video.shown)} of its {stated} frames can be found"
-            raise damaged(self._path, cause)
-
     def _find_joins(self, stored: dict[int, Packets]) -> list[float]:
         """Where in the file each recording but the first begins, in bytes."""
         video, sounds = stored[self._video], [stored[index] for index in self._sounds]
@@ -165,7 +97,7 @@ class Timeline:
     def _offsets(self, stored: dict[int, Packets]) -> Array:
         """(recordings,): the frames follow without a gap, unless there is sound between them."""
         offsets = [-self.origin]
-        slack = {self._video: 0.0} | dict.fromkeys(self._sounds, _JITTER)
+        slack = {self._video: 0.0} | dict.fromkeys(self._sounds, JITTER)
         recording_of = {index: self._recording_of(stored[index]) for index in slack}
         for later in range(1, self.recordings):
             overlaps = (
@@ -185,7 +117,7 @@ class Timeline:
 
     def _check_continuity(self, index: int) -> None:
         packets = self.streams[index]
-        for number in packets.restarts(False, _JITTER if index == self._video else _NEAR):
+        for number in packets.restarts(False, JITTER if index == self._video else _NEAR):
             cause = f"its clock goes back at {packets.shown[number - 1]:.1f} s"
             raise damaged(self._path, cause)
         broken = packets.shown[packets.is_corrupt]
@@ -222,36 +154,6 @@ class Timeline:
             part = video.where(self._recording_of(video) == number)
             times += [*part.shown[part.shown <= part.where(part.is_key).start], *part.shown[-1:]]
         return np.array(times)
-
-
-def _demuxed(container: Any, streams: list[Any]) -> Iterator[Any]:
-    for packet in container.demux(streams):
-        if packet.size:
-            yield packet
-        elif packet.dts is None and packet.pos is None:
-            return  # PyAV ends with a dummy for each stream, and fails on one that came late
-
-
-def _row(packet: Any) -> tuple[float, ...]:
-    """The fields of `Packets`, with times in ticks."""
-    times = (np.nan if time is None else time for time in (packet.pts, packet.dts))
-    flags = packet.is_keyframe, packet.is_corrupt, packet.is_discard
-    return *times, packet.duration or 0, packet.pos or 0, *flags
-
-
-def _read_all(container: Any) -> dict[int, Packets]:
-    streams = list(container.streams)
-    rows = {stream.index: array("d") for stream in streams}
-    for packet in _demuxed(container, streams):
-        rows[packet.stream.index].extend(_row(packet))
-    return {s.index: Packets.of(rows[s.index], float(s.time_base or 1)) for s in streams}
-
-
-def _stated_frames(container: Any, video: Any) -> int:
-    """How many the file lists, at the least."""
-    if container.format.name == "mxf":  # its clock ticks once for each frame
-        return int(video.duration or 0)
-    return sum(entry.size > 0 for entry in video.index_entries) if video.frames else 0
 
 
 def _runs_through(sound: Packets, position: float) -> bool:

@@ -4,11 +4,11 @@ import html
 import re
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from importlib import import_module
 from math import ceil
 from typing import Any
 
-from qlr_cli.formats.video.pyav import library, main_stream, opened, reading
+from qlr_cli.formats.video import sound
+from qlr_cli.formats.video.pyav import library, main_stream, reading
 from qlr_cli.formats.video.source import LATE_STREAM, STREAM_NAMES, Video
 
 # What ordinary players expect in each container, by the names of FFmpeg's decoders. Matroska
@@ -24,11 +24,7 @@ _SOUND_CODECS = {"matroska": "flac", "mp4": "aac", "mov": "aac", "webm": "libopu
 _SUBTITLE_CODECS = {"matroska": "srt", "mp4": "mov_text", "mov": "mov_text", "webm": "webvtt"}
 _SHOWN_AS = {"flac": "FLAC", "aac": "AAC", "libopus": "Opus"}
 _TEXT_SUBTITLES = "mov_text", "srt", "subrip", "ass", "ssa", "webvtt", "text"
-_LAYOUTS = "mono", "stereo", "3.0", "quad", "5.0", "5.1", "6.1", "7.1"  # that AAC and Opus share
-_MOST_CHANNELS = 8
-_ADTS_SETUP = 0xFDC0  # the bits of the header of AAC that hold its profile, rate and channels
 _QUICKTIME = "mp4", "mov"
-_BITS_A_SECOND = 96_000  # for each channel of sound that is converted
 _PRIMING = Fraction(1, 10)  # seconds of sound before the start, which a decoder needs
 # Tags that describe the source's own encoding or container.
 _STALE_TAG = re.compile(
@@ -53,7 +49,7 @@ class Tracks:
         self.conversions: list[str] = []  # phrases for the user
         self.losses = [LATE_STREAM] if video.timeline.has_late_streams else []
         self.carried: list[int] = []  # the numbers of the source's streams
-        self._path, self._timeline, self._av = video.path, video.timeline, library(video.path)
+        self._video, self._path, self._timeline = video, video.path, video.timeline
         self._source, self._output, self._container = source, output, container
         self._carriers: dict[int, Carrier] = {}
         self._encoders: list[Any] = []
@@ -105,7 +101,9 @@ class Tracks:
         hides_lead_in = self._container in _QUICKTIME
         with reading(self._path):
             for packet in self._timeline.packets(self._source, streams):
-                if hides_lead_in or _time_of(packet) > -_PRIMING:
+                time = _time_of(packet)
+                is_cut_out = packet.is_discard and time > 0  # by an edit list
+                if not is_cut_out and (hides_lead_in or time > -_PRIMING):
                     yield packet
 
     def _add(self, stream: Any) -> None:
@@ -125,9 +123,9 @@ class Tracks:
             return None
         if not re.fullmatch(_COPIED[self._container], context.name):
             return None
-        if self._container == "matroska" and _needs_flac_for_its_layout(context):
-            return None
-        if context.name == "aac" and not context.extradata and self._changes_its_setup(stream):
+        if stream.type == "audio" and not sound.survives_copying(
+            self._video, stream, self._container
+        ):
             return None
         try:
             added = self._output.add_stream_from_template(stream)
@@ -141,28 +139,14 @@ class Tracks:
         self._carriers[stream.index] = carry
         return added
 
-    def _changes_its_setup(self, stream: Any) -> bool:
-        """A broadcast states the rate and channels of AAC in each packet, and a file only once."""
-        with opened(self._path) as container, reading(self._path):
-            packets = self._timeline.packets(container, [container.streams[stream.index]])
-            headers = (int.from_bytes(bytes(packet)[:4]) for packet in packets)
-            return len({header & _ADTS_SETUP for header in headers if header >> 20 == 0xFFF}) > 1
-
     def _add_sound(self, stream: Any) -> Any:
         given, codec = stream.codec_context, _SOUND_CODECS[self._container]
-        if stream.type != "audio" or not _is_understood(stream) or given.channels > _MOST_CHANNELS:
+        if stream.type != "audio" or not _is_understood(stream):
             return None
-        allowed = self._av.Codec(codec, "w").audio_rates or [given.rate]
-        added = self._output.add_stream(codec, given.rate if given.rate in allowed else 48_000)
-        context, layout = added.codec_context, _named(given.layout)
-        if codec == "flac":
-            context.layout = layout
-            context.format = "s32" if given.format.bits > 16 else "s16"  # it takes 24 of the 32
-        else:
-            context.layout = _usual_layout_holding(layout)
-            context.bit_rate = given.channels * _BITS_A_SECOND
-
-        resample = _Resampler(context)
+        if given.channels > sound.MOST_CHANNELS:
+            return None
+        added = sound.add_encoder(self._output, codec, given)
+        resample = sound.Resampler(added.codec_context)
 
         def carry(packet: Any) -> list[Any]:
             with reading(self._path):
@@ -188,35 +172,20 @@ class Tracks:
                 text = b"\n".join(line.dialogue for line in packet.decode()).strip()
             if not text:
                 return []
-            cue = self._av.Packet(_cue(text, codec))
+            cue = library(self._path).Packet(_cue(text, codec))
             cue.stream, cue.time_base, cue.duration = added, packet.time_base, packet.duration
             cue.pts = cue.dts = packet.pts
             return [cue]
 
         self._carriers[stream.index] = carry
         self.conversions.append("the subtitles as plain text")
+        cues = self._timeline.streams[stream.index]
+        if (
+            codec == "mov_text"
+            and (cues.shown[1:] < (cues.shown + cues.duration)[:-1] - 1e-3).any()
+        ):
+            self.losses.append("the ends of subtitles that overlap")  # it shows one at a time
         return added
-
-
-class _Resampler:
-    """Sound as an encoder takes it, even where a broadcast changes its rate or its channels."""
-
-    def __init__(self, encoder: Any) -> None:
-        self._wanted = encoder.format, encoder.layout, encoder.rate
-        self._tick, self._built_for = Fraction(1, encoder.rate), ""
-        self._resampler: Any = None
-
-    def __call__(self, frames: list[Any]) -> Iterator[Any]:
-        for frame in frames:
-            kind = f"{frame.format.name} {frame.layout.name} {frame.rate}"
-            if kind != self._built_for:
-                self._resampler = import_module("av").AudioResampler(*self._wanted)
-                self._built_for = kind
-            for alike in self._resampler.resample(frame):
-                if alike.pts is not None:
-                    alike.pts = round(alike.pts * alike.time_base / self._tick)
-                alike.time_base = self._tick
-                yield alike
 
 
 def lasting_tags(tags: dict[str, str]) -> dict[str, str]:
@@ -227,35 +196,6 @@ def lasting_tags(tags: dict[str, str]) -> dict[str, str]:
 def needs_free_tags(source: Any) -> bool:
     """Whether the file has tags such as com.apple.quicktime.make, which MP4 holds only if told."""
     return any("." in key for key in source.metadata)
-
-
-def channel_names(layout: Any) -> set[str]:
-    """Of PyAV's layout. The one pair of surround channels may be called side or back."""
-    names = {channel.name for channel in _named(layout).channels}
-    if "BL" in names:
-        return names
-    return {{"SL": "BL", "SR": "BR"}.get(name, name) for name in names}
-
-
-def _named(layout: Any) -> Any:
-    """A layout that states only a number of channels, as FFmpeg takes it."""
-    if layout.channels[0].name == "NONE" and layout.nb_channels <= _MOST_CHANNELS:
-        return type(layout)(f"{layout.nb_channels}c")
-    return layout
-
-
-def _usual_layout_holding(layout: Any) -> Any:
-    """The smallest that has all its channels, or else one of as many, into which they are mixed."""
-    usual = [type(layout)(name) for name in _LAYOUTS]
-    holding = (each for each in usual if channel_names(layout) <= channel_names(each))
-    return next(holding, usual[layout.nb_channels - 1])
-
-
-def _needs_flac_for_its_layout(sound: Any) -> bool:
-    """Matroska states no layout for PCM. FLAC does, but holds only 24 bits."""
-    if not re.match(r"pcm_[su](8|16|24)", sound.name):
-        return False
-    return bool(2 < sound.channels <= _MOST_CHANNELS and sound.layout.channels[0].name != "NONE")
 
 
 def _is_understood(stream: Any) -> bool:
