@@ -180,6 +180,13 @@ def test_an_avi_is_measured_to_its_last_chunk(qlr):
     assert Video(Path("a.avi")).count == len(times_of("a.avi")) == 8
     Path("a.avi").write_bytes(first + further + bytes(700))
     qlr("complete", "a.avi", *BOX).refused("truncated", "300 bytes")
+    at = first.index(b"JUNK")  # FFmpeg keeps this room for the list of the chunks' indexes
+    listed = (
+        b"indx" + first[at + 4 : at + 12] + (1).to_bytes(4, "little") + first[at + 16 : at + 32]
+    )
+    listed += (len(first) + 500).to_bytes(8, "little")
+    Path("a.avi").write_bytes(first[:at] + listed + first[at + len(listed) :])
+    qlr("complete", "a.avi", *BOX).refused("truncated", "500 bytes")
 
 
 @pytest.mark.parametrize("name", ["a.flv", "a.wmv", "a.mxf"])

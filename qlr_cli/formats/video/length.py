@@ -1,5 +1,6 @@
 """Whether a file is as long as its container says. FFmpeg takes an early end for the end."""
 
+import re
 from pathlib import Path
 from typing import BinaryIO
 from uuid import UUID
@@ -27,7 +28,7 @@ def fault_of_length(path: Path) -> str:
             if erased:
                 return f"nothing can be read from byte {stated} on"
         elif start.startswith(b"RIFF"):
-            stated = _end_of_riff_chunks(file)
+            stated = max(_end_of_riff_chunks(file), _last_index_of_avi(file))
         elif start.startswith(b"FLV"):
             stated = _end_of_flv_tags(file, int.from_bytes(start[5:9]) + 4, size)
         elif start == ASF_SIGNATURE:
@@ -69,6 +70,16 @@ def _end_of_riff_chunks(file: BinaryIO) -> int:
             break
         end += end % 2 + 8 + content
     return end
+
+
+def _last_index_of_avi(file: BinaryIO) -> int:
+    """Where the header says that the last chunk's index is; 0 if it lists none."""
+    header = _read_at(file, 0, 2**16).partition(b"movi")[0]
+    found = re.search(rb"indx....\x04\0\0\0(....)", header, re.DOTALL)
+    if not found or not (count := int.from_bytes(found[1], "little")):
+        return 0
+    last = found.end() + 16 * count  # each entry has 16 bytes, as has what precedes the first
+    return int.from_bytes(header[last : last + 8], "little")
 
 
 def _end_of_flv_tags(file: BinaryIO, position: int, size: int) -> int:
