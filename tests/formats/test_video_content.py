@@ -203,6 +203,12 @@ def test_two_views_side_by_side_keep_their_shape():
     assert (stream["sample_aspect_ratio"], stream["tags"]["stereo_mode"]) == ("2:1", "left_right")
 
 
+def test_an_older_pyav_is_named_as_the_cause(qlr, monkeypatch):
+    encoded("a.mkv", pan(2), FFV1)
+    monkeypatch.setattr("av.__version__", "14.1.0")
+    qlr("complete", "a.mkv", *BOX).refused("a.mkv", "PyAV 18.1.1 or later")
+
+
 def test_a_loss_that_nobody_foresaw_is_named(monkeypatch):
     def careless(output, encoding, threads, add=sink._add_video_stream):
         stream = add(output, encoding, threads)

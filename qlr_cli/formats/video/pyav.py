@@ -1,5 +1,6 @@
 """PyAV, which is optional, and FFmpeg's filters through it."""
 
+import re
 import shlex
 import threading
 from collections.abc import Iterator
@@ -13,7 +14,7 @@ from uuid import UUID
 from qlr_cli._errors import InputError, one_line
 
 ASF_SIGNATURE = UUID("75b22630-668e-11cf-a6d9-00aa0062ce6c").bytes_le  # of WMV
-_OLDEST = 18, 1  # earlier versions can neither read nor state the order of fields
+_OLDEST = "18.1.1"  # the first that can both state the order of fields and list side data
 _LOG_OWNER = threading.RLock()  # FFmpeg has one log for the whole process
 
 
@@ -28,16 +29,16 @@ def library(path: Path) -> Any:
         av = import_module("av")
     except ImportError:
         av = None
-    if av is None or _version(av) < _OLDEST:
+    if av is None or _numbers(av.__version__) < _numbers(_OLDEST):
         raise InputError(
-            f"{path}: video needs PyAV {_OLDEST[0]}.{_OLDEST[1]} or later; "
+            f"{path}: video needs PyAV {_OLDEST} or later; "
             "install qlr with its `video` extra, or pip install --upgrade av"
         )
     return av
 
 
-def _version(av: Any) -> tuple[int, ...]:
-    return tuple(map(int, av.__version__.split(".")[:2]))
+def _numbers(version: str) -> list[int]:
+    return [int(number) for number in re.findall(r"\d+", version)]
 
 
 def salvage_command(path: Path) -> str:
@@ -62,7 +63,7 @@ def opened(path: Path) -> Iterator[Any]:
     # From a stream, and with no protocol, so that a playlist in disguise can open nothing else.
     options = {"protocol_whitelist": "none"}
     # A tag may be in any encoding. From version 19, PyAV allows for that, and has no such option.
-    lenient = {"metadata_errors": "replace"} if _version(av) < (19, 0) else {}
+    lenient = {"metadata_errors": "replace"} if _numbers(av.__version__) < [19] else {}
     with path.open("rb") as file:
         if file.peek().startswith(ASF_SIGNATURE):  # or damaged packets are skipped in silence
             options["no_resync_search"] = "1"
