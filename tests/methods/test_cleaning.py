@@ -18,7 +18,7 @@ from qlr_cli.methods.patches import NONLOCAL, regimes
 from qlr_cli.methods.patches.cleaning import mixture
 from qlr_cli.methods.patches.cleaning.levels import estimate_data_term
 from qlr_cli.methods.patches.cleaning.outliers import predictions
-from qlr_cli.methods.patches.kernels import load_steps, plain, weighted
+from qlr_cli.methods.patches.kernels import load_steps, plain, weighted, wiener
 from qlr_cli.methods.patches.kernels.canvas import to_canvas
 from qlr_cli.methods.patches.kernels.round import Block
 from qlr_cli.methods.patches.model.groups import Groups
@@ -83,6 +83,27 @@ def test_the_weighted_kernel_matches_its_plain_twin(block, leave_out):
         return np.concatenate([sums, weights], axis=1)
 
     assert_allclose(outputs(weighted), outputs(plain), rtol=2e-3, atol=2e-5)
+
+
+@pytest.mark.parametrize("reach", [1e-3, 2], ids=["white", "correlated"])
+@pytest.mark.parametrize("block", [Block(8, 1, 1), Block(5, 1, 1), Block(3, 1, 2), Block(1, 1, 1)])
+def test_the_wiener_kernel_matches_its_plain_twin(block, reach):
+    rng = np.random.default_rng(0)
+    guide = np.stack([EYE[t : t + 20, :20, :1] for t in range(4)], axis=-1)
+    members = rng.integers(0, [13, 13, 2], (3, 40, 3))
+    shares = rng.dirichlet(np.full(40, 5), 3).astype(np.float32)
+    places = np.arange(block.frames * block.side**2)
+    noise = np.float32(100 * np.exp(-np.abs(places[:, None] - places) / reach))
+
+    def outputs(module):
+        canvases, out = (
+            (to_canvas(guide), to_canvas(noisy(guide, 10))),
+            np.zeros((2, 20, 4, 36), "f4"),
+        )
+        module.wiener(canvases, members, shares, round_of(block), noise, *out)
+        return out
+
+    assert_allclose(outputs(wiener), outputs(plain), rtol=2e-3, atol=2e-4)
 
 
 def test_a_pixel_is_predicted_as_the_gaussian_of_the_other_patches_says():

@@ -4,13 +4,12 @@ from itertools import pairwise
 from typing import Literal
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy.special import gammainc, gammaincinv
+from scipy.ndimage import uniform_filter
 from skimage.measure import block_reduce
 
 from qlr_cli._arrays import Array, Mask, Samples
-from qlr_cli._errors import InputError
 from qlr_cli.methods.patches.cleaning import profile
+from qlr_cli.methods.patches.cleaning.flat import Blocks, white_sigmas
 from qlr_cli.methods.patches.cleaning.matcher import Matcher
 from qlr_cli.methods.patches.cleaning.outliers import OUTLIER_CHANCE, mended
 from qlr_cli.methods.patches.cleaning.working import WorkingScale, as_clip, excerpt, local_median
@@ -23,14 +22,11 @@ from qlr_cli.problem.data_term import FREQUENCIES, DataTerm, NoiseProfile
 _SAMPLES_FOR_NOISE, _SAMPLES_FOR_OUTLIERS = 2_000_000, 100_000
 _SAMPLES_FOR_SHOTS = 100_000  # of each frame
 _SQUARE_FOR_NOISE = 128  # pixels a side, which is enough for the coarsest scale
+_FEW_MISSING = 0.2  # of the samples around one
 _NEW_SHOT = 1.6  # a frame starts one if its noise is so many times more or less than the shot's
 _ROUNDING = 0.4  # steps of an integer sample; rounding alone gives a sigma of 0.29
+_LEAST_FACTOR = 0.01  # of a component at any scale, so that its covariance can be inverted
 _FAINTEST = 0.05  # levels; less is the curvature of smooth shading
-_OBSERVED_IN_SQUARE = 25  # samples
-_SURFACE_TERMS = 6  # of a polynomial of the second degree in two variables
-_LARGEST_SQUARE = 24  # pixels a side
-_FLAT_QUANTILE = 0.9  # a square is flat if its misfit is under this quantile of noise alone
-_ALIKE = 1.25  # the bands get one sigma if the largest is at most so many times the least
 _SIGMA_OVER_DISTANCE = 1.2  # a Gaussian has 1.48, but outliers and texture add to the distance
 _SQUARE_FOR_SHARE = 32  # pixels a side
 _FIRST_SHARE = 0.1
@@ -82,7 +78,7 @@ def _beside_noise(
         share = _share(chances, missing) if outliers == "auto" else outliers
         if share < FEW_OUTLIERS:
             break
-        sigmas = _sigmas(levels, missing | (chances > OUTLIER_CHANCE))
+        sigmas = white_sigmas(levels, missing | (chances > OUTLIER_CHANCE))
     return share, sigmas
 
 
@@ -95,8 +91,8 @@ def _shots(problem: Problem, scale: WorkingScale) -> list[tuple[Problem, int]]:
     strengths: list[float] = []
     for frame in np.flatnonzero(~problem.missing.all(axis=(0, 1, 2))) if count > 1 else ():
         planes = _planes(problem.frames(int(frame)), scale, _SAMPLES_FOR_SHOTS)
-        # Compression leaves each frame another share of the finest noise, so the next is taken.
-        strength = np.log(_FAINTEST + profile.Blocks.of(planes.mean(axis=2)).sigmas()[-1])
+        # Compression leaves each frame another share of the finest noise, so a coarser is taken.
+        strength = np.log(_FAINTEST + Blocks.of(planes.mean(axis=2)).sigmas()[-1])
         if strengths and abs(strength - np.median(strengths)) > np.log(_NEW_SHOT):
             starts, strengths = [*starts, int(frame)], []
         strengths += [strength] if np.isfinite(strength) else []
@@ -109,28 +105,56 @@ def _planes(problem: Problem, scale: WorkingScale, count: int) -> Samples:
     return np.where(missing, np.nan, scale.levels(samples))[..., 0]
 
 
+def _without_specks(planes: Samples) -> Samples:
+    """Where few samples are missing they get their neighbours' mean, so that blocks stay whole."""
+    missing = np.isnan(planes)
+    if not missing.any():
+        return planes
+    sums, counts = (
+        uniform_filter(a, 3, axes=(0, 1)) for a in (np.nan_to_num(planes), 1.0 - missing)
+    )
+    is_speck = (
+        missing & (uniform_filter(1.0 * missing, 9, axes=(0, 1)) < _FEW_MISSING) & (counts > 0.1)
+    )
+    return np.where(is_speck, sums / np.maximum(counts, 0.1), planes).astype(np.float32)
+
+
+def _flicker(shot: Problem, scale: WorkingScale) -> float:
+    """`profile.flicker` of the two frames in the middle of a shot; none for a still."""
+    seen = np.flatnonzero(~as_clip(shot.missing).all(axis=(0, 1, 2)))
+    if len(seen) < 2:
+        return 0.0
+    frames = (shot.frames(int(index)) for index in seen[len(seen) // 2 - 1 :][:2])
+    return profile.flicker(*(_planes(f, scale, _SAMPLES_FOR_NOISE).mean(axis=2) for f in frames))
+
+
 def _profile(shot: Problem, scale: WorkingScale) -> NoiseProfile:
     """In levels, for all bands."""
     planes, bands = _planes(shot, scale, _SAMPLES_FOR_NOISE), shot.samples.shape[2]
     is_picture = planes.shape[2] <= PICTURE_BANDS
     low, high = scale.levels(np.array(shot.limits))
-    curve = profile.by_brightness(planes, low, high) if is_picture else None
+    curve = profile.by_brightness(_without_specks(planes), low, high) if is_picture else None
     if curve is not None:
         planes = profile.stabilised(planes, curve)
-    measured = profile.measured_by_scale(planes) if is_picture else np.array([[np.nan]])
-    by_scale = profile.by_scale(measured)
+    measured = np.full((1, len(FREQUENCIES)), np.nan)
+    if is_picture:
+        measured = profile.measured_by_scale(_without_specks(planes))
+    by_scale = profile.by_scale(measured, _flicker(shot, scale))
     if by_scale is None:
         # Small squares find white noise more exactly, but take strokes and waves for it too.
-        sigmas = _sigmas(planes[..., None], np.isnan(planes)[..., None])
+        sigmas = white_sigmas(planes[..., None], np.isnan(planes)[..., None])
         sigmas = np.fmin(sigmas, 2 * measured[:, 0].max())
+        between_pixels, factors = sigmas.max(), np.zeros((0, len(FREQUENCIES)))
     else:
-        sigmas = by_scale[:1, FREQUENCIES.index(1 / 8)]
+        sigmas = by_scale[:, FREQUENCIES.index(1 / 8)].max(keepdims=True)
+        between_pixels = by_scale[:, FREQUENCIES.index(1 / 4)].max() / 2
+        factors = np.maximum(by_scale / sigmas, _LEAST_FACTOR)
     rounding = _ROUNDING / scale.step if shot.samples.dtype.kind in "ui" else 0.0
-    if (sigmas.max() if by_scale is None else by_scale[:, 2].max() / 2) < max(rounding, _FAINTEST):
+    if between_pixels < max(rounding, _FAINTEST):
         return NoiseProfile((0.0,) * bands)
     return NoiseProfile(
         tuple(np.resize(sigmas, bands).tolist()),
-        () if by_scale is None else tuple(map(tuple, (by_scale / sigmas).tolist())),
+        tuple(map(tuple, factors.tolist())),
         () if curve is None else tuple(map(tuple, curve.tolist())),
     )
 
@@ -168,62 +192,3 @@ def _rough_sigmas(levels: Samples, missing: Mask) -> Array:
     distances = np.abs(levels - local_median(levels, missing, 5))[~missing]
     typical = np.median(distances) if distances.size else 0.0
     return np.full(levels.shape[2], _SIGMA_OVER_DISTANCE * typical)
-
-
-def _sigmas(levels: Samples, missing: Mask) -> Array:
-    """(bands,): the white noise of a still, from its flat parts.
-
-    Texture passes for noise in a single band, but cancels in the difference of two. The variance
-    of a difference is the sum of the two bands' own, and three such sums give all three.
-    """
-    planes = np.moveaxis(np.where(missing, np.nan, levels)[..., 0], 2, 0).astype(np.float64)
-    variances = np.array([_flat_variance(plane) for plane in planes])
-    if np.isnan(variances).all():
-        raise InputError("too few samples are observed to estimate the noise; state its sigma")
-    for band in range(len(planes) if len(planes) >= 3 else 0):
-        first = min(max(band - 1, 0), len(planes) - 3)
-        one, other = (planes[index] for index in range(first, first + 3) if index != band)
-        with_others = _flat_variance(planes[band] - one) + _flat_variance(planes[band] - other)
-        variances[band] = np.fmin(variances[band], (with_others - _flat_variance(one - other)) / 2)
-    variances[np.isnan(variances)] = np.nanmean(variances)
-    sigmas = np.sqrt(np.maximum(variances, 0))
-    return np.full_like(sigmas, sigmas.mean()) if sigmas.max() <= _ALIKE * sigmas.min() else sigmas
-
-
-def _flat_variance(plane: Array) -> float:
-    """The variance of the noise in a plane that is NaN where missing; NaN if it shows too little.
-
-    Where the picture is flat, the misfit of a square over the variance is chi-squared. Squares
-    whose misfit is too large for that are dropped, until the estimate from the others settles.
-    """
-    misfits, freedoms = _misfits(plane)
-    if not len(misfits):
-        return np.nan
-    has_noise = misfits > 1e-6  # a clipped or a painted area has none, whatever the rest has
-    if has_noise.mean() < 0.1:
-        return 0.0
-    misfits, freedoms = misfits[has_noise], freedoms[has_noise]
-    limits = 2 * gammaincinv(freedoms / 2, _FLAT_QUANTILE)
-    expected = freedoms * gammainc(freedoms / 2 + 1, limits / 2) / _FLAT_QUANTILE
-    variance = float(np.median(misfits / freedoms))
-    for _ in range(20):
-        is_flat = misfits <= variance * limits
-        variance = float(misfits[is_flat].sum() / expected[is_flat].sum())
-    return variance
-
-
-def _misfits(plane: Array) -> tuple[Array, Array]:
-    """For each square, the squared error of the best quadratic surface, and its freedoms."""
-    rate = max(float(np.mean(~np.isnan(plane))), _OBSERVED_IN_SQUARE / _LARGEST_SQUARE**2)
-    side = min(round((_OBSERVED_IN_SQUARE / rate) ** 0.5), *plane.shape)
-    squares = sliding_window_view(plane, (side, side))[::side, ::side].reshape(-1, side * side)
-    squares = squares[np.count_nonzero(~np.isnan(squares), axis=1) >= 2 * _SURFACE_TERMS]
-    observed, values = ~np.isnan(squares), np.nan_to_num(squares)
-    y, x = np.indices((side, side)).reshape(2, -1) / side - 0.5
-    terms = np.array([np.ones_like(x), x, y, x * x, x * y, y * y])
-    products = (terms[:, None] * terms).reshape(-1, side * side)
-    normal = (observed @ products.T).reshape(-1, _SURFACE_TERMS, _SURFACE_TERMS)
-    normal += 1e-9 * np.eye(_SURFACE_TERMS)  # the observed samples may all lie on a line
-    surfaces = np.linalg.solve(normal, (values @ terms.T)[..., None])[..., 0] @ terms
-    misfits = ((values - surfaces) ** 2 * observed).sum(axis=1)
-    return misfits, observed.sum(axis=1) - _SURFACE_TERMS

@@ -34,7 +34,7 @@ _FIRST_MATCH_WEIGHT = 0.4  # of those but the first, while they are mostly noise
 _FEW_UNKNOWN = 0.1  # under this share of the samples, their fill passes for noisy samples
 _LEAST_HALVED = 32  # pixels a side
 _AROUND = 13  # pixels a side, of the square in which what was removed is examined
-_UNEVEN = 0.45, 0.55  # its mean size over its RMS, from structure to noise; a Gaussian has 0.8
+_UNEVEN = 0.5, 0.6  # its mean size over its RMS, from structure to noise; a Gaussian has 0.8
 _SIGNAL = 1.3  # a cube's component is kept if its variance is so many times its noise's
 _TRIAL_SIDE, _TRIAL_BANDS = 48, 32
 _TRIAL_NOISE = 0.5  # sigmas
@@ -46,10 +46,13 @@ _Spectrum = tuple[float, ...]  # a row of `NoiseProfile.by_scale`
 _Layout = Callable[[Samples, Mask, Matcher], Samples]
 
 
-def denoised(start: Samples, unknown: Mask, noise: NoiseProfile, matcher: Matcher) -> Samples:
+def denoised(
+    start: Samples, unknown: Mask, noise: NoiseProfile, matcher: Matcher
+) -> tuple[Samples, Samples]:
     """The estimate of all samples, from noisy ones that have some fill where they are `unknown`.
 
-    The profile is in the units of `start`. The mask has one band or all.
+    The profile is in the units of `start`. The mask has one band or all. Also returns the
+    `_structure_in` what was removed.
     """
     sigmas, curve = np.array(noise.sigmas), np.array(noise.by_brightness)
     even = stabilised(start, curve) if noise.by_brightness else start
@@ -60,15 +63,16 @@ def denoised(start: Samples, unknown: Mask, noise: NoiseProfile, matcher: Matche
     if start.shape[2] > PICTURE_BANDS and start.shape[3] == 1:
         layout = _by_trial(samples, unknown, matcher)
     estimate = layout(samples, unknown, matcher) / gains + centre
+    structure = _structure_in(even - estimate, unknown)
     if not noise.by_brightness:
-        return estimate
+        return estimate, structure
     # The scale is bent, so the way back is averaged over the noise, or dim parts would darken.
     spread = np.sqrt(_mean_around((even - estimate) ** 2))
     above, below = (stabilised(estimate + side, curve, inverse=True) for side in (spread, -spread))
-    return (above + below) / 2
+    return (above + below) / 2, structure
 
 
-def structure_in(removed: Samples, unknown: Mask) -> Samples:
+def _structure_in(removed: Samples, unknown: Mask) -> Samples:
     """(rows, columns, 1, frames): from 0 where what was removed looks like noise, to 1.
 
     Noise is spread over all pixels. What lies on a few was taken from strokes, edges or stars.
@@ -94,9 +98,9 @@ def _by_components(
         basis = OPPONENT if bands == 3 else np.eye(bands, dtype=np.float32)
     else:
         basis = _principal_axes(samples)  # any rotation leaves white noise white
-    return _from_coarse_to_fine(
-        samples, unknown, basis, by_scale or (_WHITE,) * len(basis), matcher
-    )
+    # A grey shot of a colour clip has one spectrum, and a grey window of it needs only one.
+    spectra = ((by_scale or (_WHITE,)) * len(basis))[: len(basis)]
+    return _from_coarse_to_fine(samples, unknown, basis, spectra, matcher)
 
 
 def _from_coarse_to_fine(

@@ -14,7 +14,7 @@ from qlr_cli._arrays import Array, Mask, Samples
 from qlr_cli.methods.patches import regimes
 from qlr_cli.methods.patches.cleaning.matcher import Matcher
 from qlr_cli.methods.patches.cleaning.mixture import Prior, judge
-from qlr_cli.methods.patches.cleaning.scatter import Surroundings
+from qlr_cli.methods.patches.cleaning.scatter import Surroundings, stuck_pixels
 from qlr_cli.methods.patches.cleaning.working import local_median
 from qlr_cli.methods.patches.kernels.round import band_pairs
 from qlr_cli.methods.patches.model.groups import Groups
@@ -54,7 +54,8 @@ def mended(
     """
     shape = rows, columns, bands, frames = samples.shape
     regime = regimes.for_outliers(share, bands > PICTURE_BANDS, frames > 1)
-    missing = np.broadcast_to(missing, shape)
+    is_stuck = stuck_pixels(samples, missing) & ~missing if frames > 1 else np.False_
+    missing = np.broadcast_to(missing | is_stuck, shape)
     noise = np.broadcast_to((sigmas**2).astype(np.float32), shape)
     if bands > PICTURE_BANDS:  # the many bands of a cube are treated as the frames of a grey clip
         samples, missing, noise = _as_grey(samples), _as_grey(missing), _as_grey(noise)
@@ -64,7 +65,8 @@ def mended(
         is_cube = bands > PICTURE_BANDS
         return array.reshape(rows, columns, -1, bands).swapaxes(2, 3) if is_cube else array
 
-    return as_given(belief.estimate), as_given(belief.chances), as_given(np.asarray(belief.spared))
+    chances = np.maximum(as_given(belief.chances), is_stuck)
+    return as_given(belief.estimate), chances, as_given(np.asarray(belief.spared))
 
 
 def _after_rounds(

@@ -1,99 +1,43 @@
 """Measure how the noise of a still varies with brightness, scale and colour.
 
-The picture is cut into blocks. Those with the least coarse detail are taken to be flat, and their
-finer cosine coefficients to be noise (Ponomarenko et al., 2007). That is repeated for each range of
-brightness, and on the picture halved again and again. Planes are (rows, columns, count) in levels,
-with NaN where a sample is missing.
+`flat.Blocks` is asked for each range of brightness, and on the picture halved again and again.
+Planes are (rows, columns, count) in levels, with NaN where a sample is missing.
 """
-
-from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.fft import dct
+from scipy.ndimage import gaussian_filter
 
 from qlr_cli._arrays import Array
+from qlr_cli.methods.patches.cleaning.flat import Blocks
 
 # Luma, red less blue, and green less magenta: (components, bands).
 OPPONENT = (np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])).astype("f4")
 
-_SIDE = 8
-_COSINES = np.kron(*[dct(np.eye(_SIDE, dtype=np.float32), norm="ortho", axis=0)] * 2)
-_DOWN, _ACROSS = np.indices((_SIDE, _SIDE)).reshape(2, -1)
-_RADIUS = np.hypot(_DOWN, _ACROSS)
-_COARSE = (_RADIUS > 0) & (_RADIUS < 2.8)
-# At the first three FREQUENCIES. The first row and column are left out, for ramps and edges.
-_RINGS = [
-    (low <= _RADIUS) & (high > _RADIUS) & (_DOWN * _ACROSS > 0)
-    for low, high in ((7.6, 10), (5.6, 7.6), (2.8, 5.6))
-]
-_MOST_BLOCKS, _FEWEST_BLOCKS = 8000, 24
-_LEAST_AREA = 32**2  # pixels of a halved picture; a smaller one may have no flat block
-_FLAT_SHARE, _FEWEST_FLAT = 0.17, 12
-_FEW_UNPAINTED = 0.1  # with a smaller share of blocks that are not of one value, there is no noise
-_ROUNDED = 2.0  # levels; where steps between pixels are less, rounding makes most of them zero
-_BINS, _KNOTS = 12, 48  # of brightness: to measure in, and to describe the curve with
-_UNLIKE = (
-    2.0  # in a range of brightness, a ratio of coarse to fine so far over the usual is texture
-)
+# By brightness
+_BINS, _KNOTS = 12, 48  # ranges to measure in, and values to describe the curve with
+_FEWEST_IN_BIN = 48  # blocks
+_UNLIKE = 2.0  # a range has texture if its coarse over its fine variance is so many times the usual
 _STEEPEST = 7.0  # no noise rises by more from the finest frequency to 1/4; smooth shading does
 _MISFIT = 0.25  # a constant or a line describes the variances if it is off by less, in their log
-_LEAST_FACTOR = 0.05
 _BELIEVED = 0.75  # the power of any other curve that is kept, as texture adds to its ups and downs
+_LEAST_FACTOR = 0.05
+
+# By scale
+_LEAST_AREA = 32**2  # pixels of a halved picture; a smaller one may have no flat block
 _MARGIN = 1.5  # cameras and codecs leave the flattest blocks less noise than the others
 _WHITE_RISE = 1.3  # from the finest frequency to 1/4; noise that rises by less is white
+# Growths from the frequency 1/4 to 1/8, between which belief ends. Texture has 1.7 or more.
+_LEVELS_OFF, _MAY_LEVEL_OFF = (1.35, 1.55), (1.8, 2.0)
+_HARMLESS = 6.0  # levels; so much may be believed of what could as well be texture
 # The most by which noise grows from each frequency to the next: in luma, and in colour.
 _GROWTHS = (3, 3, 1.6, 1.2, 1.1), (9, 9, 9, 9, 1.4)
+_MOST_FALL = 1.6  # from one frequency to the next finer
 
-
-@dataclass(frozen=True)
-class Blocks:
-    """The whole blocks of one plane that are not all of one value, as clipped areas are."""
-
-    means: Array  # (blocks,)
-    coarse: Array  # (blocks,): the variance of the coarsest coefficients
-    variances: Array  # (blocks, 3): as much of each ring's as noise could account for
-    share: float  # of all whole blocks; NaN if those are too few
-
-    @classmethod
-    def of(cls, plane: Array) -> Self:
-        """From (rows, columns)."""
-        if min(plane.shape) < _SIDE:
-            return cls(np.zeros(0), np.zeros(0), np.zeros((0, len(_RINGS))), np.nan)
-        step = max(int((plane.size / _MOST_BLOCKS) ** 0.5), 2)
-        pixels = sliding_window_view(plane, (_SIDE, _SIDE))[::step, ::step].reshape(-1, _SIDE**2)
-        whole = pixels[~np.isnan(pixels.sum(axis=1))]
-        pixels = whole[np.ptp(whole, axis=1) > 0]
-        means = pixels.mean(axis=1)
-        squares = ((pixels - means[:, None]) @ _COSINES.T) ** 2
-        # Noise is spread over all pixels and all coefficients. A stroke or a wave is not.
-        steps = np.diff(pixels.reshape(-1, _SIDE, _SIDE), axis=1) ** 2
-        steps = steps.reshape(-1, _SIDE * (_SIDE - 1))
-        mean_step = steps.mean(axis=1)
-        spread = _evenly_spread(steps, 16) / (mean_step + 1e-30)
-        spread[mean_step < _ROUNDED**2] = 1
-        rings = [spread * _evenly_spread(squares[:, ring], 8) for ring in _RINGS]
-        share = len(pixels) / len(whole) if len(whole) >= _FEWEST_BLOCKS else np.nan
-        return cls(means, squares[:, _COARSE].mean(axis=1), np.stack(rings, axis=1), share)
-
-    def flat_variances(self, among: Array | slice = np.s_[:]) -> Array:
-        """(3,): those of the flattest of these blocks."""
-        order = np.argsort(self.coarse[among], kind="stable")
-        flattest = order[: max(int(_FLAT_SHARE * len(order)), _FEWEST_FLAT)]
-        # The median of so few squares lies a little under their mean.
-        return np.asarray(1.05 * np.median(self.variances[among][flattest], axis=0))
-
-    def sigmas(self) -> Array:
-        """(3,): the noise in each ring; NaN if the plane shows too little."""
-        if np.isnan(self.share) or self.share < _FEW_UNPAINTED:
-            return np.full(len(_RINGS), 0 * self.share)
-        return np.sqrt(self.flat_variances())
-
-
-def _evenly_spread(squares: Array, most: float) -> Array:
-    """The mean of each row, but at most so many times its median. A Gaussian has 2.2 times."""
-    return np.minimum(squares.mean(axis=1), most * np.sort(squares)[:, squares.shape[1] // 2])
+# From frame to frame
+_FOLLOWED, _MOST_MOTION = 16, 12  # pixels: the side of a block, and its reach into the next frame
+_SOME_BLOCKS = 24
+_FOUND_AGAIN = 0.55, 0.75  # the correlation of a block's best match, from noise to picture
 
 
 def by_brightness(planes: Array, low: float, high: float) -> Array | None:
@@ -135,7 +79,7 @@ def _binned(planes: Array) -> tuple[Array, Array, Array]:
     cells = []
     for band, blocks in enumerate(bands):
         bins = np.digitize(blocks.means, edges[1:-1])
-        for index in np.flatnonzero(np.bincount(bins) >= 2 * _FEWEST_BLOCKS):
+        for index in np.flatnonzero(np.bincount(bins) >= _FEWEST_IN_BIN):
             among = bins == index
             fine, middle, coarse = blocks.flat_variances(among)
             if coarse < _STEEPEST**2 * fine:
@@ -172,12 +116,33 @@ def halved(array: Array) -> Array:
     return np.asarray(array[::2, ::2] + array[1::2, ::2] + array[::2, 1::2] + array[1::2, 1::2]) / 2
 
 
-def by_scale(measured: Array) -> Array | None:
+def flicker(frame: Array, following: Array) -> float:
+    """From 0 if the flat blocks of a frame's plane are found again in the next, to 1 if not."""
+    side, reach = _FOLLOWED, _MOST_MOTION
+    if min(frame.shape) < side + 2 * reach:
+        return 0.0
+    detail, later = (plane - gaussian_filter(plane, 2) for plane in (frame, following))
+    areas = sliding_window_view(later, (side + 2 * reach,) * 2)[::side, ::side]
+    blocks = sliding_window_view(detail[reach:-reach, reach:-reach], (side, side))[::side, ::side]
+    energies = np.sum(blocks**2, axis=(2, 3)) + 0 * areas.sum(axis=(2, 3))  # NaN if any is missing
+    rows, columns = np.nonzero(energies > side**2 * 1e-4)
+    order = np.argsort(energies[rows, columns])
+    flattest, correlations = order[: max(len(order) // 3, _SOME_BLOCKS)], []
+    for index in flattest[:: len(flattest) // _SOME_BLOCKS + 1]:
+        place = rows[index], columns[index]
+        candidates = sliding_window_view(areas[place], (side, side)).reshape(-1, side**2)
+        lengths = np.sqrt(energies[place] * np.sum(candidates**2, axis=1)) + 1e-9
+        correlations.append(np.max(candidates @ blocks[place].ravel() / lengths))
+    return float(np.interp(np.median(correlations or [1.0]), _FOUND_AGAIN, [1, 0]))
+
+
+def by_scale(measured: Array, flickers: float = 0.0) -> Array | None:
     """The part of `measured_by_scale` that is noise, or None if only white noise is.
 
     Demosaicing and compression take noise from the finest scales. It rises from there, and then
     levels off, where texture goes on rising. It is also about as strong in colour as in luma, where
-    texture is far weaker. Either is evidence of noise, and no more is believed than they show.
+    texture is far weaker. And in a clip it `flickers`. Each is evidence of noise, and no more is
+    believed than they show.
     """
     if np.isnan(measured[:, :4]).any():
         return None
@@ -185,15 +150,18 @@ def by_scale(measured: Array) -> Array | None:
     sigmas[:, 2:] = np.maximum.accumulate(sigmas[:, 2:], axis=1)
     finest, _, fine, middle, coarse, coarsest = sigmas.T
     rise = fine / finest
-    levels_off = np.interp(middle / fine / np.minimum(rise, 2.2), [0.75, 0.9], [1, 0])
-    most = middle * levels_off
+    is_sure = np.maximum(np.interp(middle / fine, _LEVELS_OFF, [1, 0]), flickers)
+    is_likely = np.interp(middle / fine, _MAY_LEVEL_OFF, [1, 0])
+    most = np.maximum(is_sure * middle, is_likely * np.minimum(middle, _HARMLESS))
     if len(sigmas) == 3:
+        # Texture cancels in the colours, so they tell best whether the noise is white.
         if rise[1:].min() < _WHITE_RISE and finest[0] < 2 * finest[1:].max():
             return None
+        # Luma may have as much noise as the colours show, and they no more than luma suggests.
         most[0] = max(most[0], coarse[1:].min())
         most[1:] = min(3 * fine[0], 1.5 * coarsest[1:].min())
         growths = np.array(_GROWTHS)[[0, 1, 1]]
-    elif levels_off.any():
+    elif np.any(most * (rise >= _WHITE_RISE)):
         most, growths = np.maximum(most, finest / _MARGIN), np.array(_GROWTHS[:1])
     else:
         return None
@@ -202,7 +170,7 @@ def by_scale(measured: Array) -> Array | None:
         sigmas[:, index + 1] = np.minimum(sigmas[:, index + 1], growth * sigmas[:, index])
     # Compression wipes the finest noise off flat blocks, but leaves it beside detail.
     for index in (3, 2, 1, 0):
-        sigmas[:, index] = np.maximum(sigmas[:, index], sigmas[:, index + 1] / 2)
+        sigmas[:, index] = np.maximum(sigmas[:, index], sigmas[:, index + 1] / _MOST_FALL)
     return np.asarray(sigmas)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from qlr_cli._arrays import Mask, Samples
 from qlr_cli.methods.base import Context, Result
 from qlr_cli.methods.patches.cleaning.matcher import Matcher
-from qlr_cli.methods.patches.cleaning.noise import denoised, structure_in
+from qlr_cli.methods.patches.cleaning.noise import denoised
 from qlr_cli.methods.patches.cleaning.outliers import OUTLIER_CHANCE, mended
 from qlr_cli.methods.patches.cleaning.working import FURTHEST, WorkingScale, as_clip, is_grey
 from qlr_cli.methods.patches.kernels import load_steps
@@ -146,17 +146,14 @@ class _Cleaner:
         """A stated level is trusted. One that was measured is held against what it removes."""
 
         def denoise(window: Window, matcher: Matcher) -> list[Samples]:
-            samples, hidden = levels[window], unknown[window]
-            estimate = denoised(samples, hidden, profile, matcher)
-            if not self.problem.data_term.profiles:
-                return [estimate]
-            structure = structure_in(samples - estimate, hidden)
-            return [estimate + structure * (samples - estimate), structure]
+            estimate, structure = denoised(levels[window], unknown[window], profile, matcher)
+            structure *= bool(self.problem.data_term.profiles)
+            return [estimate + structure * (levels[window] - estimate), structure]
 
-        levels[:], *structure = self._by_tiles(denoise, levels.shape, context)
-        if structure and structure[0].mean() > _NOTABLE_STRUCTURE:
+        levels[:], structure = self._by_tiles(denoise, levels.shape, context)
+        if structure.mean() > _NOTABLE_STRUCTURE:
             context.notify(
-                f"{structure[0].mean():.0%} of the picture was left as it is, since what looked "
+                f"{structure.mean():.0%} of the picture was left as it is, since what looked "
                 "like noise there has structure; state a sigma to clean all of it"
             )
 

@@ -87,7 +87,9 @@ class WorkingScale:
             darkest, brightest = np.quantile(medians, [0.02, 0.98], method="nearest")
             if spare := _SPARE_SPANS * float(brightest - darkest):
                 low, high = max(low, float(darkest) - spare), min(high, float(brightest) + spare)
-        return cls(low, (high - low) / 255 or 1.0)
+        # Stretched further, the rounding of whole numbers would pass for detail.
+        least = 1.0 if problem.samples.dtype.kind in "ui" else 0.0
+        return cls(low, max((high - low) / 255, least) or 1.0)
 
     def levels(self, samples: Samples) -> Samples:
         """A new float32 array of the same shape."""
