@@ -25,14 +25,14 @@ _SIDE = 256
 _HOT_PIXELS, _HOT_LEVELS = 36, 80
 
 
-def _crops() -> list[Array]:
+def crops() -> list[Array]:
     """The middle of each photograph of kodak24."""
-    crops = []
+    middles = []
     for sample in find_samples("kodak24", print):
         image = sample.load()
         top, left = ((size - _SIDE) // 2 for size in image.shape[:2])
-        crops.append(image[top : top + _SIDE, left : left + _SIDE])
-    return crops
+        middles.append(image[top : top + _SIDE, left : left + _SIDE])
+    return middles
 
 
 def _damaged(truth: Array, sigma: float, share: float, seed: int = 0) -> Array:
@@ -46,12 +46,14 @@ def _as_bytes(levels: Array) -> Array:
     return np.clip(levels, 0, 255).round().astype(np.uint8)
 
 
-def _cleaned(image: Array, method: str = "nonlocal", **levels: Any) -> Array:
+def cleaned(image: Array, method: str = "nonlocal", **levels: Any) -> Array:
+    """On one thread, and with white at 255 unless it is stated."""
     with warnings.catch_warnings(action="ignore"):  # each call says how many samples it changed
-        return complete(image, None, method, white=255, jobs=1, **levels)
+        return complete(image, None, method, jobs=1, **{"white": 255, **levels})
 
 
-def _psnr(truth: Array, estimate: Array) -> float:
+def psnr(truth: Array, estimate: Array) -> float:
+    """Of pictures in levels of 255."""
     return float(peak_signal_noise_ratio(truth, np.clip(estimate, 0, 255), data_range=255))
 
 
@@ -63,13 +65,13 @@ def auto() -> None:
         "30% outliers": {"outliers": 0.3},
         "Sigma 15 and 10% outliers": {"noise": 15, "outliers": 0.1},
     }
-    truths, rows = _crops()[::3], []
+    truths, rows = crops()[::3], []
     for name, levels in cases.items():
         stated, estimated = [], []
         for seed, truth in enumerate(truths):
             image = _damaged(truth, levels.get("noise", 0), levels.get("outliers", 0), seed)
-            stated.append(_psnr(truth, _cleaned(image, "nonlocal", **levels)))
-            estimated.append(_psnr(truth, _cleaned(image, **dict.fromkeys(levels, "auto"))))
+            stated.append(psnr(truth, cleaned(image, "nonlocal", **levels)))
+            estimated.append(psnr(truth, cleaned(image, **dict.fromkeys(levels, "auto"))))
         worst = np.subtract(estimated, stated).min()
         rows.append([name, f"{np.mean(stated):.2f}", f"{np.mean(estimated):.2f}", f"{worst:+.2f}"])
     publish(PAGE, "auto", ["Damage", "Stated", "`auto`", "Worst difference"], rows)
@@ -81,23 +83,21 @@ def _mended_share(truth: Array, bands: Array, rng: np.random.Generator) -> float
     chosen = rng.choice(np.flatnonzero(has_room), _HOT_PIXELS, replace=False)
     places, image = np.unravel_index(chosen, has_room.shape), truth.copy()
     image[places] += np.uint8(_HOT_LEVELS) * bands
-    errors = np.abs(_cleaned(image, outliers="auto").astype(int) - truth)[places]
+    errors = np.abs(cleaned(image, outliers="auto").astype(int) - truth)[places]
     return float(np.mean(errors.max(axis=1) < _HOT_LEVELS / 2))
 
 
 def hot() -> None:
     """What "auto" does to clean photographs, and to hot pixels in them."""
-    rng, changed, in_one, in_all, moved = np.random.default_rng(0), [], [], [], []
-    for index, truth in enumerate(_crops()):
-        changed.append(np.mean(_cleaned(truth, outliers="auto") != truth))
+    rng, changed, in_one, in_all = np.random.default_rng(0), [], [], []
+    for index, truth in enumerate(crops()):
+        changed.append(np.mean(cleaned(truth, outliers="auto") != truth))
         in_one.append(_mended_share(truth, np.arange(3) == index % 3, rng))
         in_all.append(_mended_share(truth, np.ones(3, bool), rng))
-        moved.append(np.std(_cleaned(truth, noise="auto").astype(int) - truth))
     table = [
         ["Clean samples that change", f"{np.mean(changed):.3%}", f"{max(changed):.3%}"],
         ["Hot pixels mended, one band", f"{np.mean(in_one):.1%}", f"{min(in_one):.1%}"],
         ["Hot pixels mended, all bands", f"{np.mean(in_all):.1%}", f"{min(in_all):.1%}"],
-        ["Levels that `--noise auto` moves, RMS", f"{np.mean(moved):.2f}", f"{max(moved):.2f}"],
     ]
     publish(PAGE, "hot", ["Measure", "Mean", "Worst image"], table)
 
@@ -106,17 +106,17 @@ def speed() -> None:
     """Seconds on one thread for a photograph of 256x256, against each rival's."""
     from benchmarks import cbm3d
 
-    truths, rows = _crops()[::8], []
+    truths, rows = crops()[::8], []
     cases = [("Sigma 25", "CBM3D", 25, 0.0), ("10% outliers", "t-CTV", 0, 0.1)]
     for name, rival, sigma, share in cases:
         images = [_damaged(truth, sigma, share) for truth in truths]
         if sigma:
-            ours = partial(_cleaned, noise=sigma)
+            ours = partial(cleaned, noise=sigma)
             theirs = partial(cbm3d.fill, missing=np.zeros((_SIDE, _SIDE), bool), noise=sigma / 255)
             inputs = [image / 255 for image in images]
         else:
-            ours = partial(_cleaned, outliers=share)
-            theirs, inputs = partial(_cleaned, method="t-ctv", outliers=share), images
+            ours = partial(cleaned, outliers=share)
+            theirs, inputs = partial(cleaned, method="t-ctv", outliers=share), images
         with blas_threads(1):  # the first of two runs may compile
             own = np.mean([seconds(partial(ours, image), 2) for image in images])
             other = np.mean([seconds(partial(theirs, image), 2) for image in inputs])
@@ -139,7 +139,7 @@ def picture() -> None:
     """The guide's picture: a portrait with noise and with outliers, each before and after."""
     face = demo_image()[:200, 30:230]
     noisy, spoiled = _as_bytes(_damaged(face, 25, 0)), _as_bytes(_damaged(face, 0, 0.1))
-    panels = noisy, _cleaned(noisy, noise="auto"), spoiled, _cleaned(spoiled, outliers="auto")
+    panels = noisy, cleaned(noisy, noise="auto"), spoiled, cleaned(spoiled, outliers="auto")
     save_strip("cleaning.png", panels)
 
 
