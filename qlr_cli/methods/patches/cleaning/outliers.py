@@ -48,13 +48,13 @@ class _Belief:
 def mended(
     samples: Samples, missing: Mask, sigmas: Array, share: float, matcher: Matcher
 ) -> tuple[Samples, Samples, Mask]:
-    """The estimate of every sample, the probability that it is an outlier, and those spared.
+    """The estimate of every sample, the probability that it is an outlier, and the pixels spared.
 
     `sigmas` is (bands, frames or 1), in levels. The `share` of outliers is where the search starts.
     """
     shape = rows, columns, bands, frames = samples.shape
     regime = regimes.for_outliers(share, bands > PICTURE_BANDS, frames > 1)
-    is_stuck = stuck_pixels(samples, missing) & ~missing if frames > 1 else np.False_
+    is_stuck = stuck_pixels(samples, missing) & ~missing if frames > 2 else np.False_
     missing = np.broadcast_to(missing | is_stuck, shape)
     noise = np.broadcast_to((sigmas**2).astype(np.float32), shape)
     if bands > PICTURE_BANDS:  # the many bands of a cube are treated as the frames of a grey clip
@@ -66,7 +66,8 @@ def mended(
         return array.reshape(rows, columns, -1, bands).swapaxes(2, 3) if is_cube else array
 
     chances = np.maximum(as_given(belief.chances), is_stuck)
-    return as_given(belief.estimate), chances, as_given(np.asarray(belief.spared))
+    spared = as_given(belief.spared & (belief.chances == 0)).any(axis=2, keepdims=True)
+    return as_given(belief.estimate), chances, np.asarray(spared)
 
 
 def _after_rounds(
@@ -95,15 +96,11 @@ def _after_rounds(
         matcher.report((index + 1) / rounds)
     estimate = (belief.estimate + before.estimate) / 2
     chances = np.where(belief.chances > 0, (belief.chances + before.chances) / 2, 0)
-    return _checked(
-        replace(belief, estimate=estimate, chances=chances), samples, around, belief.spared
-    )
+    return _checked(replace(belief, estimate=estimate, chances=chances), samples, around)
 
 
-def _checked(
-    belief: _Belief, samples: Samples, around: Surroundings, spared: Mask | np.bool_ = np.False_
-) -> _Belief:
-    """The belief without the outliers that are the picture's own detail. They join the `spared`."""
+def _checked(belief: _Belief, samples: Samples, around: Surroundings) -> _Belief:
+    """The belief without the outliers that are the picture's own detail. Those are `spared`."""
     found = belief.chances > OUTLIER_CHANCE
     is_detail = around.detail(found)
     restored = is_detail & (belief.chances > _SLIGHT_CHANCE)
@@ -112,7 +109,7 @@ def _checked(
         chances=np.where(is_detail, 0, belief.chances),
         squared_errors=belief.squared_errors,
         guide=np.where(restored, samples, belief.guide),
-        spared=spared | found & is_detail,
+        spared=belief.spared | found & is_detail,
     )
 
 

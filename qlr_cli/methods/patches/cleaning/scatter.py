@@ -96,16 +96,16 @@ class Surroundings:
 
 
 def stuck_pixels(samples: Samples, missing: Mask) -> Mask:
-    """(rows, columns, bands, 1): the samples that stand clear in the mean of a clip's frames.
+    """(rows, columns, bands, 1): the samples that stand clear in the median of a clip's frames.
 
     A stuck pixel may be too faint to be found in one frame, and the other frames vouch for it. Two
     bands are the chroma of a video.
     """
-    mean = np.where(missing, np.nan, samples).mean(axis=3, keepdims=True)
-    is_strong = _span_and_distance(mean, _NEAR)[1] > _FAINTEST_STUCK
+    median = np.median(np.where(missing, np.nan, samples), axis=3, keepdims=True)
+    is_strong = _span_and_distance(median, _NEAR)[1] > _FAINTEST_STUCK
     if samples.shape[2] != 2:
-        return is_strong & (_span_and_excess(mean, _WIDE)[1] > _CLEAR)
-    stuck = is_strong & (_span_and_excess(mean, _NEAR)[1] > _CLEAR_IN_CHROMA)
+        return is_strong & (_span_and_excess(median, _WIDE)[1] > _CLEAR)
+    stuck = is_strong & (_span_and_excess(median, _NEAR)[1] > _CLEAR_IN_CHROMA)
     return np.asarray(binary_dilation(stuck, axes=(0, 1)))
 
 

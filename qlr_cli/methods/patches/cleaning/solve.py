@@ -30,6 +30,7 @@ from qlr_cli.problem.scale import Scale
 _TILE_SAMPLES, _SAMPLES_AT_ONCE = 3_000_000, 3_500_000
 _LEAST_TILE = 128  # pixels a side
 _NEGLIGIBLE_NOISE = 0.02  # levels
+_NOTABLY_SPARED = 0.05  # pixels for each sample that is mended
 _NOTABLE_STRUCTURE = 0.02  # share of the pixels
 
 
@@ -122,7 +123,7 @@ class _Cleaner:
         estimate, chances, spared = self._by_tiles(mend, levels.shape, context)
         found = (chances > OUTLIER_CHANCE) & ~missing
         np.copyto(levels, estimate, where=found)
-        if np.any((spared > 0.5) & ~found):
+        if spared.sum() > _NOTABLY_SPARED * np.count_nonzero(found):
             context.notify(
                 "some samples that look like outliers were left as they are, since they gather in "
                 "fine detail, as outliers do not; mark them in a mask if they are damage"
