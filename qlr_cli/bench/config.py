@@ -17,6 +17,7 @@ from qlr_cli.bench.readers import AUTO
 from qlr_cli.data.corruption import OUTLIER_KINDS, Levels
 from qlr_cli.data.datasets import manifests
 from qlr_cli.data.sampling import PATTERNS, STROKES
+from qlr_cli.formats.reading import list_pictures
 from qlr_cli.linalg import BACKENDS
 from qlr_cli.marking.masks import READINGS
 from qlr_cli.methods.base import PRESETS
@@ -27,6 +28,8 @@ from qlr_cli.system.files import bundled, read_text
 
 FORMAT = 1
 _RATE, _RATE_UNDER_STROKES = 0.25, 0.9
+# Released commands may mean a folder by these, so one that exists wins over the built-in name.
+YIELDING_NAMES = *STROKES, "cc15", "cameras-tuning"
 # These are written only if they are set, so that a release without them reads the config too.
 _OPTIONAL = "crop", "noise", "outliers", "outlier_kind", "scores", "truth", "deal_masks", "trace"
 
@@ -147,12 +150,20 @@ def _as_written(items: list[Any]) -> Any:
 
 
 def _anchored(key: str, item: str, base: Path) -> str:
-    if not _IS_PATH[key](item):
+    if not (_IS_PATH[key](item) or _is_hidden_by_folder(item, base)):
         return item.lower()
     path = str(base / Path(item).expanduser())
     if key == "methods" and plugins.kind_of(item) not in ("python", "matlab"):
         return path + "/"
     return path if _IS_PATH[key](path) else f"./{path}"  # a folder named like a data set
+
+
+def _is_hidden_by_folder(name: str, base: Path) -> bool:
+    """Whether one of `YIELDING_NAMES` means the user's folder, unless qlr fetched that."""
+    folder, known = base / name, manifests().get(name)
+    if name not in YIELDING_NAMES or not (folder.is_dir() and list_pictures(folder)):
+        return False
+    return not (known and known.folder.resolve() == folder.resolve())
 
 
 def read_config(name: str) -> Experiment:

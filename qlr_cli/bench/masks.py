@@ -80,7 +80,7 @@ class Masks:
         fitted = {}
         for damage in self.damages:
             if deck := self._dealt.get(damage.name):
-                own = deck.named_after(sample.damaged or sample.path)
+                own = deck.named_after(sample.path.with_stem(sample.name))
                 file = own or deck.listed[sample.place % len(deck.listed)]
                 missing = self._read(file, [prepared, original])
                 missing = sample.followed_by(missing, original.colour.shape)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from qlr_cli.bench.cells import Subject
-from qlr_cli.bench.config import Experiment
+from qlr_cli.bench.config import YIELDING_NAMES, Experiment
 from qlr_cli.bench.readers import AUTO
 from qlr_cli.bench.variants import Variant
 from qlr_cli.plugins.scores import AddedScore
@@ -34,9 +34,16 @@ def _on_pairs(experiment: Experiment, variants: list[Variant]) -> Iterator[str]:
         yield "built-in methods take these pictures for exact; to denoise them, pass --noise auto"
 
 
+def notices_on_names(experiment: Experiment) -> Iterator[str]:
+    """One line for each folder that stands in the way of a built-in name."""
+    for name in YIELDING_NAMES:
+        if f"./{name}" in (*experiment.dataset, *experiment.masks):
+            yield f"{name} is taken as the folder here; rename that to get qlr's own {name}"
+
+
 def notices_on_scores(scores: list[AddedScore], subjects: list[Subject]) -> Iterator[str]:
     """One line for each score that was asked for, and that some image cannot have."""
     for score, _ in scores:
         if unfit := [s.sample.name for s in subjects if not score.applies(s.shape)]:
             more = f" and {len(unfit) - 1} more" if unfit[1:] else ""
-            yield f"warning: {score.name} is for {score.applies_to}, so not for {unfit[0]}{more}"
+            yield f"warning: {unfit[0]}{more}: no {score.name}, which is for {score.applies_to}"

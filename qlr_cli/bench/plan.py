@@ -11,9 +11,10 @@ from qlr_cli._arrays import Samples
 from qlr_cli._errors import InputError
 from qlr_cli.bench.cells import Case, Cell, Damage, Subject
 from qlr_cli.bench.config import Experiment
-from qlr_cli.bench.inputs import Notify, PairError, read_subject, samples_of
+from qlr_cli.bench.inputs import Notify, read_subject, samples_of
 from qlr_cli.bench.masks import Masks, pool_dealt_rates
-from qlr_cli.bench.notices import notices_on_levels, notices_on_scores
+from qlr_cli.bench.notices import notices_on_levels, notices_on_names, notices_on_scores
+from qlr_cli.bench.pairs import PairError
 from qlr_cli.bench.storage.logs import Logs
 from qlr_cli.bench.storage.store import OTHER_COLUMNS
 from qlr_cli.bench.variants import INPUT, Variant, expand
@@ -121,7 +122,11 @@ def make_plan(
         raise InputError(plan.skipped[0])
     pool_dealt_rates(plan.subjects)
     notices |= dict.fromkeys(notices_on_levels(experiment, variants))
-    for notice in [*notices, *notices_on_scores(scores, plan.subjects)]:
+    for notice in [
+        *notices_on_names(experiment),
+        *notices,
+        *notices_on_scores(scores, plan.subjects),
+    ]:
         notify(notice)
     if any(method.uses_backend for method in methods):
         plan.experiment = replace(resolved, backend=usable_backend(resolved.backend, notify))

@@ -26,7 +26,9 @@ def problems(config: str | None, output: Path, form: str, **overrides: Any) -> i
     from qlr_cli.report.tables import write_csv
     from qlr_cli.system.files import prepare_folder
 
-    experiment = replace(common.experiment_from(config, overrides), methods=(), params={})
+    experiment = replace(
+        common.experiment_from(config, overrides), methods=(), params={}, scores=()
+    )
     plan = make_plan(experiment, [], common.say)
     for reason in plan.skipped:
         common.say(f"left out {reason}")

@@ -80,3 +80,14 @@ def test_dealt_masks_are_scaled_and_make_one_table(bench, qlr):
     bench("--masks", "deck", "--deal-masks").ok()
     assert rows_of()[0]["dealt_mask"] == "a.png"
     bench("--deal-masks").refused("--masks")
+
+
+def test_a_folder_keeps_its_name_beside_a_newer_pattern_or_data_set(bench, qlr):
+    save("text/m.png", scattered((24, 28)))
+    save("cc15/a.png", photo(24, 28))
+    options = "--dataset", "cc15", "--masks", "text,scratches", "--methods", "mine.py"
+    assert "text is taken as the folder" in qlr("bench", *options, "--out", "out").ok().err
+    assert [(row["image"], row["mask"]) for row in rows_of()] == [
+        ("a", "m.png"),
+        ("a", "scratches"),
+    ]

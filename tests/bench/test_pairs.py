@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import computed, decibels, load, photo, psnrs, rows_of, save, write
+from helpers import computed, decibels, load, photo, psnrs, rows_of, save, scores, write
 from scipy.io import loadmat
 
 from qlr_cli.report.frame import read_run
@@ -124,3 +124,22 @@ def test_the_input_of_cc15_scores_as_published(fetched, data, qlr):
     assert rows_of()[0]["image"] == published["image"]
     assert psnrs()[0] == pytest.approx(float(published["noisy"]), abs=0.01)
     qlr("bench", "--dataset", "cc15,demo").refused("demo has no pairs")
+
+
+@pytest.mark.system  # it starts a cluster
+def test_pairs_scores_traces_and_logs_are_the_same_on_dask(bench):
+    distributed = pytest.importorskip("distributed")
+    write(
+        "own.py",
+        "def fill(image, missing, watch):\n    print('far')\n"
+        "    for gain in 0.5, 0.9: watch(gain * image)\n    return 0.9 * image\n"
+        "def mae(estimate, truth): return abs(estimate - truth).mean()",
+    )
+    options = "--noise", "auto", "--scores", "own.py:mae,rse", "--trace", "--verbose"
+    bench(*options, "--out", "here", methods="own.py").ok()
+    loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=1, processes=False, **loopback) as cluster:
+        outcome = bench(*options, "--scheduler", cluster.scheduler_address, methods="own.py").ok()
+    assert scores("out") == scores("here") and "far" in outcome.err
+    here, far = ([row["psnr"] for row in rows_of(f"{run}/trace.csv")] for run in ("here", "out"))
+    assert here == far and len(far) == 2

@@ -127,6 +127,17 @@ def test_a_score_that_fails_loses_no_solve(bench, factor, cause):
         assert column("mse") == pytest.approx(true_errors(), rel=1e-5)
 
 
+def test_a_cell_that_is_solved_again_keeps_no_earlier_score(bench):
+    write("own.py", MSE.format(factor=1))
+    write("mine.py", "def fill(image, missing): return image * float(open('gain').read())")
+    write("gain", "1")
+    bench("--scores", "own.py:mse").ok()
+    write("gain", "0.9")
+    bench("--save", "--trust-stored").ok()
+    bench("--scores", "own.py:mse", "--trust-stored").ok()
+    assert column("mse") == pytest.approx(true_errors(), rel=1e-5)
+
+
 def test_a_score_and_a_method_of_one_file_share_no_process(bench):
     write(
         "mine.py",

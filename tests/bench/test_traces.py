@@ -74,6 +74,13 @@ def test_parts_that_are_solved_in_turn_count_as_one_picture_at_each_step():
         assert rse == pytest.approx(np.linalg.norm(error) / np.linalg.norm(image))
 
 
+def test_a_matrix_method_traces_a_clip_too():
+    clip = np.stack([photo(10, 12) / 255 / dim for dim in (1, 2, 3)], axis=-1)
+    result, rows = traced("tnnr", clip, scattered(clip.shape), max_outer=1)
+    assert len(rows) == len(result.history)
+    assert rows[-1, 2] == pytest.approx(score_of(result, clip))
+
+
 def test_the_steps_that_are_kept_grow_with_the_logarithm():
     kept = [step for step in range(1, 2**17) if is_kept(step)]
     assert kept[:255] == list(range(1, 256)) and len(kept) == 255 + 9 * 128

@@ -55,7 +55,7 @@ def traces(
             # The last step always gets a marker.
             marked = range(len(steps) - 1, -1, -math.ceil(len(steps) / _MARKERS_ON_A_CURVE))
             axes.plot(steps[:, column], steps[:, place], markevery=list(marked), **looks[label])
-        ends = [steps[-1, column] for steps in shown.values() if len(steps) > 1]
+        ends = [steps[-1, column] for steps in shown.values()]
         places = np.concatenate([steps[:, column] for steps in shown.values()])
         if max(ends) > _LINEAR_UP_TO * min(ends):
             axes.set_xscale("log", nonpositive="mask")

@@ -10,7 +10,7 @@ from qlr_cli.bench.workers.trace import TRACE_COLUMNS
 from qlr_cli.report.conditions import Condition, by_condition, describe_mask
 from qlr_cli.report.figures import plots, style
 from qlr_cli.report.figures.traces import traces
-from qlr_cli.report.frame import Run, by_image, means_of, times_differ, unmodelled
+from qlr_cli.report.frame import Run, by_image, times_differ, unmodelled
 from qlr_cli.report.html.gallery import ERROR_RANGE, data_uri, gallery
 from qlr_cli.report.statistics import FEWEST_IMAGES, estimate
 from qlr_cli.report.templating import TEMPLATES
@@ -24,7 +24,7 @@ def _leaderboard(cells: pd.DataFrame, scores: list[Score]) -> list[dict[str, Any
     """Best first. A method with a failed or pending cell gets no mean and comes last."""
     psnr, ssim, seconds = (by_image(cells, name) for name in _LEADING)
     order = psnr.mean(skipna=False).sort_values(ascending=False, kind="stable").index
-    others = {s: means_of(cells, s.name) for s in scores if cells[s.name].notna().any()}
+    others = {s: by_image(cells, s.name) for s in scores if cells[s.name].notna().any()}
     rows = []
     for label in order:
         own = cells[cells["label"] == label]
@@ -43,7 +43,7 @@ def _leaderboard(cells: pd.DataFrame, scores: list[Score]) -> list[dict[str, Any
                 "times_differ": times_differ(own),
                 "unmodelled": max(own["unmodelled"], key=len),
                 "reused": int(own["reused"].notna().sum()),
-                "others": {score: means[label] for score, means in others.items()},
+                "others": {score: estimate(table[label]) for score, table in others.items()},
             }
         )
     return rows
@@ -111,6 +111,7 @@ def render_page(run: Run) -> str:
     return TEMPLATES.get_template("report.html").render(
         cells=len(run.cells),
         boards=_boards(run),
+        added=run.added,
         conventions=[run.scores[name].sentence for name in ("ssim", "ssim_channels", *run.added)],
         warnings=warned.groupby("label", sort=False)["warning"].first().to_dict(),
         has_unmodelled=bool(unmodelled(run.cells)),
