@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import computed, decibels, needs_octave, photo, psnrs, rows_of, run, scattered, write
-from qlr_cli.bench.workers.trace import Trace
 
+from qlr_cli.bench.workers.trace import Trace
 from qlr_cli.methods.base import Context
 from qlr_cli.methods.registry import SETS
 from qlr_cli.plugins.watching import Watcher, is_kept
