@@ -127,7 +127,7 @@ $(VENV)/.installed: pyproject.toml requirements.lock | $(BIN)/uv
 
 # So that the first command starts quickly. The tests compile only what they import.
 $(VENV)/.compiled: $(VENV)/.installed
-	$(INSTALL) --compile-bytecode --editable .
+	-$(BIN)/python -W ignore -m compileall -qq -j 0 $(VENV)/lib
 	touch $@
 
 $(VENV)/.developing: $(VENV)/.installed

@@ -88,8 +88,8 @@ def test_what_an_edit_list_hides_stays_hidden():
     encoded("w.mp4", pan(50), f"{H264} -g 25", CLICK)
     ffmpeg("-ss 0.12 -i w.mp4 -c copy a.mp4")
     data = bytearray(Path("a.mp4").read_bytes())
-    length = data.index(b"elst") + 12
-    data[length : length + 4] = (1000).to_bytes(4)  # milliseconds of the video, of 1880
+    at = data.index(b"elst") + 12  # the video's length, which is that of 47 frames
+    data[at : at + 4] = (int.from_bytes(data[at : at + 4]) * 25 // 47).to_bytes(4)
     Path("a.mp4").write_bytes(data)
     copied("a.mp4", "b.mkv")
     assert_allclose(times_of("b.mkv"), np.arange(25) / 25, atol=1e-3)
