@@ -6,7 +6,7 @@ import signal
 import sys
 import time
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -39,8 +39,11 @@ def fill(image, missing, gain=1.0):
 """
 
 
+_cat = cache(skimage_data.chelsea)
+
+
 def photo(rows=40, columns=48):
-    return np.array(Image.fromarray(skimage_data.chelsea()).resize((columns, rows)))
+    return np.array(Image.fromarray(_cat()).resize((columns, rows)))
 
 
 def scattered(shape, share=0.5, seed=0):
