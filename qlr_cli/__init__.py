@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from qlr_cli import quaternion
     from qlr_cli._complete import complete
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = ["InputError", "complete", "quaternion"]
 
 
