@@ -1,4 +1,4 @@
-"""`make video`: the fill of a box that stays in place, against ffmpeg's delogo and qlr 0.3.0."""
+"""`make video`: the fill of a box that stays in place, against ffmpeg's delogo."""
 
 import subprocess
 from collections.abc import Iterator
@@ -25,8 +25,6 @@ PLACES = {
     "bottom left": (0.9, 0.05),
     "bottom right": (0.9, 0.95),
 }
-# PSNR of nonlocal in release 0.3.0 on these cases, measured once with that release.
-RELEASE = RESULTS / "logos_0.3.0.csv"
 
 
 @dataclass(frozen=True)
@@ -110,9 +108,9 @@ def measured(scene: Scene) -> Iterator[dict[str, object]]:
 def summary(title: str, boxes: pd.DataFrame) -> list[str]:
     """A row of the table, with the means over these boxes."""
     means = boxes.mean(numeric_only=True)
-    shown = "delogo", "0.3.0", "nonlocal", "textured", "detail", "change"
-    figures = ["" if np.isnan(means[name]) else f"{means[name]:.2f}" for name in shown]
-    return [title, *figures[:3], f"{means['nonlocal'] - means['delogo']:+.2f}", *figures[3:]]
+    shown = "delogo", "nonlocal", "textured", "detail", "change"
+    figures = [f"{means[name]:.2f}" for name in shown]
+    return [title, *figures[:3], f"{means['textured'] - means['delogo']:+.2f}", *figures[3:]]
 
 
 def fill() -> None:
@@ -122,12 +120,12 @@ def fill() -> None:
 
 
 def table() -> None:
-    """Publish their means, beside those of the release."""
-    boxes = pd.read_csv(RESULTS / "logo_boxes.csv").merge(pd.read_csv(RELEASE), how="left")
+    """Publish their means."""
+    boxes = pd.read_csv(RESULTS / "logo_boxes.csv")
     rows = [summary(scene.title, boxes[boxes["clip"] == scene.title]) for scene in FILMED]
     rows.append(summary("Mean of these", boxes[boxes["clip"] != HELD.title]))
     rows.append(summary(HELD.title, boxes[boxes["clip"] == HELD.title]))
-    header = "Clip", "delogo", "qlr 0.3.0", "Nonlocal", "Lead", "Textured", "Detail", "Change"
+    header = "Clip", "delogo", "Nonlocal", "Textured", "Lead", "Detail", "Change"
     publish("results/clips.md", "logos", header, rows)
 
 

@@ -122,6 +122,8 @@ FRAMES = Regime(
     joint_start=JointStart(rounds=4, last_offset=0.003, tension=1.0),
 )
 REGIMES = PIXELS, SCRATCHES, SPECKS, COLOURS, SPECTRA, FRAMES
+# The holes of a clip, which other frames have filled already.
+HOLES = replace(FRAMES, rounds=4, patch0=6.0, ridge0=10.0)
 
 # Noise and outliers have regimes of their own (`cleaning/`), which take no step of length `relax`.
 NOISE = Regime(
@@ -224,6 +226,8 @@ def regime_table() -> list[str]:
         "The defaults then come to the values below. A value that you set scales its row, so that",
         "twice the default doubles every entry.",
         *_settings(REGIMES, (*_SCALED_EVERYWHERE, "relax")),
+        f"In the holes of a clip, rounds is {HOLES.rounds}, patch0 is {HOLES.patch0:g}, "
+        f"and ridge0 is {HOLES.ridge0:g}.",
         "",
         "Noise and outliers are removed in these regimes, whose rows scale in the same way:",
         *(f"  {regime.name:<11} {regime.applies_to}" for regime in CLEANING_REGIMES),

@@ -1,8 +1,5 @@
 """Hand each kind of damage to the step that fills it."""
 
-from collections.abc import Callable
-from dataclasses import replace
-
 import numpy as np
 
 from qlr_cli._arrays import Samples
@@ -41,17 +38,17 @@ def patch_window(problem: Problem, context: Context) -> FrameWindow:
 def _fill_clip(
     problem: Problem, p: NonlocalParameters, context: Context, steps_run: set[str]
 ) -> Samples:
-    """First the holes that last, from the frames that show their ground; then all else."""
+    """First the holes, from the frames that show their ground; then all else."""
     window = patch_window(problem, context)
-    sites = find_sites(problem) if problem.limits[0] < problem.limits[1] else []
+    sites = find_sites(problem, window.frames) if problem.limits[0] < problem.limits[1] else []
     if _cover_all(sites, problem, window.span):
         mended = with_sites_filled(problem, sites, window.span, p, context, steps_run)
         context.progress(1.0)
         return observed_estimate(mended)
     if sites:
-        first = replace(context, progress=_between(0, _SITES_SHARE, context.progress))
+        first = context.for_part(0, _SITES_SHARE)
         rest = with_sites_filled(problem, sites, window.frames, p, first, steps_run)
-        context = replace(context, progress=_between(_SITES_SHARE, 1, context.progress))
+        context = context.for_part(_SITES_SHARE, 1)
     else:
         rest = problem.frames(window.frames)
     return fill_places(rest, p, context, steps_run)[..., window.wanted]
@@ -59,12 +56,6 @@ def _fill_clip(
 
 def _cover_all(sites: list[Site], problem: Problem, frames: slice) -> bool:
     """Whether nothing is missing in these frames but the sites' holes."""
-    pixels = sum(np.count_nonzero(site.lasting[site.among(frames)]) for site in sites)
+    pixels = sum(np.count_nonzero(site.holes[site.among(frames)]) for site in sites)
     missing = problem.missing[..., frames]
     return bool(np.count_nonzero(missing) == pixels * missing.shape[2])
-
-
-def _between(
-    start: float, stop: float, report: Callable[[float], object]
-) -> Callable[[float], object]:
-    return lambda done: report(start + done * (stop - start))

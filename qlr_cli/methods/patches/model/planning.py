@@ -63,8 +63,8 @@ def plan_round(
         radius=max(1, round(p.in_regime(regime, "radius") * _growth(regime, depth))),
         reach=regime.reach,
         neighbours=max(round(p.in_regime(regime, "neighbours")), THRESHOLDED),
-        weight=log_weight(_between(p.level0, p.level1, progress), block),
-        ridge=_between(first_ridge, last_ridge, progress),
+        weight=log_weight(_geometric(p.level0, p.level1, progress), block),
+        ridge=_geometric(first_ridge, last_ridge, progress),
         relative_ridge=regime.relative_ridge,
         window=_bell(block, regime.bell_width),
         taper=_taper(block, len(detail) // block.frames, taper, regime.frame_taper),
@@ -83,8 +83,8 @@ def _growth(regime: Regime, depth: float) -> float:
     return float(min(depth / _SPARSE_DEPTH, _MOST_RELATIVE_DEPTH) ** regime.growth)
 
 
-def _between(first: float, last: float, progress: float) -> float:
-    """The geometric interpolation."""
+def _geometric(first: float, last: float, progress: float) -> float:
+    """The interpolation by equal ratios."""
     return float(first * (last / first) ** progress)
 
 

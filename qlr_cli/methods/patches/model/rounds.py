@@ -17,12 +17,15 @@ from qlr_cli.methods.patches.kernels.round import Round
 from qlr_cli.methods.patches.model.across import across_planes, detail_covariance
 from qlr_cli.methods.patches.model.gaps import wide_parts
 from qlr_cli.methods.patches.model.groups import Groups
-from qlr_cli.methods.patches.model.motion import carried
+from qlr_cli.methods.patches.model.motion import with_lost_frames
 from qlr_cli.methods.patches.model.planning import plan_block, plan_round, run_starts
 from qlr_cli.methods.patches.parameters import NonlocalParameters
 from qlr_cli.methods.patches.regimes import Regime
+from qlr_cli.methods.patches.video.warping import load_warping
 from qlr_cli.methods.threads import Mapper
 from qlr_cli.problem import PICTURE_BANDS
+
+_SHARE_OF_FLOW = 0.3  # in the final fill of a lost frame
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,13 @@ class Refiner:
 
     def fill(self, smooth: Samples, missing: Mask, wanted: PixelMask) -> Samples:
         """The final fill of the `wanted` pixels, from a smooth one."""
-        return self.refine(self.prepare(smooth, missing), missing, wanted)
+        start = self.prepare(smooth, missing)
+        result = self.refine(start, missing, wanted)
+        if self.regime.reach > 0:
+            # In a lost frame the rounds and the flow err in different ways, so a mean is better.
+            is_lost = np.all(missing, axis=(0, 1, 2))
+            result[..., is_lost] += _SHARE_OF_FLOW * (start[..., is_lost] - result[..., is_lost])
+        return result
 
     def prepare(self, smooth: Samples, missing: Mask) -> Samples:
         """The fill to start from: the smooth one, with what the other bands and frames can tell."""
@@ -57,7 +66,8 @@ class Refiner:
         start = across_planes(smooth, free, self.regime.joint_start)
         if not (is_moving and holes.any()):
             return start
-        return np.where(missing, carried(start, holes, self.steps, self.map), start)
+        moved = with_lost_frames(start, holes, load_warping(self.backend), self.map)
+        return np.where(missing, moved, start)
 
     def refine(self, start: Samples, missing: Mask, wanted: PixelMask) -> Samples:
         """The fill after all rounds, of the shape and scale of `start`.

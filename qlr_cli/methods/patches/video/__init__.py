@@ -1,8 +1,8 @@
-"""Fill the holes that stay in a clip, as under a logo, from the frames that show their ground.
+"""Fill the holes of a clip, from the frames that show their ground.
 
-`sites` finds those holes, and `filling` runs the steps: `tracking` follows the scene, `offers`
-checks and blends what other frames show, `unseen` fills what none shows, and `texturing` gives
-that its fine detail.
+`sites` finds the holes, and `filling` runs the steps: `tracking` follows the scene, `offers` checks
+and blends what other frames show, `unseen` fills what none shows, `refining` mends what they show
+badly, and `texturing` gives the unseen ground its fine detail.
 
 A picture here is (rows, columns, bands), float32 in 0..255, and a clip has its frames first.
 Places and shifts are (down, across), in pixels.

@@ -38,12 +38,11 @@ class Hole:
         self._spread = warping.spread
         [tight] = ndimage.find_objects(marked.view(np.uint8))
         self.box: Window = widened_window(tight, _MARGIN, marked.shape)
-        corner = np.array([span.start for span in self.box], np.float32)
+        self._corner = corner = np.array([span.start for span in self.box], np.float32)
         mask = marked[self.box]
         near = ndimage.maximum_filter(mask, 2 * _WIDTH + 1)
         self.inside = Pixels.of(mask, corner)
         self.border = Pixels.of(near & ~hidden[self.box], corner)
-        self.whole = Pixels.of(np.ones_like(mask), corner)
         self.grid = cell_shape(mask.shape)
         self.centres = centres(self.grid) + corner
         # How far each cell is into the hole, in pixels.
@@ -54,6 +53,10 @@ class Hole:
             (np.ones(len(cells), np.float32), (cells, np.arange(len(cells)))),
             shape=(self.depth.size, len(cells)),
         )
+
+    def whole_box(self) -> Pixels:
+        """All pixels of the box. They are not kept, as scattered holes share one large box."""
+        return Pixels.of(np.ones_like(self.inside.mask), self._corner)
 
     def spread_inwards(self, values: Array, counted: Array, enough: float) -> Array:
         """The local mean, for each cell, of (border pixels, ...) values, over `enough` of them.

@@ -5,7 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from qlr_cli._arrays import Array, PixelMask
-from qlr_cli.methods.patches.video.cells import CELL, cell_shape, doubled, pooled
+from qlr_cli.methods.patches.video.cells import (
+    CELL,
+    CHANGE,
+    COUNT,
+    XX,
+    YY,
+    cell_shape,
+    doubled,
+    pooled,
+)
 from qlr_cli.methods.patches.video.warping import Warping
 
 _COARSEST = 8  # pixels a side
@@ -34,7 +43,7 @@ def grey_pyramid(picture: Array, hidden: PixelMask) -> list[Array]:
     grey, seen = picture @ np.full(bands, 1 / bands, np.float32), (~hidden).astype(np.float32)
     levels: list[Array] = []
     while not levels or min(grey.shape) >= _COARSEST:
-        levels.append(np.dstack([grey, with_blind_edge(seen)]))
+        levels.append(np.dstack([grey, _with_blind_edge(seen)]))
         counts = pooled(seen)
         # A block of which nothing is observed keeps the mean of its first fill.
         grey = pooled(grey * (seen + 1e-3)) / (counts + 4e-3)
@@ -42,35 +51,45 @@ def grey_pyramid(picture: Array, hidden: PixelMask) -> list[Array]:
     return levels
 
 
-def with_blind_edge(seen: Array) -> Array:
+def _with_blind_edge(seen: Array) -> Array:
     """A copy with 0 in its outermost pixels, so that all beyond them reads as not observed."""
     blind = np.zeros(seen.shape, np.float32)
     blind[1:-1, 1:-1] = seen[1:-1, 1:-1]
     return blind
 
 
-def motion_between(first: list[Array], second: list[Array], warping: Warping) -> Motion:
-    """The motion of two frames, from their grey pyramids."""
-    flow = np.zeros((*cell_shape(first[-1].shape), 2), np.float32)
+def flow_between(
+    first: list[Array], second: list[Array], warping: Warping, cell: int = CELL
+) -> Array:
+    """The flow of two frames, as in `Motion`, from their grey pyramids, on cells of this side."""
+    flow = np.zeros((*cell_shape(first[-1].shape, cell), 2), np.float32)
     for level in range(len(first) - 1, 0, -1):
         for _ in range(_HALF_SIZE_STEPS if level == 1 else _SMALL_STEPS):
-            _, flow = _step(first[level], second[level], flow, warping)
-        flow = np.ascontiguousarray(2 * doubled(flow, cell_shape(first[level - 1].shape)))
-    _, flow = _step(first[0], second[0], flow, warping)
-    return motion_from(first[0], second[0], flow, warping)
+            _, flow = _step(first[level], second[level], flow, warping, cell)
+        flow = np.ascontiguousarray(2 * doubled(flow, cell_shape(first[level - 1].shape, cell)))
+    _, flow = _step(first[0], second[0], flow, warping, cell)
+    return flow
+
+
+def motion_between(first: list[Array], second: list[Array], warping: Warping) -> Motion:
+    """The motion of two frames, from their grey pyramids."""
+    return motion_from(first[0], second[0], flow_between(first, second, warping), warping)
 
 
 def motion_from(first: Array, second: Array, flow: Array, warping: Warping) -> Motion:
     """The motion after one step from this flow, between the largest levels of two pyramids."""
-    sums, flow = _step(first, second, flow, warping)
-    slopes, changes, counts = sums[..., 0] + sums[..., 2], sums[..., 5], sums[..., 6]
+    sums, flow = _step(first, second, flow, warping, CELL)
+    slopes, changes, counts = sums[..., YY] + sums[..., XX], sums[..., CHANGE], sums[..., COUNT]
     # Over its squared slope, a cell's squared change is about the square of its shift's error.
     error = changes**2 / (counts + 1e-3) / (slopes + _LEAST_SLOPES)
     agreement = slopes / (slopes + _LEAST_SLOPES) / (1 + error / _AGREEING**2) ** 2
-    return Motion(flow, sums[..., :3].copy(), agreement, float(changes.sum() / (counts.sum() + 1)))
+    products = sums[..., YY : XX + 1].copy()
+    return Motion(flow, products, agreement, float(changes.sum() / (counts.sum() + 1)))
 
 
-def _step(first: Array, second: Array, flow: Array, warping: Warping) -> tuple[Array, Array]:
+def _step(
+    first: Array, second: Array, flow: Array, warping: Warping, cell: int
+) -> tuple[Array, Array]:
     """The cells' sums under this flow, and the better flow that they give."""
-    sums = warping.cell_sums(first, second, flow, CELL, _OUTLIER)
+    sums = warping.cell_sums(first, second, flow, cell, _OUTLIER)
     return sums, warping.flow_step(flow, sums, _WINDOW, _AROUND, _STIFFNESS)

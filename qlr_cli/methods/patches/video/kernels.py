@@ -5,6 +5,21 @@ from typing import Any
 import numpy as np
 
 from qlr_cli._arrays import Array
+from qlr_cli.methods.patches.video.cells import (
+    ACROSS,
+    CHANGE,
+    CORRECTION,
+    COUNT,
+    DOWN,
+    GREY,
+    SEEN,
+    WEIGHT,
+    XT,
+    XX,
+    YT,
+    YX,
+    YY,
+)
 from qlr_cli.system.jit import helper, kernel
 
 _ONE, _HALF = np.float32(1), np.float32(0.5)
@@ -19,7 +34,7 @@ def _around(place: Any, size: int) -> tuple[int, int, Any]:
 
 
 @helper
-def _between(picture: Array, rows: Any, columns: Any, band: int) -> Any:
+def _bilinear(picture: Array, rows: Any, columns: Any, band: int) -> Any:
     """One band, interpolated linearly at a place that `_around` gives for each axis."""
     (top, bottom, down), (left, right, across) = rows, columns
     upper, lower = picture[top, left, band], picture[bottom, left, band]
@@ -59,10 +74,10 @@ def linear(picture: Array, places: Array) -> Array:
     """A picture at (n, 2) places, as (n, bands), each from the four pixels around it."""
     values = np.empty((len(places), picture.shape[2]), np.float32)
     for n in range(len(places)):
-        rows = _around(places[n, 0], picture.shape[0])
-        columns = _around(places[n, 1], picture.shape[1])
+        rows = _around(places[n, DOWN], picture.shape[0])
+        columns = _around(places[n, ACROSS], picture.shape[1])
         for band in range(picture.shape[2]):
-            values[n, band] = _between(picture, rows, columns, band)
+            values[n, band] = _bilinear(picture, rows, columns, band)
     return values
 
 
@@ -71,8 +86,8 @@ def cubic(picture: Array, places: Array) -> Array:
     """A picture at (n, 2) places, as (n, bands), each from the sixteen pixels around it."""
     values = np.zeros((len(places), picture.shape[2]), np.float32)
     for n in range(len(places)):
-        rows = _around(places[n, 0], picture.shape[0])
-        columns = _around(places[n, 1], picture.shape[1])
+        rows = _around(places[n, DOWN], picture.shape[0])
+        columns = _around(places[n, ACROSS], picture.shape[1])
         _add_cubic(picture, rows, columns, _ONE, values[n])
     return values
 
@@ -85,21 +100,22 @@ def add_offer(
     bands = picture.shape[2]
     for n in range(len(pixels)):
         # Read the field at this pixel, and stop as soon as its weight is known to be zero.
-        cell_rows = _around(on_grid[n, 0], field.shape[0])
-        cell_columns = _around(on_grid[n, 1], field.shape[1])
-        weight = _between(field, cell_rows, cell_columns, 2)
+        cell_rows = _around(on_grid[n, DOWN], field.shape[0])
+        cell_columns = _around(on_grid[n, ACROSS], field.shape[1])
+        weight = _bilinear(field, cell_rows, cell_columns, WEIGHT)
         if weight == 0:
             continue
-        y = pixels[n, 0] + _between(field, cell_rows, cell_columns, 0)
-        x = pixels[n, 1] + _between(field, cell_rows, cell_columns, 1)
-        rows, columns = _around(y, picture.shape[0]), _around(x, picture.shape[1])
-        weight *= _between(seen, rows, columns, 0) ** 4
+        y = pixels[n, DOWN] + _bilinear(field, cell_rows, cell_columns, DOWN)
+        x = pixels[n, ACROSS] + _bilinear(field, cell_rows, cell_columns, ACROSS)
+        rows, columns = _around(y + _ONE, seen.shape[0]), _around(x + _ONE, seen.shape[1])
+        weight *= _bilinear(seen, rows, columns, 0) ** 4
         if weight == 0:
             continue
         # Add the picture's samples, the field's correction of them, and the weight.
+        rows, columns = _around(y, picture.shape[0]), _around(x, picture.shape[1])
         _add_cubic(picture, rows, columns, weight, totals[n])
         for band in range(bands):
-            totals[n, band] += weight * _between(field, cell_rows, cell_columns, 3 + band)
+            totals[n, band] += weight * _bilinear(field, cell_rows, cell_columns, CORRECTION + band)
         totals[n, bands] += weight
 
 
@@ -110,12 +126,12 @@ def _moved(frame: Array, flow: Array, time: Any, cell: int) -> tuple[Array, Arra
     grey, seen = np.empty((rows, columns), np.float32), np.empty((rows, columns), np.float32)
     for y in range(rows):
         for j in range(flow.shape[1]):
-            at_rows = _around(np.float32(y) + time * flow[y // cell, j, 0], rows)
-            across = time * flow[y // cell, j, 1]
+            at_rows = _around(np.float32(y) + time * flow[y // cell, j, DOWN], rows)
+            across = time * flow[y // cell, j, ACROSS]
             for x in range(j * cell, min((j + 1) * cell, columns)):
                 at_columns = _around(np.float32(x) + across, columns)
-                grey[y, x] = _between(frame, at_rows, at_columns, 0)
-                seen[y, x] = _between(frame, at_rows, at_columns, 1)
+                grey[y, x] = _bilinear(frame, at_rows, at_columns, GREY)
+                seen[y, x] = _bilinear(frame, at_rows, at_columns, SEEN)
     return grey, seen
 
 
@@ -128,8 +144,8 @@ def cell_sums(first: Array, second: Array, flow: Array, cell: int, outlier: floa
     mean, change, seen = (before + after) * _HALF, after - before, seen_before * seen_after
     rows, columns = mean.shape
     # Add the products of each row of pixels to those of its row of cells.
-    sums = np.zeros((flow.shape[0], flow.shape[1], 7), np.float32)
-    products = np.zeros((7, flow.shape[1] * cell), np.float32)
+    sums = np.zeros((flow.shape[0], flow.shape[1], COUNT + 1), np.float32)
+    products = np.zeros((COUNT + 1, flow.shape[1] * cell), np.float32)
     for i in range(flow.shape[0]):
         products[:] = 0
         for y in range(max(i * cell, 1), min((i + 1) * cell, rows - 1)):
@@ -138,15 +154,15 @@ def cell_sums(first: Array, second: Array, flow: Array, cell: int, outlier: floa
                 across = (mean[y, x + 1] - mean[y, x - 1]) * _HALF
                 counted = seen[y - 1, x] * seen[y + 1, x] * seen[y, x - 1] * seen[y, x + 1]
                 weight = counted / (_ONE + abs(change[y, x]) / np.float32(outlier))
-                products[0, x] += weight * down * down
-                products[1, x] += weight * down * across
-                products[2, x] += weight * across * across
-                products[3, x] += weight * down * change[y, x]
-                products[4, x] += weight * across * change[y, x]
-                products[5, x] += counted * abs(change[y, x])
-                products[6, x] += counted
-        for j, kind, x in np.ndindex(flow.shape[1], 7, cell):
-            sums[i, j, kind] += products[kind, j * cell + x]
+                products[YY, x] += weight * down * down
+                products[YX, x] += weight * down * across
+                products[XX, x] += weight * across * across
+                products[YT, x] += weight * down * change[y, x]
+                products[XT, x] += weight * across * change[y, x]
+                products[CHANGE, x] += counted * abs(change[y, x])
+                products[COUNT, x] += counted
+        for j, plane, x in np.ndindex(flow.shape[1], COUNT + 1, cell):
+            sums[i, j, plane] += products[plane, j * cell + x]
     return sums
 
 
@@ -172,22 +188,23 @@ def _blurred(values: Array, taps: Array) -> Array:
 def flow_step(flow: Array, sums: Array, window: Array, around: Array, stiffness: float) -> Array:
     """The flow after one step of Lucas and Kanade's."""
     # Each cell's equations for the new flow, which are then shared with its neighbours.
-    equations = np.empty((flow.shape[0], flow.shape[1], 5), np.float32)
+    equations = np.empty((flow.shape[0], flow.shape[1], XT + 1), np.float32)
     for i, j in np.ndindex(flow.shape[:2]):
-        yy, yx, xx = sums[i, j, 0], sums[i, j, 1], sums[i, j, 2]
-        equations[i, j, 0], equations[i, j, 1], equations[i, j, 2] = yy, yx, xx
-        equations[i, j, 3] = yy * flow[i, j, 0] + yx * flow[i, j, 1] - sums[i, j, 3]
-        equations[i, j, 4] = yx * flow[i, j, 0] + xx * flow[i, j, 1] - sums[i, j, 4]
+        yy, yx, xx = sums[i, j, YY], sums[i, j, YX], sums[i, j, XX]
+        down, across = flow[i, j, DOWN], flow[i, j, ACROSS]
+        equations[i, j, YY], equations[i, j, YX], equations[i, j, XX] = yy, yx, xx
+        equations[i, j, YT] = yy * down + yx * across - sums[i, j, YT]
+        equations[i, j, XT] = yx * down + xx * across - sums[i, j, XT]
     shared = _blurred(_blurred(equations, window), window)
     # Add the pull towards the flow around, and solve by Cramer's rule.
     result = _blurred(_blurred(flow, around), around)
     for i, j in np.ndindex(flow.shape[:2]):
-        yy, yx, xx = shared[i, j, 0] + stiffness, shared[i, j, 1], shared[i, j, 2] + stiffness
-        yt = shared[i, j, 3] + stiffness * result[i, j, 0]
-        xt = shared[i, j, 4] + stiffness * result[i, j, 1]
+        yy, yx, xx = shared[i, j, YY] + stiffness, shared[i, j, YX], shared[i, j, XX] + stiffness
+        yt = shared[i, j, YT] + stiffness * result[i, j, DOWN]
+        xt = shared[i, j, XT] + stiffness * result[i, j, ACROSS]
         determinant = max(yy * xx - yx * yx, stiffness**2)
-        result[i, j, 0] = (xx * yt - yx * xt) / determinant
-        result[i, j, 1] = (yy * xt - yx * yt) / determinant
+        result[i, j, DOWN] = (xx * yt - yx * xt) / determinant
+        result[i, j, ACROSS] = (yy * xt - yx * yt) / determinant
     return result
 
 
@@ -220,6 +237,6 @@ def spread(sums: Array, counts: Array, enough: float) -> Array:
             for j in range(sums.shape[1]):
                 columns = _around(np.float32(j // 2 + (2 * (j % 2) - 1) / 3), wider.shape[1])
                 for n in range(sums.shape[2]):
-                    mean = _between(wider, rows, columns, n)
+                    mean = _bilinear(wider, rows, columns, n)
                     means[i, j, n] = (sums[i, j, n] + prior * mean) / (counts[i, j, n] + prior)
     return means

@@ -8,14 +8,13 @@ from scipy import ndimage
 
 from qlr_cli._arrays import Array
 from qlr_cli.methods.patches.video.border import Hole
-from qlr_cli.methods.patches.video.flow import with_blind_edge
 from qlr_cli.methods.patches.video.tracking import Shot
-from qlr_cli.methods.patches.video.warping import Warping
+from qlr_cli.methods.patches.video.warping import Warping, seen_at, seen_plane
 
 _DISTANCES = 1, 2, 3, 4, 6, 8, 11, 16, 22, 32, 44  # of the frames to try, beside a shot's ends
 _VIEWS = 2  # of each cell of the hole are enough, for one motion in one direction
 _LEAST_NEW = 0.05  # the share of the hole of which a frame must add a view
-_FLOW_DOUBT = 1.4  # the dense flow fits the border better than it fits the hole, by this factor
+_FLOW_PENALTY = 1.4  # the dense flow fits the border better than it fits the hole, by this factor
 
 _OUTLIER = 10.0  # levels; a border pixel that is further off counts less in aligning an offer
 _STAY = 1000.0  # the pull of an offer towards where it is, as a sum of squared slopes
@@ -34,9 +33,9 @@ class Offer:
     """A picture that may show the ground of a hole."""
 
     picture: Array
-    seen: Array  # (rows, columns, 1): 1 where the picture may be used, and 0 elsewhere
+    seen: Array  # from `seen_plane`
     shift: Array  # (cell rows, cell columns, 2): from the hole's cells to their places in it
-    doubt: float = 1.0  # a factor on its error
+    penalty: float = 1.0  # a factor on its error
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,7 @@ class Sources:
             if frame - 1 in self._seen and np.array_equal(*shot.hidden[frame - 1 : frame + 1]):
                 self._seen[frame] = self._seen[frame - 1]
             else:
-                self._seen[frame] = with_blind_edge(~shot.hidden[frame])[..., None]
+                self._seen[frame] = seen_plane(shot.hidden[frame])
 
     def offers(self, frame: int, hole: Hole) -> list[Offer]:
         """From well-spaced frames before and after, by either kind of motion."""
@@ -70,21 +69,21 @@ class Sources:
             followed = zip(others, shot.by_flow(hole.centres, frame, others), strict=True)
             by_flow = ((n, places) for n, places in followed if n in tried)
             offers += self._adding_views(hole, by_affine, 1.0)
-            offers += self._adding_views(hole, by_flow, _FLOW_DOUBT)
+            offers += self._adding_views(hole, by_flow, _FLOW_PENALTY)
         return offers
 
     def _adding_views(
-        self, hole: Hole, candidates: Iterable[tuple[int, Array]], doubt: float
+        self, hole: Hole, candidates: Iterable[tuple[int, Array]], penalty: float
     ) -> Iterator[Offer]:
         """Of frames and the cells' places in them, those that show what nearer ones did not."""
         inside = hole.depth > 0
         views = np.zeros(np.count_nonzero(inside))
         for other, places in candidates:
-            shown = self._shot.warping.linear(self._seen[other], places[inside])[:, 0] > 0.9
+            shown = seen_at(self._seen[other], places[inside], self._shot.warping)[:, 0] > 0.9
             if shown[views < _VIEWS].sum() > _LEAST_NEW * len(views):
                 views += shown
                 picture = self._shot.pictures[other]
-                yield Offer(picture, self._seen[other], places - hole.centres, doubt)
+                yield Offer(picture, self._seen[other], places - hole.centres, penalty)
             if np.count_nonzero(views < _VIEWS) <= _LEAST_NEW * len(views):
                 return
 
@@ -116,7 +115,7 @@ def _misfits(own: Array, hole: Hole, offers: list[Offer], warping: Warping) -> t
     for offer in offers:
         places = hole.border.places + warping.linear(offer.shift, hole.border.on_grid)
         misfits.append(border - warping.cubic(offer.picture, places))
-        shown.append(warping.linear(offer.seen, places) > 0.97)
+        shown.append(seen_at(offer.seen, places, warping) > 0.97)
     return np.stack(misfits, axis=1), np.stack(shown, axis=1).astype(np.float32)
 
 
@@ -130,7 +129,7 @@ def _checked(own: Array, hole: Hole, offers: list[Offer], warping: Warping) -> t
     misfit, counted = _misfits(own, hole, offers, warping)
     error = hole.spread_inwards(_mean_square(misfit), counted, _FOR_ERROR)
     error += _FEW_JUDGED / (1 + counted.sum(axis=0)) ** 2
-    error *= np.array([[offer.doubt] for offer in offers], np.float32)
+    error *= np.array([[offer.penalty] for offer in offers], np.float32)
     advantage = _smooth_error(border, hole, warping)[:, :, None] / (error + _LEAST_ERROR)
     # Near the border a smooth fill is hard to beat, and deep in the hole it is easy.
     weights = advantage**2 * ((hole.depth + 1) / _TYPICAL_DEPTH)[..., None, None]
@@ -171,7 +170,8 @@ def blended(own: Array, hole: Hole, offers: list[Offer], warping: Warping) -> Bl
 def _without_negligible(weights: Array, hole: Hole, offers: list[Offer], warping: Warping) -> Array:
     """With 0 where an offer would hardly count, so that it need not be read there."""
     shown = [
-        warping.linear(offer.seen, (hole.centres + offer.shift).reshape(-1, 2)) for offer in offers
+        seen_at(offer.seen, (hole.centres + offer.shift).reshape(-1, 2), warping)
+        for offer in offers
     ]
     total = (weights * np.stack(shown, axis=1).reshape(weights.shape)).sum(axis=2, keepdims=True)
     return np.asarray(weights * (weights > _NEGLIGIBLE * (total + 1)))

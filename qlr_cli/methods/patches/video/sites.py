@@ -1,39 +1,44 @@
-"""From a window of a clip to the same problem with its lasting holes filled."""
+"""From a window of a clip to the same problem with its holes filled."""
 
 from dataclasses import dataclass, replace
+from math import ceil, log, sqrt
 
 import numpy as np
 from scipy import ndimage
 
-from qlr_cli._arrays import Array, PixelMask
+from qlr_cli._arrays import Array, Mask, PixelMask
 from qlr_cli.methods.base import Context
 from qlr_cli.methods.patches.kernels import load_steps
-from qlr_cli.methods.patches.model.gaps import WIDE, wide_parts
+from qlr_cli.methods.patches.model.gaps import WIDE
+from qlr_cli.methods.patches.model.rounds import Refiner
 from qlr_cli.methods.patches.parameters import NonlocalParameters
+from qlr_cli.methods.patches.regimes import HOLES
 from qlr_cli.methods.patches.tiling.places import levels_of
 from qlr_cli.methods.patches.tiling.pyramid import Filler
 from qlr_cli.methods.patches.video import SURROUND
 from qlr_cli.methods.patches.video.border import Hole
 from qlr_cli.methods.patches.video.filling import ShotFiller
-from qlr_cli.methods.patches.video.lasting import for_each_frame, lasting_holes
 from qlr_cli.methods.patches.video.tracking import tracked_shots
 from qlr_cli.methods.patches.video.warping import Warping, load_warping
 from qlr_cli.methods.threads import SharedProgress, thread_maps
 from qlr_cli.problem import Problem, as_mask
 from qlr_cli.problem.regions import Window, clusters, widened_window
 
+_LEAST_SIDE = 7  # pixels; narrower damage is left to the groups of patches
+_BY_CHANCE = 1e-9  # how likely scattered loss may be to make a hole at any one place
+_FRAMES_AROUND = 4  # a site's frames before its first hole and after its last
 _APART = 24  # pixels between holes that are filled each on its own
 _ROWS_AT_ONCE = 4  # so few stay in the cache while their frames are moved to the front
 
 
 @dataclass(frozen=True)
 class Site:
-    """A lasting hole, or several that lie close, with their surroundings."""
+    """A hole, or several that lie close, with their surroundings."""
 
     window: Window
     frames: Array  # those of the problem in which any of the window is observed
-    lasting: Array  # (those frames, rows, columns): what is to be filled
-    hidden: Array  # the same with every other wide hole
+    holes: Array  # (those frames, rows, columns): what is to be filled
+    hidden: Array  # the same with the holes of other sites
 
     def among(self, frames: slice) -> slice:
         """These frames of the problem, as the site counts them."""
@@ -41,27 +46,40 @@ class Site:
         return slice(int(start), int(stop))
 
 
-def find_sites(problem: Problem) -> list[Site]:
-    """The sites of a clip. There are none if no wide hole lasts."""
-    empty = np.moveaxis(np.all(problem.missing, axis=2), 2, 0)
-    frames = np.flatnonzero(~empty.all(axis=(1, 2)))
-    empty = np.ascontiguousarray(empty[frames])
-    is_mostly_observed = int(np.count_nonzero(empty)) < empty.size / 2
-    lasting = np.zeros_like(empty)
-    for box in ndimage.find_objects(empty.any(axis=0).view(np.uint8)):
-        rows, columns = widened_window(box, WIDE, empty.shape[1:])
-        lasting[:, rows, columns] = lasting_holes(empty[:, rows, columns], is_mostly_observed)
+def holes_in(empty: PixelMask) -> PixelMask:
+    """The holes of a frame, given its pixels of which no band is observed.
+
+    A hole holds a square that scattered loss would not leave by chance. Its corners and tips, which
+    hold none, count too. A lost frame has no hole, as it has no border to go by.
+    """
+    holes, share = np.zeros_like(empty), np.count_nonzero(empty) / empty.size
+    if 0 < share < 1:
+        side = max(ceil(sqrt(log(_BY_CHANCE) / log(share))), _LEAST_SIDE)
+        [box] = ndimage.find_objects(empty.view(np.uint8))
+        centres = ndimage.minimum_filter(empty[box], side, mode="constant")
+        holes[box] = ndimage.maximum_filter(centres, side + WIDE - 1) & empty[box]
+    return holes
+
+
+def find_sites(problem: Problem, frames: slice) -> list[Site]:
+    """The sites of the holes in these frames of a clip."""
+    empty = np.ascontiguousarray(np.moveaxis(np.all(problem.missing, axis=2), 2, 0))
+    holes = np.empty_like(empty)
+    for n, mask in enumerate(empty):
+        is_repeated = n > 0 and np.array_equal(mask, empty[n - 1])
+        holes[n] = holes[n - 1] if is_repeated else holes_in(mask)
     sites = []
-    for box, own in clusters(np.any(lasting, axis=0), _APART):
+    for box, own in clusters(np.any(holes[frames], axis=0), _APART):
         marked = np.zeros(empty.shape[1:], bool)
         marked[box] = own
         [tight] = ndimage.find_objects(marked.view(np.uint8))
-        rows, columns = window = widened_window(tight, SURROUND, marked.shape)
-        shown = ~empty[:, rows, columns].all(axis=(1, 2))
-        holes = lasting[shown, rows, columns]
-        hidden = holes | for_each_frame(wide_parts, empty[shown, rows, columns])
-        if shown.any():
-            sites.append(Site(window, frames[shown], holes & marked[window], hidden))
+        window = widened_window(tight, SURROUND, marked.shape)
+        shown = np.flatnonzero(~empty[:, *window].all(axis=(1, 2)))
+        damaged = np.flatnonzero((holes[shown, *box] & own).any(axis=(1, 2)))
+        if damaged.size:
+            shown = shown[max(damaged[0] - _FRAMES_AROUND, 0) : damaged[-1] + _FRAMES_AROUND + 1]
+            hidden = holes[shown, *window]
+            sites.append(Site(window, shown, hidden & marked[window], hidden))
     return sites
 
 
@@ -73,7 +91,7 @@ def with_sites_filled(
     context: Context,
     steps_run: set[str],
 ) -> Problem:
-    """These frames of the problem, in which the lasting holes are filled and count as observed.
+    """These frames of the problem, in which the holes are filled and count as observed.
 
     `context.earlier` ends with the frame before `context.wanted`. `steps_run` collects the names
     of the steps that ran, for `NonlocalParameters.without_effect`.
@@ -83,7 +101,10 @@ def with_sites_filled(
     progress, steps = SharedProgress(context.progress), load_steps(context.backend)
     with thread_maps(progress, context.threads) as [mapper]:
         stills = Filler(p, context.backend, progress, map, mapper, steps_run)
-        filler = ShotFiller(p, context.seed, steps, stills, mapper, progress)
+        refiner = Refiner(
+            p, HOLES, context.backend, steps, mapper, 1.0, progress.part(0), steps_run
+        )
+        filler = ShotFiller(p, context.seed, steps, stills, refiner, mapper, progress)
         for site in sites:
             fills = _site_fills(problem, site, frames, filler, context, 1 / len(sites))
             for frame, (hole, filled) in fills.items():
@@ -102,13 +123,14 @@ def _site_fills(
     holes = _holes(site, slice(frames.start - 1, frames.stop), warping)
     if not holes:
         return {}
-    pictures = _pictures(problem, site, warping)
+    missing = np.moveaxis(problem.missing[site.window], 3, 0)[site.frames]
+    pictures = _pictures(problem, site, missing, warping)
     finished = _finished(problem, site, pictures, context)
     fills = {}
     for shot in tracked_shots(pictures, site.hidden, warping, filler.map):
         own = {n: hole for n, hole in holes.items() if n in shot.frames}
         begun = {n: picture for n, picture in finished.items() if n in shot.frames}
-        for n, filled in filler.fill(shot, own, begun, share / len(holes)).items():
+        for n, filled in filler.fill(shot, missing, own, begun, share / len(holes)).items():
             if site.frames[n] >= frames.start:
                 fills[int(site.frames[n])] = holes[n], filled
     return fills
@@ -119,15 +141,15 @@ def _holes(site: Site, frames: slice, warping: Warping) -> dict[int, Hole]:
     holes: dict[int, Hole] = {}
     for n in range(len(site.frames))[site.among(frames)]:
         if n - 1 in holes and all(
-            np.array_equal(m[n - 1], m[n]) for m in (site.lasting, site.hidden)
+            np.array_equal(m[n - 1], m[n]) for m in (site.holes, site.hidden)
         ):
             holes[n] = holes[n - 1]
-        elif site.lasting[n].any():
-            holes[n] = Hole(site.lasting[n], site.hidden[n], warping)
+        elif site.holes[n].any():
+            holes[n] = Hole(site.holes[n], site.hidden[n], warping)
     return holes
 
 
-def _pictures(problem: Problem, site: Site, warping: Warping) -> Array:
+def _pictures(problem: Problem, site: Site, missing: Mask, warping: Warping) -> Array:
     """The site as a clip with its frames first, in which all that is missing has a rough fill."""
     rows, columns = site.window
     pictures = np.empty((*site.hidden.shape, problem.samples.shape[2]), np.float32)
@@ -135,13 +157,12 @@ def _pictures(problem: Problem, site: Site, warping: Warping) -> Array:
         strip = slice(rows.start + top, min(rows.start + top + _ROWS_AT_ONCE, rows.stop))
         levels = np.moveaxis(levels_of(problem, (strip, columns)), 3, 0)
         pictures[:, top : top + _ROWS_AT_ONCE] = levels[site.frames]
-    for picture, frame in zip(pictures, site.frames, strict=True):
-        missing = np.ascontiguousarray(problem.missing[rows, columns, :, frame])
-        for box in ndimage.find_objects(missing.any(axis=2).view(np.uint8)):
+    for picture, gaps in zip(pictures, missing, strict=True):
+        for box in ndimage.find_objects(gaps.any(axis=2).view(np.uint8)):
             near = widened_window(box, 2, picture.shape)
-            counts = np.ones_like(picture[near]) * ~missing[near]
+            counts = np.ones_like(picture[near]) * ~gaps[near]
             means = warping.spread(picture[near].copy(), counts, 0.1)
-            np.copyto(picture[near], means, where=missing[near])
+            np.copyto(picture[near], means, where=gaps[near])
     return pictures
 
 

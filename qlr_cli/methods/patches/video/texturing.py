@@ -64,11 +64,13 @@ def eased_in(
     jumps = {}
     for draft, filled in zip(drafts, fills, strict=True):
         if draft.frame in finished:
-            jumps[draft.frame] = np.zeros_like(finished[draft.frame])
-            jumps[draft.frame][draft.hole.box] = finished[draft.frame][draft.hole.box] - filled
+            box, before = draft.hole.box, finished[draft.frame]
+            jumps[draft.frame] = np.zeros_like(before)
+            stays_hidden = ~shot.shown_beside(draft.frame, box)[..., None]
+            jumps[draft.frame][box] = (before[box] - filled) * stays_hidden
         for frame, jump in jumps.items():
             if (share := 1 - (draft.frame - frame) / _CHANGEOVER) > 0:
-                places = shot.by_affine(draft.hole.whole.places, draft.frame, frame)
+                places = shot.by_affine(draft.hole.whole_box().places, draft.frame, frame)
                 filled = filled + share * shot.warping.cubic(jump, places).reshape(filled.shape)
         yield filled
 
@@ -94,14 +96,15 @@ class _Carrier:
     def textured(self, draft: Draft, filled: Array) -> Array:
         """The filled box of a draft's hole, with the carried detail in place of its own."""
         shot, hole = self._shot, draft.hole
-        places = shot.by_affine(hole.whole.places, draft.frame, self._frame)
+        box = hole.whole_box()
+        places = shot.by_affine(box.places, draft.frame, self._frame)
         result = filled
         if draft.unseen.any():
             carried = _detail(shot.warping.cubic(self._picture, places).reshape(filled.shape))
             own = _detail(filled)
             change = self._gain(own, carried, hole) * carried - own
             result = filled + (1 - draft.seen.trust) * change
-        if np.abs(places - hole.whole.places).max() > _FURTHEST:
+        if np.abs(places - box.places).max() > _FURTHEST:
             self._frame, self._picture = draft.frame, shot.pictures[draft.frame].copy()
             self._picture[hole.box] = result
         return result
@@ -111,4 +114,4 @@ class _Carrier:
         energies = np.stack([(d[hole.border.mask] ** 2).mean(axis=1) for d in (own, carried)], 1)
         local = hole.spread_inwards(energies, np.ones_like(energies), _FOR_STRENGTH) + 1e-3
         gain = np.minimum(_SLACK * np.sqrt(local[..., :1] / local[..., 1:]), 1)
-        return self._shot.warping.linear(gain, hole.whole.on_grid).reshape(*own.shape[:2], 1)
+        return self._shot.warping.linear(gain, hole.whole_box().on_grid).reshape(*own.shape[:2], 1)

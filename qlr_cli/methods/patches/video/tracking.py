@@ -10,13 +10,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from qlr_cli._arrays import Array
+from qlr_cli._arrays import Array, PixelMask
 from qlr_cli.methods.patches.model.motion import stands_out
 from qlr_cli.methods.patches.video.affine import as_map, background_model, differ, dominant_model
 from qlr_cli.methods.patches.video.cells import in_cells
 from qlr_cli.methods.patches.video.flow import Motion, grey_pyramid, motion_between
 from qlr_cli.methods.patches.video.warping import Warping
 from qlr_cli.methods.threads import Mapper
+from qlr_cli.problem.regions import Window
 
 _LEAST_CUT = 3.0  # levels by which the change at a cut stands out, at the least
 _STEADY_REACH = 12  # frames on either side, whose median motion is taken for the background's
@@ -33,6 +34,11 @@ class Shot:
     motions: list[Motion]  # from each frame of the whole clip to the next
     from_start: dict[int, Array]  # the affine map from the shot's first frame to each
     warping: Warping
+
+    def shown_beside(self, frame: int, box: Window) -> PixelMask:
+        """The pixels of a box that the frame before or the frame after shows in the same place."""
+        beside = [n for n in (frame - 1, frame + 1) if n in self.frames]
+        return np.asarray(~self.hidden[beside, *box].all(axis=0))
 
     def by_affine(self, places: Array, frame: int, other: int) -> Array:
         """Where the scene at (..., 2) places of one frame is in another."""

@@ -86,7 +86,7 @@ class KeyFrames:
 
     def _blend(self, draft: Draft) -> Blend:
         shot, hole, own = self.shot, draft.hole, self.shot.pictures[draft.frame]
-        everywhere = np.ones((*own.shape[:2], 1), np.float32)
+        everywhere = np.ones((1, 1, 1), np.float32)  # a plane is read at its edge beyond it
         nearest = sorted(self.pictures, key=lambda key: abs(key - draft.frame))[:_KEYS_OFFERED]
         offers = []
         for key in nearest:

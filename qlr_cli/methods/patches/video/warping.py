@@ -9,8 +9,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from qlr_cli._arrays import Array
-from qlr_cli.methods.patches.video.cells import doubled, pixel_places, pooled
+from qlr_cli._arrays import Array, PixelMask
+from qlr_cli.methods.patches.video.cells import (
+    ACROSS,
+    CORRECTION,
+    COUNT,
+    DOWN,
+    GREY,
+    SEEN,
+    WEIGHT,
+    XT,
+    doubled,
+    pixel_places,
+    pooled,
+)
 
 
 @dataclass(frozen=True)
@@ -39,6 +51,16 @@ def load_warping(backend: str) -> Warping:
         kernels.flow_step,
         kernels.spread,
     )
+
+
+def seen_plane(hidden: PixelMask) -> Array:
+    """(rows + 2, columns + 2, 1): 1 where a picture is observed, 0 in its holes and around it."""
+    return np.pad(~hidden, 1)[..., None].astype(np.float32)
+
+
+def seen_at(seen: Array, places: Array, warping: Warping) -> Array:
+    """(n, 1): a `seen_plane` at (n, 2) places of its picture."""
+    return warping.linear(seen, places + 1)
 
 
 def _linear(picture: Array, places: Array) -> Array:
@@ -71,10 +93,11 @@ def _add_offer(
     """Add a shifted picture's weighted samples, and their weights, to (n, bands + 1) `totals`.
 
     Each cell of `field` has a shift, a weight, and a correction for each band. It is read at the
-    (n, 2) places `on_grid`, which are those of `pixels`. Where `seen` is 0 nothing is added.
+    (n, 2) places `on_grid`, which are those of `pixels`. Nothing is added where the picture's
+    `seen_plane`, `seen`, is 0.
     """
-    shift, weight, correction = np.split(_linear(field, on_grid), [2, 3], axis=1)
-    weight = weight * _linear(seen, pixels + shift) ** 4
+    shift, weight, correction = np.split(_linear(field, on_grid), [WEIGHT, CORRECTION], axis=1)
+    weight = weight * _linear(seen, pixels + shift + 1) ** 4
     totals[:, :-1] += weight * (_cubic(picture, pixels + shift) + correction)
     totals[:, -1:] += weight
 
@@ -82,26 +105,26 @@ def _add_offer(
 def _cell_sums(first: Array, second: Array, flow: Array, cell: int, outlier: float) -> Array:
     """(cell rows, cell columns, 7): how well a flow takes the first frame to the second.
 
-    A frame has two planes: its grey, and 1 where that is observed. With the gradient (y, x) and
-    the change t, the sums are of yy, yx, xx, yt and xt, in which a change beyond `outlier` counts
-    less; then of |t|; and last the count of the pixels.
+    cells.py names the planes of the frames and of the sums. In the products, a pixel whose change
+    is beyond `outlier` counts less.
     """
     rows, columns = first.shape[:2]
     places = pixel_places(first.shape).reshape(-1, 2)
     half = flow.repeat(cell, 0).repeat(cell, 1)[:rows, :columns].reshape(-1, 2) / 2
     before = _linear(first, places - half).reshape(first.shape)
     after = _linear(second, places + half).reshape(first.shape)
-    mean, seen = (before[..., 0] + after[..., 0]) / 2, before[..., 1] * after[..., 1]
-    change = (after[..., 0] - before[..., 0])[1:-1, 1:-1]
+    mean = (before[..., GREY] + after[..., GREY]) / 2
+    seen = before[..., SEEN] * after[..., SEEN]
+    change = (after[..., GREY] - before[..., GREY])[1:-1, 1:-1]
     down, across = (mean[2:, 1:-1] - mean[:-2, 1:-1]) / 2, (mean[1:-1, 2:] - mean[1:-1, :-2]) / 2
     counted = seen[:-2, 1:-1] * seen[2:, 1:-1] * seen[1:-1, :-2] * seen[1:-1, 2:]
     weight = counted / (1 + np.abs(change) / outlier)
     pairs = (down, down), (down, across), (across, across), (down, change), (across, change)
-    products = np.zeros((flow.shape[0] * cell, flow.shape[1] * cell, 7), np.float32)
+    products = np.zeros((flow.shape[0] * cell, flow.shape[1] * cell, COUNT + 1), np.float32)
     products[1 : rows - 1, 1 : columns - 1] = np.dstack(
         [*(weight * a * b for a, b in pairs), counted * np.abs(change), counted]
     )
-    return products.reshape(len(flow), cell, -1, cell, 7).sum(axis=(1, 3))
+    return products.reshape(len(flow), cell, -1, cell, COUNT + 1).sum(axis=(1, 3))
 
 
 def _flow_step(flow: Array, sums: Array, window: Array, around: Array, stiffness: float) -> Array:
@@ -110,12 +133,12 @@ def _flow_step(flow: Array, sums: Array, window: Array, around: Array, stiffness
     Cells share their equations by the taps `window`, and each is pulled towards the flow `around`
     it. Holes have no sums, so the flow around them runs in.
     """
-    yy, yx, xx, yt, xt = np.moveaxis(sums[..., :5], 2, 0)
+    yy, yx, xx, yt, xt = np.moveaxis(sums[..., : XT + 1], 2, 0)
     down, across = np.moveaxis(flow, 2, 0)
     equations = np.dstack([yy, yx, xx, yy * down + yx * across - yt, yx * down + xx * across - xt])
     yy, yx, xx, yt, xt = np.moveaxis(_blurred(equations, window), 2, 0)
     pull = stiffness * _blurred(flow, around)
-    yy, xx, yt, xt = yy + stiffness, xx + stiffness, yt + pull[..., 0], xt + pull[..., 1]
+    yy, xx, yt, xt = yy + stiffness, xx + stiffness, yt + pull[..., DOWN], xt + pull[..., ACROSS]
     # Rounding can take the determinant at a strong straight edge below its least true value.
     determinant = np.maximum(yy * xx - yx * yx, stiffness**2)
     return np.dstack([(xx * yt - yx * xt) / determinant, (yy * xt - yx * yt) / determinant])

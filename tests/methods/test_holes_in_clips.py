@@ -1,4 +1,4 @@
-"""Holes that stay in a clip, on made-up pans whose truth is known."""
+"""Holes in a clip, on made-up pans whose truth is known."""
 
 from dataclasses import replace
 
@@ -13,12 +13,14 @@ from skimage import data
 
 import qlr_cli
 from qlr_cli.data.sampling import draw_mask
+from qlr_cli.methods import windows
 from qlr_cli.methods.base import Context, Method, Result
 from qlr_cli.methods.patches import NONLOCAL, TEXTURED
+from qlr_cli.methods.patches.model.motion import with_lost_frames
+from qlr_cli.methods.patches.video import refining
 from qlr_cli.methods.patches.video.affine import as_map, dominant_model
 from qlr_cli.methods.patches.video.flow import grey_pyramid, motion_between
-from qlr_cli.methods.patches.video.lasting import lasting_holes
-from qlr_cli.methods.patches.video.sites import find_sites
+from qlr_cli.methods.patches.video.sites import find_sites, holes_in
 from qlr_cli.methods.patches.video.warping import load_warping
 from qlr_cli.methods.windows import frame_windows, shortened
 from qlr_cli.problem import Problem
@@ -145,6 +147,23 @@ def test_any_small_clip_with_a_hole_at_its_edge_is_filled(rows, columns, frames,
     assert clip[~hole].min() - 1e-9 <= filled.min() <= filled.max() <= clip[~hole].max() + 1e-9
 
 
+@settings(max_examples=15)
+@given(st.integers(1, 30), st.integers(2, 30), st.integers(2, 6), st.integers(0, 999))
+def test_any_small_clip_with_another_box_in_each_frame_is_filled(rows, columns, frames, seed):
+    rng = np.random.default_rng(seed)
+    clip = rng.random((rows, columns, 1 + seed % 3, frames))
+    missing = rng.random(clip.shape) < seed % 2 / 10
+    for frame in range(frames):  # some boxes cover their whole frame
+        top, left = np.maximum(rng.integers(-10, (rows, columns)), 0)
+        missing[top : top + 25, left : left + 25, :, frame] = True
+    missing[0, 0, :, 0] = False
+    filled = complete(np.where(missing, np.nan, clip), missing, "textured")
+    assert_array_equal(filled[~missing], clip[~missing])
+    assert (
+        clip[~missing].min() - 1e-6 <= filled.min() <= filled.max() <= clip[~missing].max() + 1e-6
+    )
+
+
 def test_the_affine_map_is_that_of_the_scene():
     turn = np.array([[1.01, -0.02, 2.5], [0.02, 1.01, -4.25], [0, 0, 1]])
     scene = ndimage.gaussian_filter(GRAVEL[:160, :160, 0].astype(np.float32), 1)
@@ -173,7 +192,7 @@ def test_the_kernels_match_the_plain_steps():
     }.items():
         expected = getattr(plain, name)(*arguments)
         assert_allclose(getattr(fast, name)(*arguments), expected, 1e-4, 1e-5, err_msg=name)
-    offer = picture, random(21, 30, 1), random(6, 8, 6), places, places / 4
+    offer = picture, random(23, 32, 1), random(6, 8, 6), places, places / 4
     fast.add_offer(*offer, totals[0])
     plain.add_offer(*offer, totals[1])
     assert_allclose(*totals, atol=1e-5)
@@ -193,12 +212,13 @@ def test_windows_cover_a_clip_and_read_no_further_than_they_reach(observed, leng
     assert covered == list(range(len(observed)))
 
 
-def test_windows_of_huge_frames_are_shortened_to_fit():
-    assert shortened(32, 24, (100, 100, 3, 1000), 10**7) == (32, 24)
-    assert shortened(32, 24, (1000, 1000, 1, 10), 10**7) == (32, 24)
-    length, overlap = shortened(32, 24, (1000, 1000, 1, 1000), 10**7)
+def test_windows_of_huge_frames_are_shortened_to_fit(monkeypatch):
+    monkeypatch.setattr(windows, "MOST_IN_A_WINDOW", 10**7)
+    assert shortened(32, 24, (100, 100, 3, 1000)) == (32, 24)
+    assert shortened(32, 24, (1000, 1000, 1, 10)) == (32, 24)
+    length, overlap = shortened(32, 24, (1000, 1000, 1, 1000))
     assert overlap > 0 and 8 <= length + 2 * overlap <= 10
-    assert shortened(1, 0, (10**4, 10**4, 3, 5), 10**7) == (1, 0)
+    assert shortened(1, 0, (10**4, 10**4, 3, 5)) == (1, 0)
 
 
 def test_a_window_gets_the_frame_before_it_and_outliers_are_joined():
@@ -225,11 +245,11 @@ def test_a_logo_is_one_box_of_the_asked_share_that_stays(rows, columns, rate, se
 
 
 @pytest.mark.parametrize("corner", [0, 20])
-@pytest.mark.parametrize(("frames", "lasts"), [(2, False), (5, True)])
-def test_a_block_lasts_no_sooner_at_the_edge_of_the_frame(corner, frames, lasts):
-    empty = np.zeros((8, 60, 60), bool)
-    empty[1 : 1 + frames, corner : corner + 16, corner : corner + 16] = True
-    assert_array_equal(lasting_holes(empty, True), empty & lasts)
+@pytest.mark.parametrize(("side", "is_hole"), [(6, False), (7, True)])
+def test_a_block_is_no_sooner_a_hole_at_the_edge_of_the_frame(corner, side, is_hole):
+    empty = np.zeros((60, 60), bool)
+    empty[corner : corner + side, corner : corner + side] = True
+    assert_array_equal(holes_in(empty), empty & is_hole)
 
 
 def test_a_caption_of_narrow_strokes_is_filled_from_the_frames_before_and_after():
@@ -239,6 +259,49 @@ def test_a_caption_of_narrow_strokes_is_filled_from_the_frames_before_and_after(
     assert_allclose(complete(truth, missing), truth, atol=2)
 
 
-def test_heavy_scattered_loss_makes_no_lasting_hole():
-    missing = np.random.default_rng(0).random((60, 60, 1, 10)) < 0.98
-    assert not find_sites(Problem.of(np.zeros(missing.shape), missing))
+@given(st.floats(0, 1), st.integers(0, 99))
+def test_scattered_loss_makes_no_hole(share, seed):
+    assert not holes_in(np.random.default_rng(seed).random((60, 60)) < share).any()
+
+
+@pytest.mark.parametrize("method", ["nonlocal", "textured"])
+@pytest.mark.parametrize("frames", [[0], [3], [3, 4]])
+def test_a_brief_hole_in_a_fast_pan_is_as_sharp_as_the_frames_beside_it(method, frames):
+    truth = pan(GRAVEL, range(0, 80, 10))
+    missing = np.zeros(truth.shape, bool)
+    missing[..., frames] = HOLE[..., None, None]
+    assert decibels(truth[missing], complete(truth, missing, method)[missing]) > 35
+
+
+def test_a_fixed_camera_gives_back_a_brief_hole_up_to_the_corner_of_the_frame():
+    truth = pan(GRAVEL, [0] * 5)
+    missing = np.zeros(truth.shape, bool)
+    missing[:16, :16, :, 2] = True
+    assert_allclose(complete(truth, missing), truth, atol=2)
+
+
+def test_groups_mend_a_hole_in_which_no_one_motion_fits(monkeypatch):
+    truth = pan(FACE, range(0, 16, 2))
+    truth[:, 2::8] = truth[:, 3::8] = 0  # a railing that stands still
+    missing = np.zeros(truth.shape, bool)
+    missing[..., 4] = HOLE[..., None]
+    refined = decibels(truth[missing], complete(truth, missing)[missing])
+    monkeypatch.setattr(refining, "_LEAST_SHARE", 1)
+    assert refined > decibels(truth[missing], complete(truth, missing)[missing]) + 1
+
+
+def test_only_the_frames_near_a_hole_are_followed():
+    missing = np.zeros((*HOLE.shape, 1, 60), bool)
+    missing[..., 30] = HOLE[..., None]
+    problem = Problem.of(np.zeros(missing.shape), missing)
+    [site] = find_sites(problem, slice(0, 60))
+    assert 29 in site.frames and 31 in site.frames and len(site.frames) < 12
+    assert not find_sites(problem, slice(0, 30))
+
+
+@pytest.mark.parametrize("backend", ["fast", "reference"])
+def test_lost_frames_start_where_the_scene_is_at_their_time(backend):
+    truth = pan(FACE, range(0, 12, 3)).astype(np.float32)
+    lost = np.broadcast_to([False, True, True, False], (*HOLE.shape, 1, 4))
+    started = with_lost_frames(truth * ~lost, lost, load_warping(backend), map)
+    assert decibels(truth[HOLE], started[HOLE]) > 40
