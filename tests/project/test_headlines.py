@@ -16,51 +16,53 @@ def mean(experiment, method, where, score="psnr"):
     return cells[cells["method"] == method][score].mean()
 
 
-def headlines():
-    """The section's table, as each row's figures; and the figures of the text below it."""
-    section = (ROOT / "README.md").read_text("utf-8").split("## Headline figures")[1].split("##")[0]
+def figures_under(heading):
+    """Those of each row of the section's table, and those of the text below it."""
+    section = (ROOT / "README.md").read_text("utf-8").split(f"## {heading}")[1].split("\n## ")[0]
     rows, text = section.split("| --- |\n")[1].split("\n\n", 1)
-    return [re.findall(r"\d+\.\d+", row) for row in rows.splitlines()], re.findall(
-        r"\d+\.\d+", text
+    decimals = re.compile(r"\d+\.\d+")
+    return [decimals.findall(row) for row in rows.splitlines()], decimals.findall(text)
+
+
+def test_the_papers_table_is_that_of_the_csvs():
+    ours = {method: mean("baboon", method, "sr == 0.2") for method in ("qlnf", "tqlna", "lrqa-2")}
+    published = table("paper/table3_published").loc["psnr"].astype(float)
+    kept = (mean("tables", m, "sr == 0.5", "psnr_observed_kept") for m in ("q-fnn", "tqlna"))
+    assert figures_under("The paper's result") == (
+        [[f"{psnr:.2f}", f"{published[name.upper()]:.2f}"] for name, psnr in ours.items()],
+        [f"{value:.2f}" for value in kept],
     )
+    for psnrs in published, table("paper/table3").loc["psnr"].astype(float):
+        assert psnrs.drop(["QLNF", "TQLNA"]).idxmax() == "LRQA-2"
 
 
-def test_every_figure_of_the_table_is_that_of_a_csv():
+def test_every_figure_of_our_table_is_that_of_a_csv():
     def pair(experiment, rival, where):
         return [mean(experiment, method, where) for method in ("nonlocal", rival)]
 
     hole, noise = table("benchmarks/holes").loc["64"], table("benchmarks/noise")
+    cameras = table("benchmarks/cc15")["PSNR"]
+    boxes = pd.read_csv(ROOT / "results/benchmarks/logo_boxes.csv")
+    is_held = boxes["clip"].str.contains("held still")
     expected = [
         pair("beyond-bsd60", "biharmonic", "sr == 0.2"),
         pair("tensor/samples", "t-ctv", "sr == 0.2"),
         [hole[method].split(" / ")[0] for method in ("textured", "G'MIC")],
         noise.loc["10% outliers", ["Nonlocal", "Its PSNR"]],
         noise.loc["Sigma 25", ["Nonlocal", "Its PSNR"]],
+        [cameras["`auto`"], cameras.filter(like="CBM3D").item()],
         pair("tensor/cubes", "t-ctv", "image == 'testMSI_2'"),
         table("benchmarks/clips").loc["`clips`, 20% of pixels", ["Nonlocal", "t-CTV"]],
-        table("benchmarks/logos").loc["Mean of these", ["Nonlocal", "delogo"]],
+        *(boxes[rows][["textured", "delogo"]].mean() for rows in (~is_held, is_held)),
     ]
-    assert headlines()[0] == [[f"{float(value):.1f}" for value in row] for row in expected]
-
-
-def test_every_figure_of_the_caveats_is_that_of_a_csv():
-    boxes = pd.read_csv(ROOT / "results/benchmarks/logo_boxes.csv").eval(
-        "lead = `nonlocal` - delogo"
+    leads = (boxes["textured"] - boxes["delogo"])[~is_held]
+    assert figures_under("qlr's own results") == (
+        [[f"{float(value):.1f}" for value in row] for row in expected],
+        [f"{leads.median():.1f}", table("benchmarks/solves")["Gain"]["All ten"].rstrip("x")],
     )
-    is_held = boxes["clip"].str.contains("held still")
-    kept = (mean("tables", m, "sr == 0.5", "psnr_observed_kept") for m in ("q-fnn", "tqlna"))
-    gain = table("benchmarks/solves")["Gain"]
-    qsvd = table("benchmarks/qsvd").loc["`qsvd(a, full=True)`", "Against QuatIca"]
-    assert headlines()[1] == [
-        f"{boxes['lead'][~is_held].median():.1f}",
-        f"{boxes['lead'][is_held].mean():.1f}",
-        f"{mean('bsd60', 'tqlna', 'sr == 0.2'):.1f}",
-        *(f"{value:.2f}" for value in kept),
-        *(ratio.rstrip("x") for ratio in (gain["All ten"], gain["TQLNA"], qsvd)),
-    ]
 
 
-def test_the_readme_says_where_the_two_conventions_differ():
+def test_the_verdicts_are_those_that_the_readme_and_the_reproduction_give():
     verdicts = table("claims")[["verdict", "verdict_observed_kept"]].dropna()
     differing = verdicts.index[verdicts["verdict"] != verdicts["verdict_observed_kept"]]
     assert {re.split(r" \(|,", claim)[0] for claim in differing} == {
