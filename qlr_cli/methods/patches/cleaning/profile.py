@@ -154,9 +154,15 @@ def by_scale(measured: Array, flickers: float = 0.0) -> Array | None:
     is_likely = np.interp(middle / fine, _MAY_LEVEL_OFF, [1, 0])
     most = np.maximum(is_sure * middle, is_likely * np.minimum(middle, _HARMLESS))
     if len(sigmas) == 3:
-        # Texture cancels in the colours, so they tell best whether the noise is white.
-        if rise[1:].min() < _WHITE_RISE and finest[0] < 2 * finest[1:].max():
+        # Texture cancels in the colours, so they tell best whether the noise is white. If luma has
+        # far more, that is texture, unless it is white too or the colours show only rounding.
+        is_white, colour = rise < _WHITE_RISE, finest[1:].max()
+        if is_white[1:].any() and (
+            finest[0] < 2 * colour or (colour > _MARGIN and not is_white[0])
+        ):
             return None
+        if not (is_white[0] or flickers):
+            most[0] = min(most[0], max(2 * coarse[1:].min(), _HARMLESS))
         # Luma may have as much noise as the colours show, and they no more than luma suggests.
         most[0] = max(most[0], coarse[1:].min())
         most[1:] = min(3 * fine[0], 1.5 * coarsest[1:].min())
