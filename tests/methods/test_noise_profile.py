@@ -121,3 +121,9 @@ def test_a_few_missing_pixels_do_not_hide_the_profile():
     samples = RAMP + 20 * soft((256, 256, 3))
     missing = np.random.default_rng(0).random((256, 256, 1)) < 0.05
     assert_allclose(term_of(samples, missing).noise, term_of(samples).noise, rtol=0.1)
+
+
+@pytest.mark.parametrize("sigma", [0.3, 4])
+def test_rough_grey_texture_is_not_taken_for_a_cameras_noise(sigma):
+    samples = 128 + 50 * soft((128, 128, 1), 0.5) + sigma * white((128, 128, 3), seed=1)
+    assert 255 * max(term_of(samples).noise) < 7
