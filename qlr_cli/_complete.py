@@ -85,7 +85,7 @@ def complete(
     given, masked = values_and_masked(image, "the image")
     order, axes_warning = _checked_axes(given, axes)
     samples = arranged(given, order)
-    lines = [line for line in (axes_warning, cleaning.doubt) if line]
+    lines = [line for line in (axes_warning, cleaning.sigma_warning) if line]
     mask = missing_samples(samples, masked, missing, order, axes_warning, lines.append)
     if not (mask.any() or cleaning.corruptions):
         return given.copy()

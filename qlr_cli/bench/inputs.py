@@ -95,8 +95,8 @@ def read_subject(
         saved_as="levels" if fits_levels else "values",
         masks=masks.fitted_to(sample, original, picture),
     )
-    notices = [f"{sample.path}: {said}" for said in picture.assumed]
-    if scale.doubt:
+    notices = [f"{sample.path}: {line}" for line in picture.assumed]
+    if scale.warning:
         notices.append(f"{sample.path}: {scale.notice()}")
     damaged = None
     if sample.damaged:

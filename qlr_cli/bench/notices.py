@@ -7,7 +7,7 @@ from qlr_cli.bench.config import YIELDING_NAMES, Experiment
 from qlr_cli.bench.readers import AUTO
 from qlr_cli.bench.variants import Variant
 from qlr_cli.plugins.scores import AddedScore
-from qlr_cli.problem.levels import doubt_about_noise
+from qlr_cli.problem.levels import sigma_warning
 
 
 def notices_on_levels(experiment: Experiment, variants: list[Variant]) -> Iterator[str]:
@@ -18,8 +18,8 @@ def notices_on_levels(experiment: Experiment, variants: list[Variant]) -> Iterat
     elif experiment.outlier_kind and "outliers" not in present:
         yield "warning: the kind of outliers has no effect without a share; set --outliers"
     for sigmas in experiment.noise:
-        if sigmas != AUTO and (doubt := doubt_about_noise(sigmas)):
-            yield doubt
+        if sigmas != AUTO and (warning := sigma_warning(sigmas)):
+            yield warning
     for variant in variants:
         for name in sorted(variant.params.keys() - variant.acting_params(present).keys()):
             needed = variant.only_with[name]

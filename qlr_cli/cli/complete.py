@@ -131,8 +131,8 @@ def _options(options: dict[str, Any]) -> "Options":
     cleaning = Cleaning.of(options["noise"], options["outliers"])
     for choice in for_photographs, for_other_data:
         cleaning.check(choice.method)
-    if cleaning.doubt:
-        common.say(cleaning.doubt)
+    if cleaning.sigma_warning:
+        common.say(cleaning.sigma_warning)
     # A level of 0 too says that no mask is to be expected.
     marker = _marker(options, options["noise"] is not None or options["outliers"] is not None)
     if for_photographs.method.uses_backend:

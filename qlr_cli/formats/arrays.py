@@ -201,13 +201,13 @@ def _choose(file: Path, wanted: str, headers: dict[str, _Header]) -> str:
 def _picture(
     path: Path, rule: AxesRule, header: _Header, load: Callable[[], Array], storage: Storage
 ) -> Picture:
-    axes, doubts = settled_axes(path, rule, header.shape)
+    axes, assumed = settled_axes(path, rule, header.shape)
     check_bytes(path, rule, header.shape, header.dtype.itemsize)
     values = load()
     if values.dtype.kind not in "buif":
         raise InputError(f"{path}: it holds {values.dtype}; save real numbers")
     samples = np.array(arranged(values, axes), values.dtype.newbyteorder("="), order="C")
-    return Picture(samples, storage=replace(storage, axes=axes), assumed=doubts)
+    return Picture(samples, storage=replace(storage, axes=axes), assumed=assumed)
 
 
 def as_stored(picture: Picture) -> Array:

@@ -51,17 +51,17 @@ def check_still(path: Path, frames: int) -> None:
 
 
 def settled_axes(
-    path: Path, rule: AxesRule, shape: Shape, said: str = "", guess: str = ""
+    path: Path, rule: AxesRule, shape: Shape, in_file: str = "", guess: str = ""
 ) -> tuple[str, tuple[str, ...]]:
-    """The axes of a file's array, and any doubt to be told. One that is too large is refused.
+    """The axes of a file's array, and any assumption to be told. One that is too large is refused.
 
-    `said` is the order that the file states, and `guess` one that it suggests.
+    `in_file` is the order that the file states, and `guess` one that it suggests.
     """
     try:
         if not all(shape):
             raise InputError(f"its shape is {shape}; save an array that is not empty")
-        axes, doubt = rule.settle(shape, said, guess)
+        axes, warning = rule.settle(shape, in_file, guess)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     check_header(path, *arranged_shape(shape, axes))
-    return axes, (doubt,) if doubt else ()
+    return axes, (warning,) if warning else ()

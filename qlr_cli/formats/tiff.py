@@ -111,11 +111,11 @@ def _stored(path: Path, file: tifffile.TiffFile, pages: list[Any], rule: AxesRul
     is_one_page = np.prod(shape) == page.size and page.imagedepth == 1 and "T" not in letters
     if is_one_page and not (rule.stated and len(shape) > 2):
         return _of_one_page(page)
-    axes, doubts = _settled_axes(path, rule, shape, *_axes_of(letters, shape, file.is_shaped))
+    axes, assumed = _settled_axes(path, rule, shape, *_axes_of(letters, shape, file.is_shaped))
     layout: Layout = "pages" if axes[0] == "C" else "contig"
     storage = Storage(layout=layout, axes=axes)
     values = series.asarray() if is_one_series else np.stack([each.asarray() for each in pages])
-    return Picture(arranged(values, axes), storage=storage, assumed=doubts)
+    return Picture(arranged(values, axes), storage=storage, assumed=assumed)
 
 
 def _of_one_page(page: Any) -> Picture:
@@ -126,14 +126,14 @@ def _of_one_page(page: Any) -> Picture:
 
 
 def _settled_axes(
-    path: Path, rule: AxesRule, shape: tuple[int, ...], said: str, guess: str
+    path: Path, rule: AxesRule, shape: tuple[int, ...], in_file: str, guess: str
 ) -> tuple[str, tuple[str, ...]]:
     """As `settled_axes`, but a guess about what the pages are is told to the user."""
-    axes, doubts = settled_axes(path, rule, shape, said, guess)
-    if axes == guess and not (said or rule.stated):
+    axes, assumed = settled_axes(path, rule, shape, in_file, guess)
+    if axes == guess and not (in_file or rule.stated):
         kind = "frames of a clip" if "T" in axes else "bands of one picture"
-        doubts = (f"its array {shape} is taken as {axes}, the {kind}, unless you set --axes",)
-    return axes, doubts
+        assumed = (f"its array {shape} is taken as {axes}, the {kind}, unless you set --axes",)
+    return axes, assumed
 
 
 def _axes_of(letters: str, shape: tuple[int, ...], is_shaped: bool) -> tuple[str, str]:

@@ -92,7 +92,7 @@ def _through_opencv(problem: Problem, parameters: Any, context: Context, fsr: bo
     image, (low, high) = problem.unit(), problem.unit_limits()
     if low == high:
         return Result(np.full_like(image, low))
-    if low >= 0 and high <= 1 and not problem.scale.doubt:
+    if low >= 0 and high <= 1 and not problem.scale.warning:
         low, high = 0.0, 1.0  # other data are stretched over the 8 bits
     levels = np.rint(np.clip((image - low) / (high - low), 0, 1) * 255).astype(np.uint8)
     filled = _mask_by_mask(partial(_opencv_fill, fsr=fsr), levels, problem)

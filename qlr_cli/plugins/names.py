@@ -1,6 +1,7 @@
 """What the methods of a run are called, and which of them a user's word means."""
 
 from collections.abc import Iterable
+from enum import IntEnum
 from pathlib import Path
 
 from qlr_cli import plugins
@@ -30,21 +31,34 @@ def _parts(spec: str) -> tuple[str, ...]:
     return tuple(part for part in Path(printable(spec)).parts if part != "..")
 
 
-def _fit(word: str, spec: str) -> int:
-    """3 for the end of its path, 2 for that in another spelling, and 1 for a short name."""
-    said, own = _parts(word), _parts(spec)
-    if said and (said == own[-len(said) :] or (said[1:] and Path(word).resolve() == Path(spec))):
-        return 3
-    if said and [*map(canonical, said)] == [*map(canonical, own[-len(said) :])]:
-        return 2
+class _Fit(IntEnum):
+    """How well a word names a method. Of several methods, those that fit best are meant."""
+
+    NONE = 0
+    SHORT_NAME = 1  # its file, with or without the suffix, or its function
+    OTHER_SPELLING = 2  # the end of its path, in another case or with other hyphens
+    PATH = 3  # the end of its path, or another path to its file
+
+
+def _fit(word: str, spec: str) -> _Fit:
+    typed, own = _parts(word), _parts(spec)
+    ending = own[-len(typed) :]
+    is_same_file = len(typed) > 1 and Path(word).resolve() == Path(spec)
+    if typed == ending or is_same_file:
+        return _Fit.PATH
+    if list(map(canonical, typed)) == list(map(canonical, ending)):
+        return _Fit.OTHER_SPELLING
     file, _, function = own[-1].partition(":")
-    return int(canonical(word) in map(canonical, (file, Path(file).stem, function or file)))
+    short_names = file, Path(file).stem, function or file
+    return _Fit.SHORT_NAME if canonical(word) in map(canonical, short_names) else _Fit.NONE
 
 
 def named(word: str, sources: list[MethodSource], absent: Iterable[str] = ()) -> list[MethodSource]:
     """The sources that a word fits best; none if a method that is `absent` fits it better."""
-    best = max((_fit(word, spec) for spec in [*(s.spec for s in sources), *absent]), default=0)
-    return [source for source in sources if _fit(word, source.spec) == best > 0]
+    best = max(
+        (_fit(word, spec) for spec in [*(s.spec for s in sources), *absent]), default=_Fit.NONE
+    )
+    return [source for source in sources if _fit(word, source.spec) == best > _Fit.NONE]
 
 
 def required(option: str, word: str, sources: list[MethodSource]) -> list[MethodSource]:

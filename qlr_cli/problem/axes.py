@@ -65,18 +65,20 @@ class AxesRule:
     like_axes: str = ""  # the order in which that picture's file has its axes
     option: str = "--axes {}"  # how a message spells the way to state them
 
-    def settle(self, shape: Shape, said: str = "", guess: str = "") -> tuple[str, str]:
-        """The axes, and any doubt about them in words.
+    def settle(self, shape: Shape, in_file: str = "", guess: str = "") -> tuple[str, str]:
+        """The axes, and a warning if they are uncertain.
 
-        `said` is the order that the array's file states, and `guess` one that it suggests.
+        `in_file` is the order that the array's file states, and `guess` one that it suggests.
         """
-        if self.like and (axes := self.fitting(shape, said, self.like_axes, guess, "YXCT", "TYXC")):
+        if self.like and (
+            axes := self.fitting(shape, in_file, self.like_axes, guess, "YXCT", "TYXC")
+        ):
             return axes, ""
         if self.stated and len(self.stated) != len(shape):
             raise InputError(
                 f"its shape is {shape}, and {self.stated} names {len(self.stated)} axes"
             )
-        if axes := self.stated or said or guess:
+        if axes := self.stated or in_file or guess:
             return axes, ""
         return self._by_shape(shape)
 

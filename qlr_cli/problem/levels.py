@@ -74,7 +74,7 @@ def noise_text(sigmas: tuple[float, ...]) -> str:
     return f"[{text}]" if len(sigmas) > 1 else text
 
 
-def doubt_about_noise(sigmas: tuple[float, ...]) -> str:
+def sigma_warning(sigmas: tuple[float, ...]) -> str:
     """A notice if the sigmas look like shares of white, or else an empty text."""
     if not sigmas or max(sigmas) >= 1:
         return ""

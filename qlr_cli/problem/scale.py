@@ -11,7 +11,7 @@ from qlr_cli._errors import InputError
 _OVERSHOOT = 1.25  # Resampling and sharpening push samples a little past white.
 _TOP_QUANTILE = 0.999  # The few samples above this do not change a guessed white.
 _LARGEST_UNIT_LEVEL = 2  # Floats up to this have their white at 1.
-_DARK, _DARK_DEEP = 1 / 8, 1 / 4  # Samples under this share of white, or of 16 bits, raise a doubt.
+_DARK, _DARK_DEEP = 1 / 8, 1 / 4  # Samples under this share of white, or of 16 bits, get a warning.
 
 # Samples sit on an offset if their distance from zero is so many times their span.
 _OFFSET_IN_16_BITS, _OFFSET_IN_USUAL_RANGE, _OFFSET_ELSEWHERE = 64, 16, 0.75
@@ -27,7 +27,7 @@ class Scale:
 
     white: float
     black: float = 0.0
-    doubt: str = field(default="", compare=False)  # why a guess may be wrong
+    warning: str = field(default="", compare=False)  # why a guess may be wrong
 
     def to_unit(self, samples: Samples, dtype: type = np.float64) -> Samples:
         """A new float array of the samples' levels: black is 0, and white is 1."""
@@ -47,10 +47,10 @@ class Scale:
     def notice(self) -> str:
         """The line that tells the user of a doubtful guess, and how to state the scale."""
         if not self.black:
-            return f"{self.doubt}; white is taken as {self.white:g}, unless you set --white"
+            return f"{self.warning}; white is taken as {self.white:g}, unless you set --white"
         return (
-            f"{self.doubt}; the range is taken as {self.white:g} above a black of {self.black:g}, "
-            "unless you set --black and --white"
+            f"{self.warning}; the range is taken as {self.white:g} above a black of "
+            f"{self.black:g}, unless you set --black and --white"
         )
 
 
@@ -70,7 +70,7 @@ def guess_scale(values: Array, white: float | None = None, black: float | None =
             return replace(_scale_from_zero(usual.astype(np.float64) - black), black=black)
         if from_zero.white <= black:
             raise InputError(f"black ({black:g}) must lie under white ({from_zero.white:g})")
-        return Scale(from_zero.white - black, black, from_zero.doubt)
+        return Scale(from_zero.white - black, black, from_zero.warning)
     if not _sits_on_offset(low, high, values.dtype, from_zero):
         return from_zero
     span = from_zero.white if white_is_known else _scale_from_zero(np.array([high - low])).white
@@ -84,7 +84,7 @@ def _sits_on_offset(low: float, high: float, dtype: np.dtype, from_zero: Scale) 
         return False
     if has_own_white(dtype):
         return dtype.itemsize > 1 and from_origin > _OFFSET_IN_16_BITS * span
-    if from_zero.doubt or low < 0 or high > _OVERSHOOT * from_zero.white:
+    if from_zero.warning or low < 0 or high > _OVERSHOOT * from_zero.white:
         return from_origin > _OFFSET_ELSEWHERE * span
     return high >= _LARGEST_UNIT_LEVEL and from_origin > _OFFSET_IN_USUAL_RANGE * span
 
@@ -104,28 +104,28 @@ def scoring_scale(truth: Array, white: float | None = None, black: float | None 
     scale, (low, high) = guess_scale(truth, white, black), usual_range(truth)
     if black is not None or scale.black or low >= (1 - _OVERSHOOT) * max(high, 0):
         return scale
-    doubt = f"its samples lie between {low:g} and {high:g}"
+    warning = f"its samples lie between {low:g} and {high:g}"
     if white:
-        return replace(scale, doubt=f"{doubt}, but black is 0 unless you set --black")
-    return Scale(2 * scale.white, -scale.white, doubt)
+        return replace(scale, warning=f"{warning}, but black is 0 unless you set --black")
+    return Scale(2 * scale.white, -scale.white, warning)
 
 
 def _scale_from_zero(values: Array) -> Scale:
     """White is the type's own, or the first of 1, 255 and 65535 that fits, or else the peak."""
     sizes = np.abs(values.astype(np.float64))
     peak = float(sizes.max())
-    doubt = f"its samples reach {peak:g}"
+    warning = f"its samples reach {peak:g}"
     if has_own_white(values.dtype):
         white = float(np.iinfo(values.dtype).max)
         is_doubtful = values.itemsize > 1 and peak <= _DARK_DEEP * white
-        return Scale(white, doubt=doubt if is_doubtful else "")
+        return Scale(white, warning=warning if is_doubtful else "")
     top = float(np.quantile(sizes, _TOP_QUANTILE, method="lower")) or peak
     if not peak or 1 / 255 < top <= 255 * _OVERSHOOT:
         white = 1.0 if top <= _LARGEST_UNIT_LEVEL else 255.0
         is_sure = _DARK * white <= top <= _OVERSHOOT * white
-        return Scale(white, doubt="" if is_sure else doubt)
+        return Scale(white, warning="" if is_sure else warning)
     is_16_bit = _DARK_DEEP * 65535 < top <= 65535 * _OVERSHOOT
-    return Scale(65535.0 if is_16_bit else peak, doubt=doubt)
+    return Scale(65535.0 if is_16_bit else peak, warning=warning)
 
 
 def usual_range(values: Array) -> tuple[float, float]:

@@ -14,10 +14,10 @@ from qlr_cli.problem.data_term import Corruption, DataTerm
 from qlr_cli.problem.levels import (
     LEVELS_OF_WHITE,
     data_term_of,
-    doubt_about_noise,
     noise_level,
     noise_text,
     outlier_share,
+    sigma_warning,
 )
 
 Auto = Literal["auto"]
@@ -48,9 +48,9 @@ class Cleaning:
         return {name for name, level in levels.items() if level}
 
     @property
-    def doubt(self) -> str:
+    def sigma_warning(self) -> str:
         """A notice if the stated sigma is probably on another scale, or else an empty text."""
-        return "" if self.noise == "auto" else doubt_about_noise(self.noise)
+        return "" if self.noise == "auto" else sigma_warning(self.noise)
 
     def check(self, method: Method) -> None:
         """Refuse a built-in method that would leave the damage in. A user's own need not ask."""

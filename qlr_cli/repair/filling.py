@@ -119,5 +119,5 @@ def _bounds(problem: Problem) -> tuple[float, float]:
         most *= 1 - 2**-52
     if low < scale.black:
         return least, most
-    top = np.inf if scale.doubt and not scale.black else max(scale.black + scale.white, high)
+    top = np.inf if scale.warning and not scale.black else max(scale.black + scale.white, high)
     return max(least, scale.black), min(most, top)

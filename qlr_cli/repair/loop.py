@@ -39,7 +39,7 @@ class _Loop:
 
     def pieces(self) -> Iterator[Piece]:
         plan, count = self._plan, len(self._plan.marks)
-        if plan.scale.doubt and not plan.method.only_copies:
+        if plan.scale.warning and not plan.method.only_copies:
             self._notices.tell(plan.scale.notice())
         length, overlap = plan.window_lengths
         for window in frame_windows(self._read(), length, overlap):

@@ -48,7 +48,7 @@ class Truth:
             values = values.astype(np.float64)
             white = white or (scale.white if has_own_white(samples.dtype) else None)
         self._scale = scoring_scale(values, white, black)
-        if self._scale.doubt and self._scale != scale:
+        if self._scale.warning and self._scale != scale:
             notices.say(f"{name_of(file)}: for the scores, {self._scale.notice()}")
 
     def add(self, repaired: Repaired) -> None:

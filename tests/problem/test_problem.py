@@ -80,7 +80,7 @@ def test_twelve_bits_in_sixteen_are_said_and_can_be_stated(bench):
 )
 def test_the_guess_of_white(gain, white, doubtful):
     scale = scale_of(PHOTO * float(gain))
-    assert (scale.white, scale.black, bool(scale.doubt)) == (white, 0, doubtful)
+    assert (scale.white, scale.black, bool(scale.warning)) == (white, 0, doubtful)
 
 
 @pytest.mark.parametrize("name", METHODS)

@@ -1,6 +1,7 @@
 """What `qlr complete` writes for each kind of input, held to what release 0.4.0 wrote.
 
-A result may move only on purpose. `python tests/repair/test_pinned.py NAME...` then pins it anew.
+A result may move only on purpose. `PYTHONPATH=tests python tests/repair/test_pinned.py NAME...`
+then pins it anew.
 """
 
 import subprocess

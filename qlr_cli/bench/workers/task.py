@@ -135,10 +135,10 @@ def _solve(task: Task, overheard: Overheard) -> Answer | Failure:
 
 def _read(task: Task) -> Answer | Failure:
     folder = Path(task.request.variant.source.spec)
-    said: list[str] = []
+    notices: list[str] = []
     try:
         return Answer(
-            Result(read_answer(folder, task.name, task.request.problem, said.append)), said
+            Result(read_answer(folder, task.name, task.request.problem, notices.append)), notices
         )
     except FileNotFoundError as error:
         return Failure("absent", str(error))

@@ -113,19 +113,19 @@ def _answer(request: Request, requests: IO[bytes], replies: IO[bytes]) -> Answer
         pickle.load(requests)  # it waits, or the scoring would run beside a timed step
 
     def timed() -> Answer:
-        said: list[str] = []
-        context = Context(request.backend, request.seed, warn=said.append)
+        notices: list[str] = []
+        context = Context(request.backend, request.seed, warn=notices.append)
         if method.is_users:  # its notices are about its answer, which the user must hear of
-            context = replace(context, notify=said.append)
+            context = replace(context, notify=notices.append)
         started, wall, cpu = time.time(), time.perf_counter(), _cpu_time()
-        watcher = Watcher(request.problem.samples.shape, hand_over, said.append)
+        watcher = Watcher(request.problem.samples.shape, hand_over, notices.append)
         context = replace(context, watch=watcher if request.is_traced else None)
         result = method.run(request.problem, parameters, context)
         if result.seconds is None:
             result.seconds = time.perf_counter() - wall - watcher.wall
             result.cpu_seconds = _cpu_time() - cpu - watcher.cpu
         watcher.flush()
-        return Answer(result, list(dict.fromkeys(said)), started)
+        return Answer(result, list(dict.fromkeys(notices)), started)
 
     try:
         method, fingerprint, prepare, *_ = _loaded(variant.source)

@@ -80,10 +80,10 @@ def _after_rounds(
     belief = _first_guess(samples, missing, noise, share, matcher)
     belief = before = _checked(belief, samples, around)
     for index in range(rounds):
-        doubt = belief.squared_errors * belief.chances / (1 - belief.chances + 1e-6)
-        unknown = missing | (doubt > _UNKNOWN)
+        own_variances = belief.squared_errors * belief.chances / (1 - belief.chances + 1e-6)
+        unknown = missing | (own_variances > _UNKNOWN)
         values = np.where(unknown, belief.estimate, samples)
-        variances = noise + np.where(unknown, _UNKNOWN, doubt)
+        variances = noise + np.where(unknown, _UNKNOWN, own_variances)
         groups = matcher.groups(belief.guide, regime, index, bands)
         mean, covariance = predictions(groups, belief.guide, values, variances)
         before = belief
@@ -166,7 +166,7 @@ def _judged(
     chances = np.concatenate([verdict.chances for verdict in verdicts], axis=1)
     pixel_counts = np.sum([verdict.pixel_counts for verdict in verdicts], axis=0)
     guide = estimate + _PULL * (mean - estimate)
-    # The estimate has moved by the error times its chance. Half of that error sets the doubt.
+    # The estimate has moved by the error times its chance. Half of that error sets the variance.
     errors = (flat_samples - estimate) / (chances + _SLIGHT_CHANCE)
     squared_errors = _LEAST_DOUBT + (errors / 2) ** 2
     fields = estimate, chances, squared_errors, guide
