@@ -98,7 +98,7 @@ class Method:
         if not (problem.is_clip and self.frames):
             return self.solve(problem, parameters, context)
         observed = ~np.all(problem.missing, axis=(0, 1, 2))
-        lengths = shortened(self.frames, self.overlap, problem.samples.shape)
+        lengths = shortened(self.frames, self.overlap, problem.samples[..., 0].size, len(observed))
         watch = context.watch if self.frames == 1 else None  # other windows overlap
         results: list[Result] = []
         for window in frame_windows(observed, *lengths):

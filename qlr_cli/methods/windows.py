@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import count
-from math import prod
 
 MOST_IN_A_WINDOW = 200_000_000  # samples, of which a method may hold several copies as floats
 
@@ -53,13 +52,13 @@ def window_around(span: slice, observed: list[bool], overlap: int) -> FrameWindo
     return FrameWindow(span, slice(first, stop))
 
 
-def shortened(length: int, overlap: int, shape: tuple[int, ...]) -> tuple[int, int]:
+def shortened(length: int, overlap: int, samples: int, frames: int) -> tuple[int, int]:
     """The length and the overlap, cut in proportion if a window would have too many samples.
 
-    `shape` is the clip's (rows, columns, bands, frames). Neither is cut to nothing.
+    The clip has so many `frames`, of so many `samples` each. Neither is cut to nothing.
     """
-    frames_that_fit, asked = MOST_IN_A_WINDOW / prod(shape[:3]), length + 2 * overlap
-    if min(asked, shape[3]) <= frames_that_fit:
+    frames_that_fit, asked = MOST_IN_A_WINDOW / samples, length + 2 * overlap
+    if min(asked, frames) <= frames_that_fit:
         return length, overlap
     share = frames_that_fit / asked
     return max(int(share * length), 1), max(int(share * overlap), min(overlap, 1))

@@ -9,12 +9,10 @@ import numpy as np
 
 from qlr_cli._arrays import PixelMask
 from qlr_cli._errors import InputError, naming
-from qlr_cli.marking.pixels import strongest
 from qlr_cli.methods.base import Context
 from qlr_cli.methods.windows import FrameWindow, frame_windows, window_around
 from qlr_cli.problem import MAX_SAMPLES
-from qlr_cli.problem.rectangles import bounding_window, size_of
-from qlr_cli.problem.regions import Window, clusters, within
+from qlr_cli.problem.regions import Window, within
 from qlr_cli.repair.notices import Notices
 from qlr_cli.repair.plan import Plan
 from qlr_cli.repair.solving import Solver
@@ -41,7 +39,7 @@ class _Loop:
         plan, count = self._plan, len(self._plan.marks)
         if plan.scale.warning and not plan.method.only_copies:
             self._notices.tell(plan.scale.notice())
-        length, overlap = plan.window_lengths
+        length, overlap = plan.window_lengths()
         for window in frame_windows(self._read(), length, overlap):
             first, span = window.frames.start, window.span
             self._held = {index: piece for index, piece in self._held.items() if index >= first}
@@ -91,7 +89,10 @@ class _Loop:
     def _repair(self, window: FrameWindow, context: Context) -> None:
         """Solve each layer of each place in one window."""
         pieces = [self._held[index] for index in range(window.frames.start, window.frames.stop)]
-        places = self._places(pieces[window.wanted]) if self._plan.layers else []
+        wanted = pieces[window.wanted]
+        if not any(piece.is_cleaned or piece.damage.to_mend.any() for piece in wanted):
+            return
+        places = self._plan.places(piece.damage for piece in wanted)
         steps = [(layer, *place) for place in places for layer in self._plan.layers]
         for number, (layer, region, own) in enumerate(steps):
             part = context.for_part(number / len(steps), (number + 1) / len(steps))
@@ -102,28 +103,6 @@ class _Loop:
             self._solver.solve(layer, parts, part)
             for piece, solved in zip(pieces, parts, strict=True):
                 piece.outliers = solved.outliers
-
-    def _places(self, pieces: list[Piece]) -> list[tuple[Window, PixelMask | None]]:
-        """Regions that are solved apart, each with the pixels in it that are its own to fill."""
-        plan, shape = self._plan, self._source.first.colour.shape[:2]
-        if not any(piece.is_cleaned or piece.damage.to_mend.any() for piece in pieces):
-            return []
-        if not plan.surround:
-            return [(self._region, None)]
-        unknown, to_mend = np.zeros((2, *shape), bool)
-        for damage in (piece.damage for piece in pieces):
-            unknown[damage.window] |= strongest(damage.unknown) | damage.to_mend
-            to_mend[damage.window] |= damage.to_mend
-        places: list[tuple[Window, PixelMask | None]] = []
-        for box, pixels in clusters(unknown, 2 * plan.surround):
-            own = np.zeros(shape, bool)
-            own[box] = pixels
-            if (own & to_mend).any():
-                region = plan.around(bounding_window(own))
-                places.append((region, own[region]))
-        together = plan.around(bounding_window(unknown))
-        is_less = sum(prod(size_of(region)) for region, _ in places) < prod(size_of(together))
-        return places if is_less else [(together, None)]
 
     def _cut(self, piece: Piece, region: Window, own: PixelMask | None = None) -> Piece:
         """A view of the piece in a region of the frame, in which only `own` is to change."""

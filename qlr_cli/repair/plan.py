@@ -1,26 +1,32 @@
 """All that is settled once for an input: its scale, its method, its region and its windows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import groupby, islice
+from math import prod
 
 import numpy as np
 
-from qlr_cli._arrays import Mask, Samples
+from qlr_cli._arrays import Mask, PixelMask, Samples
 from qlr_cli._errors import InputError
 from qlr_cli.formats.limits import check_header
 from qlr_cli.formats.video.planes import ALIGNMENT
-from qlr_cli.marking.damage import Marks
+from qlr_cli.marking.damage import Damage, Marks
+from qlr_cli.marking.pixels import strongest
 from qlr_cli.methods.base import Method
 from qlr_cli.methods.registry import admit_gaps
 from qlr_cli.methods.windows import shortened
 from qlr_cli.problem import some_observed_in
 from qlr_cli.problem.levels import LEVELS_OF_WHITE, data_term_of
-from qlr_cli.problem.rectangles import aligned_window, size_of, whole_window
-from qlr_cli.problem.regions import Window, widened_window
+from qlr_cli.problem.rectangles import aligned_window, bounding_window, size_of, whole_window
+from qlr_cli.problem.regions import Window, clusters, widened_window
 from qlr_cli.problem.scale import Scale, guess_scale
 from qlr_cli.repair.layers import CHROMA, LUMA, Layer, YuvLayer
 from qlr_cli.repair.request import Request
 from qlr_cli.repair.sources import Source, VideoSource
+
+Place = tuple[Window, PixelMask | None]  # a region, and the pixels that are its own to fill, or all
+_COST_OF_HOLDING = 0.4  # a pixel between two places, beside one that the method gets
 
 
 @dataclass(frozen=True)
@@ -51,16 +57,40 @@ class Plan:
             return whole_window(shape)
         return aligned_window(widened_window(window, self.surround, shape), ALIGNMENT, shape)
 
-    @property
+    def places(self, damages: Iterable[Damage]) -> list[Place]:
+        """The parts of frames with these marks that are solved apart."""
+        if not self.surround:
+            return [(self.region, None)]
+        unknown, to_mend = np.zeros((2, *self.source.first.colour.shape[:2]), bool)
+        for _, same in groupby(damages, id):  # frames often share their marks
+            damage = next(same)
+            unknown[damage.window] |= strongest(damage.unknown) | damage.to_mend
+            to_mend[damage.window] |= damage.to_mend
+        places: list[Place] = []
+        for box, pixels in clusters(unknown, 2 * self.surround):
+            own = np.zeros_like(unknown)
+            own[box] = pixels
+            if (own & to_mend).any():
+                region = self.around(bounding_window(own))
+                places.append((region, own[region].copy()))
+        together: list[Place] = [(self.around(bounding_window(unknown)), None)]
+        return min(together, places, key=_pixels_in)
+
     def window_lengths(self) -> tuple[int, int]:
         """The frames of a span and of its overlap; fewer than the method asks if they are huge."""
         method, count = self.method, len(self.marks)
-        if not (method.frames and self.layers):
-            return (
-                2 * count if self.layers else 1
-            ), 0  # with room for frames that were not counted
-        shape = *size_of(self.region), self.source.first.colour.shape[2], count
-        return shortened(method.frames, method.overlap, shape)
+        if not self.layers:
+            return 1, 0
+        if not method.frames:
+            return 2 * count, 0  # with room for frames that were not counted
+        solved = _pixels_in(self.places(islice(self.marks, count)))
+        pixels = max(solved, round(_COST_OF_HOLDING * prod(size_of(self.region))))
+        bands = self.source.first.colour.shape[2]
+        return shortened(method.frames, method.overlap, pixels * bands, count)
+
+
+def _pixels_in(places: list[Place]) -> int:
+    return sum(prod(size_of(region)) for region, _ in places)
 
 
 def make_plan(source: Source, marks: Marks, request: Request) -> Plan:

@@ -214,11 +214,11 @@ def test_windows_cover_a_clip_and_read_no_further_than_they_reach(observed, leng
 
 def test_windows_of_huge_frames_are_shortened_to_fit(monkeypatch):
     monkeypatch.setattr(windows, "MOST_IN_A_WINDOW", 10**7)
-    assert shortened(32, 24, (100, 100, 3, 1000)) == (32, 24)
-    assert shortened(32, 24, (1000, 1000, 1, 10)) == (32, 24)
-    length, overlap = shortened(32, 24, (1000, 1000, 1, 1000))
+    assert shortened(32, 24, 30_000, 1000) == (32, 24)
+    assert shortened(32, 24, 10**6, 10) == (32, 24)
+    length, overlap = shortened(32, 24, 10**6, 1000)
     assert overlap > 0 and 8 <= length + 2 * overlap <= 10
-    assert shortened(1, 0, (10**4, 10**4, 3, 5)) == (1, 0)
+    assert shortened(1, 0, 3 * 10**8, 5) == (1, 0)
 
 
 def test_a_window_gets_the_frame_before_it_and_outliers_are_joined():

@@ -136,6 +136,15 @@ def test_a_window_sees_its_overlap_as_it_was_given(quick_nonlocal, monkeypatch):
     assert "it saw 4 to 7 frames (over 3 parts of the clip)" in notices
 
 
+def test_only_what_the_method_gets_shortens_its_windows(quick_nonlocal, monkeypatch):
+    monkeypatch.setattr("qlr_cli.methods.windows.MOST_IN_A_WINDOW", 3 * (64 * 120 * 3))
+    clip, missing = np.stack([photo(64, 120)] * 12, axis=3), np.zeros((64, 120), bool)
+    missing[:2, :2] = missing[-2:, -2:] = True
+    assert "it saw 5 to 7 frames (over 8 parts of the clip)" in call(clip, missing)[1]
+    missing[::4, ::4] = True
+    assert "it saw 2 to 3 frames (over 12 parts of the clip)" in call(clip, missing)[1]
+
+
 @needs_ffmpeg
 @pytest.mark.parametrize("frames", [(), ("--frames", "3-")])
 def test_a_quiet_opening_does_not_turn_the_cleaning_off(qlr, video, frames):
