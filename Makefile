@@ -83,6 +83,7 @@ tensor: install
 
 clips: $(VENV)/.developing
 	$(BIN)/python -m benchmarks.clips
+	$(BIN)/python -m benchmarks.brief_holes
 
 noise: $(VENV)/.developing
 	$(INSTALL) --group rivals

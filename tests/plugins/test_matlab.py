@@ -58,6 +58,7 @@ def test_it_scores_as_in_python_with_paths_and_parameters_as_data(bench, odd_fol
         assert all(float(row["seconds"]) > 0 for row in rows_of())
 
 
+@pytest.mark.system  # it starts Octave again and again
 def test_edits_to_what_it_uses_count_and_others_do_not(bench, odd_folder):
     methods = {"methods": str(odd_folder / "mine.m")}
     assert computed(bench(**methods).ok()) == 2
@@ -84,6 +85,7 @@ def test_complete_and_tune(bench, qlr, odd_folder):
     )
 
 
+@pytest.mark.system  # it starts Octave again and again
 def test_one_interpreter_serves_all_cells_and_is_seeded(bench):
     function(
         "f = fopen('pids', 'a'); fprintf(f, '%d\\n', getpid()); fclose(f);"
@@ -108,6 +110,7 @@ def test_one_interpreter_serves_all_cells_and_is_seeded(bench):
         ("exit(3);", "crashed: octave exited with code 3"),
     ],
 )
+@pytest.mark.system  # it starts Octave again and again
 def test_a_failing_cell_is_a_row_and_the_run_goes_on(bench, body, status):
     function(f"if size(image, 1) == 24, {body} end")
     assert bench("--timeout", 2, "--jobs", 1, methods="mine.m").code == 1
@@ -177,6 +180,7 @@ def test_the_path_is_that_of_genpath_and_twins_are_named(bench):
     assert re.search(r"backup.level\.m ran.*lib.level\.m", warning)
 
 
+@pytest.mark.system  # it starts Octave again and again
 def test_two_files_of_one_text_have_their_own_scores(bench):
     for folder, value in ("v1", 0.2), ("v2", 0.6):
         constant(f"{folder}/model.m", value)

@@ -169,6 +169,7 @@ def text_of(pdf):
     return " ".join(subprocess.check_output(["pdftotext", pdf, "-"], text=True).split())
 
 
+@pytest.mark.system
 @needs_octave
 @needs_tex
 def test_one_method_scores_alike_in_python_in_octave_and_from_elsewhere(follow):
@@ -203,6 +204,7 @@ def test_the_new_quaternion_method_recovers_a_picture(follow):
     assert errors[0] < 0.005 and errors[3] > 0.1  # half the entries are too few for rank 16
 
 
+@pytest.mark.system
 @needs_tex
 def test_three_commands_lead_from_a_method_to_a_pdf(follow):
     follow("docs/guides/write-the-experiments.md")

@@ -44,6 +44,7 @@ def browser():
         yield chrome
 
 
+@pytest.mark.system  # it starts a browser
 def test_the_page_works_alone_and_offline(browser, run, qlr):
     from selenium.webdriver.common.keys import Keys
     from selenium.webdriver.support.select import Select
