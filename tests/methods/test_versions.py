@@ -23,6 +23,7 @@ CASES = [
     (method, kind)
     for method in OURS
     for kind in ("still", *(("cube", "clip") if method.frames != 1 else ()), *method.models)
+    if (method.name, kind) != ("lrc-qt", "cube")  # which it refuses
 ]
 
 
