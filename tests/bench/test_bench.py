@@ -85,6 +85,7 @@ def test_a_change_to_a_file_that_a_plugin_imports_counts(bench):
         ("__import__('os')._exit(3)", "crashed"),
     ],
 )
+@pytest.mark.system
 def test_a_failing_cell_is_a_row_and_hides_in_no_mean(bench, body, status):
     Path("mine.py").write_text(
         f"def fill(image, missing):\n    print('chatter')\n    if len(image) == 24:\n"

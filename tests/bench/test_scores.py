@@ -178,7 +178,10 @@ def test_an_older_store_keeps_every_score_and_gains_a_new_one(qlr):
         after = [dict(row) for row in store.query("SELECT * FROM results")]
     assert all(old.items() <= new.items() for old, new in zip(before, after, strict=True))
     again = "bench", "--config", "out/resolved.toml", "--out", "out"
-    assert computed(qlr(*again).ok()) == 0
+    shutil.copytree("out", "copy")
+    # The other method's cells go by the versions of its libraries, which differ between Pythons.
+    own = "--methods", before[0]["method"], "--out", "copy"
+    assert computed(qlr(*again, *own).ok()) == 0
     assert computed(qlr(*again, "--scores", "rse").ok()) == 6
     assert psnrs() == pytest.approx([row["psnr"] for row in before], abs=0.01)
     assert all(0 < value < 1 for value in column("rse"))

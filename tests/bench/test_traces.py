@@ -108,6 +108,7 @@ def test_each_step_is_scored_as_a_run_that_stopped_there(bench, qlr):
     assert psnrs()[0] == pytest.approx(first, abs=1e-5)
 
 
+@pytest.mark.system
 def test_watching_is_not_timed_and_does_not_count_towards_the_timeout(bench):
     write(
         "mine.py",
@@ -136,6 +137,7 @@ def test_a_wrong_iterate_costs_no_result_and_an_own_watch_stays_the_users(bench)
 
 
 @needs_octave
+@pytest.mark.system
 def test_matlab_traces_as_python_does_and_the_last_step_is_always_kept(bench):
     write("mine.py", IN_PYTHON)
     write("mine.m", IN_MATLAB)

@@ -62,6 +62,7 @@ def repair(qlr):
 
 @pytest.mark.parametrize("width", [3, 7, 20])
 @pytest.mark.parametrize(("name", "quality"), [("a.jpg", 75), ("a.jpg", 95), ("a.webp", 80)])
+@pytest.mark.system
 def test_paint_in_a_lossy_file(repair, name, quality, width):
     save(name, painted(MAGENTA, strokes(width)), quality=quality)
     result, taken, _ = repair(name, "--missing-color", "magenta")

@@ -50,6 +50,7 @@ def test_hidden_samples_change_nothing(name, bands):
 
 
 @pytest.mark.parametrize("name", OURS)
+@pytest.mark.system
 def test_hard_cases_stay_finite_and_bounded(name):
     image = photo(30, 30) / 255
     row = np.zeros((30, 30), bool)
@@ -70,7 +71,11 @@ def test_hard_cases_stay_finite_and_bounded(name):
 
 
 @pytest.mark.parametrize("name", [*(method.name for method in PAPER + TENSOR), "nonlocal"])
-@pytest.mark.parametrize("missing", [scattered((40, 48)), singly((40, 48, 3))], ids=["2d", "3d"])
+@pytest.mark.parametrize(
+    "missing",
+    [scattered((40, 48)), pytest.param(singly((40, 48, 3)), marks=pytest.mark.system)],
+    ids=["2d", "3d"],
+)
 def test_the_backends_agree_on_a_photograph(name, missing):
     image = photo()
     fast, reference = (
@@ -157,6 +162,7 @@ def test_a_passing_gap_of_the_first_steps_does_not_cut_a_photograph_to_a_low_ran
     assert_array_equal(cut.estimate, uncut.estimate)
 
 
+@pytest.mark.system
 def test_the_rank_cut_lets_a_generous_rank_recover_a_low_rank_matrix():
     truth = 30 * low_rank(4, 50, 40, 3)
     problem = MatrixProblem.of(truth, scattered(truth.shape[1:], 0.4), "fast")

@@ -101,6 +101,7 @@ def test_it_beats_the_biharmonic_fill(pattern, rate):
 
 
 @pytest.mark.parametrize(("pattern", "rate"), [("random", 0.2), ("samples", 0.2), ("blocks", 0.9)])
+@pytest.mark.system
 def test_low_rank_does_not_beat_it_on_a_regular_picture(pattern, rate):
     cloth = (0.8 * np.tile(FACE[40:66, 30:56], (5, 5, 1)) + 0.2 * FACE).astype(np.uint8)
     missing = draw_mask(cloth, rate, 0, pattern)
@@ -117,6 +118,7 @@ def test_tiles_leave_no_seam_and_threads_change_nothing():
     assert decibels(FACE[seam], tiled[seam]) > decibels(FACE[seam], whole[seam]) - 0.5
 
 
+@pytest.mark.system
 def test_a_hole_wider_than_a_tile_is_filled_from_its_surroundings():
     slope = np.add.outer(np.linspace(60, 120, 250), np.linspace(0, 60, 250)).astype(np.uint8)
     missing = np.pad(np.ones((170, 170), bool), 40)

@@ -74,7 +74,11 @@ def kept():
 @pytest.mark.parametrize(("method", "kind"), CASES, ids=lambda each: getattr(each, "name", each))
 def test_a_score_moves_only_with_its_version(method, kind):
     assert identity(method, kind) in kept(), "add its score, as the top of this file says"
-    slack = 0.25 if method.name == "textured" else 0.03  # rounding sways its choice of patches
+    # Rounding sways the choice of texture's patches, and the tracking of frames and bands.
+    is_swayed = method.name == "textured" or (
+        method.name == "nonlocal" and kind in ("cube", "clip")
+    )
+    slack = 0.25 if is_swayed else 0.03
     expected = pytest.approx(kept()[identity(method, kind)], abs=slack)
     assert score(method, kind) == expected, "raise its version"
 

@@ -151,6 +151,7 @@ def test_scores_are_means_over_frames():
     )
 
 
+@pytest.mark.system
 def test_a_plugin_gets_the_whole_clip_and_the_papers_methods_a_frame(qlr):
     np.save("a.npy", CLIP)
     write(
@@ -191,6 +192,7 @@ def test_lrc_qt_sees_a_rank_that_real_unfoldings_do_not():
 @pytest.mark.parametrize(
     ("pattern", "rate"), [("samples", 0.1), ("random", 0.2), ("blocks", 0.85), ("frames", 0.8)]
 )
+@pytest.mark.system
 def test_nonlocal_follows_the_motion(pattern, rate):
     truth = pan(40, 8, 2)
     missing = draw_mask(truth, rate, 1, pattern)

@@ -43,6 +43,7 @@ def test_every_call_gives_the_same_result(scene):
 
 
 @every_scene
+@pytest.mark.system
 def test_every_command_gives_the_result_of_the_call(qlr, scene):
     expected = filled(scene)
     for command in commands(scene):
