@@ -81,6 +81,10 @@ def test_a_numba_that_breaks_the_kernels_gives_a_notice_and_the_reference(fault,
     assert "reference backend is used" in said.stderr
     expected = complete(picture, missing, backend="reference")
     np.testing.assert_allclose(load(tmp_path / "a_filled.png"), expected, atol=1)
+    estimating = [*command, "--outliers", "auto", "--noise", "auto"]
+    said = subprocess.run(estimating, cwd=tmp_path, capture_output=True, text=True)
+    assert said.returncode == 0, said.stderr
+    assert "reference backend is used" in said.stderr and "changed" in said.stderr
 
 
 @pytest.mark.parametrize("fault", ["a full disk", "a file cut short"])
