@@ -98,6 +98,8 @@ def _open(files: Files, options: Options) -> tuple[Source, list[Picture]]:
     else:
         picture, stills = read_picture(files.source, rule=AxesRule(options.axes)), []
     picture = _with_palette_settled(picture, stills, options)
+    if picture.palette is None:
+        stills = list(map(without_palette, stills))
     if options.frame_rate:
         storage = replace(picture.storage, frame_rate=options.frame_rate, frame_durations=())
         picture = replace(picture, storage=storage)
@@ -115,7 +117,6 @@ def _with_palette_settled(picture: Picture, stills: list[Picture], options: Opti
     notice = f"its palette becomes {'grey' if picture.bands == 'grey' else 'RGB'}"
     if not only_copies:
         notice += "; for a map of classes use --method nearest, which writes no new colour"
-    stills[:] = map(without_palette, stills)
     return replace(without_palette(picture), assumed=(*picture.assumed, notice))
 
 
@@ -152,9 +153,8 @@ def _work_in_words(plan: Plan) -> str:
         return f"nothing is missing, so the {kind} is written unchanged"
     if marks.missing_share:
         rows, columns = source.first.colour.shape[:2]
-        extent = f"{columns}x{rows}" + (
-            " pixels" if marks.bands == 1 else f"x{marks.bands} samples"
-        )
+        size = f"{columns}x{rows}"
+        extent = f"{size} pixels" if marks.bands == 1 else f"{size}x{marks.bands} samples"
         frames = f" in {len(marks)} frames" if source.is_clip else ""
         tasks.append(f"filling {100 * marks.missing_share:.3g}% of {extent}{frames}")
     if removed := plan.request.cleaning.corruptions:

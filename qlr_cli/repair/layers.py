@@ -32,7 +32,7 @@ class Layer:
     white_is_stated: bool
     which: slice | list[int]  # of the bands; those that hold no data and stay so are left out
     bands: Bands | None = None  # what they are, where their number does not tell
-    place: str = ""  # starts its notices
+    notice_prefix: str = ""  # such as "in luma, "
 
     def samples(self, piece: Piece) -> Samples:
         """(rows, columns, bands), which may be the piece's own array."""

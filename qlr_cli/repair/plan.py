@@ -168,5 +168,14 @@ def _yuv_layers(source: VideoSource, request: Request) -> list[Layer]:
         if cleaning.noise and cleaning.noise != "auto":  # it is stated for RGB, before the encoding
             sigmas = source.layout.stored_noise(data_term_of(cleaning.noise, 0.0, 3).sigmas(3))
             cleaning = replace(cleaning, noise=tuple(LEVELS_OF_WHITE * sigmas[which]))
-        layers.append(YuvLayer(choice, cleaning, scale, True, which, place=f"in {name}, "))
+        layers.append(
+            YuvLayer(
+                choice,
+                cleaning,
+                scale,
+                white_is_stated=True,
+                which=which,
+                notice_prefix=f"in {name}, ",
+            )
+        )
     return layers

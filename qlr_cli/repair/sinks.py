@@ -72,7 +72,8 @@ class SavedMask:
         self._source, self._marks = plan.source, plan.marks
         self._finds_outliers = bool(plan.request.cleaning.outliers)
         rows, columns, bands = plan.source.first.colour.shape
-        by_sample = self._finds_outliers and not any(isinstance(x, YuvLayer) for x in plan.layers)
+        cleans_yuv = any(isinstance(layer, YuvLayer) for layer in plan.layers)
+        by_sample = self._finds_outliers and not cleans_yuv  # outliers in YUV mark whole pixels
         self._shape = rows, columns, bands if by_sample else plan.marks.bands
         self._can_be_held = rows * columns * bands * len(plan.marks) <= MAX_SAMPLES
 
@@ -85,15 +86,15 @@ class SavedMask:
 
     def check(self, target: Target) -> None:
         """Refuse a format that cannot take the masks."""
-        path, frames = target.path, (len(self._marks),) if self._source.is_clip else ()
+        path, is_clip = target.path, self._source.is_clip
         if target.frame_paths:
             return
-        if frames and not holds_clips(path):
+        if is_clip and not holds_clips(path):
             if self._finds_outliers or not self._marks.is_constant:
                 raise InputError(f"{path}: it cannot hold a clip of masks; use .mkv, .tif or .npy")
         elif not (self._can_be_held or is_video_name(path)):
             raise InputError(f"{path}: the masks of so long a video are too many for it; use .mkv")
-        shape = (*self._shape, 1) if frames else self._shape
+        shape = (*self._shape, 1) if is_clip else self._shape
         outputs.checked_mask_picture(np.zeros(shape, bool), path)
 
     @contextmanager

@@ -74,7 +74,7 @@ class Solver:
             return problem
         term = layer.cleaning.data_term(
             _in_cleaned_frames(problem, pieces),
-            lambda notice: self._notify(layer.place + notice),
+            lambda notice: self._notify(layer.notice_prefix + notice),
             self._plan.request.context.backend,
         )
         return replace(problem, data_term=term)

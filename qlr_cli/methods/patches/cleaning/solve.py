@@ -109,8 +109,8 @@ class _Cleaner:
 
     def _stages(self, will_run: list[bool | np.bool_]) -> Iterator[Context]:
         """A context for each stage that will run, with an equal part of the progress."""
-        progress, count = SharedProgress(self.context.progress), will_run.count(True)
-        return (replace(self.context, progress=progress.part(1 / count)) for _ in range(count))
+        count = will_run.count(True)
+        return (self.context.for_part(stage / count, (stage + 1) / count) for stage in range(count))
 
     def _mend(self, levels: Samples, missing: Mask, context: Context) -> Mask:
         """Replace the outliers in place, and return them."""
