@@ -31,7 +31,7 @@ from benchmarks.common import (
 from qlr_cli import complete
 from qlr_cli._arrays import Array, PixelMask
 from qlr_cli.data.datasets import find_samples
-from qlr_cli.methods.registry import METHODS
+from qlr_cli.registry import METHODS
 from qlr_cli.report.statistics import estimate
 from qlr_cli.scores.metrics import psnr
 

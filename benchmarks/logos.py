@@ -13,7 +13,7 @@ from benchmarks.holes import detail
 from qlr_cli import complete
 from qlr_cli._arrays import Array, PixelMask
 from qlr_cli.data.datasets import find_samples
-from qlr_cli.methods.patches.video import SURROUND
+from qlr_cli.patches.video import SURROUND
 from qlr_cli.problem.regions import widened_window
 
 FRAMES = 40

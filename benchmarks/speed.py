@@ -13,9 +13,9 @@ from qlr_cli.data.sampling import draw_mask
 from qlr_cli.linalg import load_backend
 from qlr_cli.linalg.penalties import log_threshold, qlsvt
 from qlr_cli.methods.base import Method
-from qlr_cli.methods.registry import METHODS, PAPER, TENSOR
 from qlr_cli.problem import Problem
 from qlr_cli.quaternion import from_rgb, qsvd
+from qlr_cli.registry import METHODS, PAPER, TENSOR
 from qlr_cli.system.machine import available_cores
 
 

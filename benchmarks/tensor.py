@@ -14,7 +14,7 @@ from benchmarks.common import (
     publish,
     run_parts,
 )
-from qlr_cli.methods.registry import TENSOR
+from qlr_cli.registry import TENSOR
 from qlr_cli.report.frame import by_image
 
 EXPERIMENTS = "samples", "rates", "pixels", "cubes", "facade"

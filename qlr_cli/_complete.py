@@ -15,9 +15,9 @@ from qlr_cli.linalg import BACKENDS, usable_backend
 from qlr_cli.marking.damage import Damage, Marks
 from qlr_cli.marking.in_memory import missing_samples, values_and_masked
 from qlr_cli.methods.base import Context
-from qlr_cli.methods.registry import find_method
 from qlr_cli.problem import MAX_SAMPLES, check_observed
 from qlr_cli.problem.axes import AxesRule, arranged, checked_axes, restored
+from qlr_cli.registry import find_method
 from qlr_cli.repair.choice import Choice
 from qlr_cli.repair.cleaning import Cleaning
 from qlr_cli.repair.loop import repaired_pieces

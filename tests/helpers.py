@@ -17,8 +17,8 @@ from skimage import data as skimage_data
 
 from qlr_cli.linalg.quaternion import conjugate_transpose, matmul
 from qlr_cli.methods.base import Context
-from qlr_cli.methods.registry import METHODS
 from qlr_cli.problem import Problem
+from qlr_cli.registry import METHODS
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("QLR_TEST_DATA", ROOT.parent / "shared" / "data"))

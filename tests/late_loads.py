@@ -12,8 +12,8 @@ from numba.core import event, registry
 
 from qlr_cli.bench.workers.warming import warm_up
 from qlr_cli.methods.base import PRESETS, Context
-from qlr_cli.methods.registry import METHODS
 from qlr_cli.problem import Problem
+from qlr_cli.registry import METHODS
 
 PHOTO = photo(64, 70) / 255
 registry.cpu_target.target_context.refresh()

@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
 
+from qlr_cli import registry
 from qlr_cli._arrays import Samples
 from qlr_cli._errors import InputError, unknown
 from qlr_cli.bench.cells import Case, Subject
@@ -15,7 +16,6 @@ from qlr_cli.data.datasets import Sample, find_samples
 from qlr_cli.data.sampling import digest
 from qlr_cli.formats.partners import Partners
 from qlr_cli.formats.picture import scale_for
-from qlr_cli.methods import registry
 from qlr_cli.methods.base import Method
 from qlr_cli.problem import some_observed
 from qlr_cli.problem.scale import Scale, has_own_white, scoring_scale, usual_range

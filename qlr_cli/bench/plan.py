@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
 
-from qlr_cli import plugins
+from qlr_cli import plugins, registry
 from qlr_cli._arrays import Samples
 from qlr_cli._errors import InputError
 from qlr_cli.bench.cells import Case, Cell, Damage, Subject
@@ -19,7 +19,6 @@ from qlr_cli.bench.storage.logs import Logs
 from qlr_cli.bench.storage.store import OTHER_COLUMNS
 from qlr_cli.bench.variants import INPUT, Variant, expand
 from qlr_cli.linalg import usable_backend
-from qlr_cli.methods import registry
 from qlr_cli.plugins.names import named, names_of, required
 from qlr_cli.plugins.scores import AddedScore, find_scores
 from qlr_cli.plugins.settings import Grid, Setting, parameter_grids

@@ -9,7 +9,7 @@ def methods(name: str | None) -> None:
     """List the methods, or the parameters of the one named."""
     from qlr_cli import plugins
     from qlr_cli.methods.base import PRESETS
-    from qlr_cli.methods.registry import METHODS
+    from qlr_cli.registry import METHODS
 
     if name is None:
         summaries = {method.name: method.summary for method in METHODS.values()}

@@ -14,8 +14,8 @@ from qlr_cli.bench.storage.reuse import Reuser, Rows
 from qlr_cli.bench.storage.store import Store
 from qlr_cli.bench.variants import INPUT
 from qlr_cli.cli.common import announcing_compilation, open_site, say
-from qlr_cli.methods.registry import SETS
 from qlr_cli.plugins.names import named, required
+from qlr_cli.registry import SETS
 from qlr_cli.report import tables
 from qlr_cli.report.conditions import Condition
 from qlr_cli.report.notices import failed_scores, notices

@@ -80,7 +80,7 @@ def paired(clean: Problem, damaged: Samples, scale: Scale, levels: Levels) -> Pr
     problem = Problem.of(damaged, clean.missing, clean.scale, clean.bands, data_term=term)
     if not levels.estimated:
         return problem
-    from qlr_cli.methods.patches.cleaning.levels import estimate_data_term
+    from qlr_cli.patches.denoising.levels import estimate_data_term
 
     found = estimate_data_term(
         replace(problem, data_term=EXACT),

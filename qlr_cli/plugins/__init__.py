@@ -7,8 +7,8 @@ from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
 
+from qlr_cli import registry
 from qlr_cli._errors import InputError
-from qlr_cli.methods import registry
 from qlr_cli.plugins import matlab, python
 from qlr_cli.plugins.contract import as_method
 from qlr_cli.plugins.source import Kind, Loaded, MethodSource, split_function

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from qlr_cli import plugins
 from qlr_cli._errors import InputError, unknown
-from qlr_cli.methods.registry import canonical
 from qlr_cli.plugins.source import MethodSource, split_function
+from qlr_cli.registry import canonical
 from qlr_cli.system.files import printable
 
 

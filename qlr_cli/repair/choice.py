@@ -8,7 +8,7 @@ from qlr_cli._errors import InputError
 from qlr_cli.formats.picture import Picture
 from qlr_cli.methods.base import Method
 from qlr_cli.methods.parameters import Parameters
-from qlr_cli.methods.patches import NONLOCAL, TEXTURED
+from qlr_cli.patches import NONLOCAL, TEXTURED
 from qlr_cli.plugins.settings import parameter_grids, parse_setting
 
 

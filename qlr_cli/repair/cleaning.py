@@ -7,7 +7,6 @@ from typing import Any, Literal, Self
 from qlr_cli._errors import InputError
 from qlr_cli.methods.base import Method
 from qlr_cli.methods.memory import memory_shortfall
-from qlr_cli.methods.registry import METHODS
 from qlr_cli.methods.windows import MOST_IN_A_WINDOW
 from qlr_cli.problem import Problem
 from qlr_cli.problem.data_term import Corruption, DataTerm
@@ -19,6 +18,7 @@ from qlr_cli.problem.levels import (
     outlier_share,
     sigma_warning,
 )
+from qlr_cli.registry import METHODS
 
 Auto = Literal["auto"]
 
@@ -78,7 +78,7 @@ class Cleaning:
         )
         if "auto" not in (self.noise, self.outliers):
             return stated
-        from qlr_cli.methods.patches.cleaning.levels import estimate_data_term
+        from qlr_cli.patches.denoising.levels import estimate_data_term
 
         found = estimate_data_term(
             problem,

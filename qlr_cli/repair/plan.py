@@ -14,13 +14,13 @@ from qlr_cli.formats.video.planes import ALIGNMENT
 from qlr_cli.marking.damage import Damage, Marks
 from qlr_cli.marking.pixels import strongest
 from qlr_cli.methods.base import Method
-from qlr_cli.methods.registry import admit_gaps
 from qlr_cli.methods.windows import shortened
 from qlr_cli.problem import some_observed_in
 from qlr_cli.problem.levels import LEVELS_OF_WHITE, data_term_of
 from qlr_cli.problem.rectangles import aligned_window, bounding_window, size_of, whole_window
 from qlr_cli.problem.regions import Window, clusters, widened_window
 from qlr_cli.problem.scale import Scale, guess_scale
+from qlr_cli.registry import admit_gaps
 from qlr_cli.repair.layers import CHROMA, LUMA, Layer, YuvLayer
 from qlr_cli.repair.request import Request
 from qlr_cli.repair.sources import Source, VideoSource

@@ -10,9 +10,9 @@ from qlr_cli.formats.picture import where_value
 from qlr_cli.marking.lossy import recoloured
 from qlr_cli.marking.pixels import strongest
 from qlr_cli.methods.base import Context
-from qlr_cli.methods.registry import admit
 from qlr_cli.problem import Problem, selector
 from qlr_cli.problem.rectangles import whole_window
+from qlr_cli.registry import admit
 from qlr_cli.repair.cleaning import changes_in_words
 from qlr_cli.repair.filling import Filled, fill
 from qlr_cli.repair.layers import Layer

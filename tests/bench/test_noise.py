@@ -17,9 +17,9 @@ from qlr_cli.bench.storage.store import open_store
 from qlr_cli.bench.workers import worker
 from qlr_cli.data.corruption import Levels, corrupted
 from qlr_cli.methods.base import Result
-from qlr_cli.methods.registry import METHODS
 from qlr_cli.plugins.contract import checked
 from qlr_cli.problem import Problem
+from qlr_cli.registry import METHODS
 
 # Each returns what it was told as its history.
 TELLING = """

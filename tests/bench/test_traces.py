@@ -10,9 +10,9 @@ from helpers import computed, decibels, needs_octave, photo, psnrs, rows_of, run
 
 from qlr_cli.bench.workers.trace import Trace
 from qlr_cli.methods.base import Context
-from qlr_cli.methods.registry import SETS
 from qlr_cli.plugins.watching import Watcher, is_kept
 from qlr_cli.problem.scale import Scale
+from qlr_cli.registry import SETS
 from qlr_cli.report.figures.traces import traces
 from qlr_cli.report.frame import read_run
 

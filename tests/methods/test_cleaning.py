@@ -14,16 +14,16 @@ from skimage.restoration import denoise_nl_means
 
 from qlr_cli import InputError, complete
 from qlr_cli.methods.base import Context
-from qlr_cli.methods.patches import NONLOCAL, regimes
-from qlr_cli.methods.patches.cleaning import mixture
-from qlr_cli.methods.patches.cleaning.levels import estimate_data_term
-from qlr_cli.methods.patches.cleaning.outliers import predictions
-from qlr_cli.methods.patches.kernels import load_steps, plain, weighted, wiener
-from qlr_cli.methods.patches.kernels.canvas import to_canvas
-from qlr_cli.methods.patches.kernels.round import Block
-from qlr_cli.methods.patches.model.groups import Groups
-from qlr_cli.methods.patches.model.planning import plan_round
-from qlr_cli.methods.patches.parameters import NonlocalParameters
+from qlr_cli.patches import NONLOCAL, regimes
+from qlr_cli.patches.denoising import mixture
+from qlr_cli.patches.denoising.levels import estimate_data_term
+from qlr_cli.patches.denoising.outliers import predictions
+from qlr_cli.patches.kernels import load_steps, plain, weighted, wiener
+from qlr_cli.patches.kernels.canvas import to_canvas
+from qlr_cli.patches.kernels.round import Block
+from qlr_cli.patches.model.groups import Groups
+from qlr_cli.patches.model.planning import plan_round
+from qlr_cli.patches.parameters import NonlocalParameters
 from qlr_cli.problem import Problem, unmarked
 from qlr_cli.problem.data_term import DataTerm
 

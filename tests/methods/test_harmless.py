@@ -11,7 +11,7 @@ from skimage import data
 
 from qlr_cli import complete
 from qlr_cli.methods.base import Context
-from qlr_cli.methods.patches import NONLOCAL
+from qlr_cli.patches import NONLOCAL
 from qlr_cli.problem import Problem, unmarked
 from qlr_cli.problem.data_term import DataTerm, NoiseProfile
 

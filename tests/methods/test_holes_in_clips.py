@@ -15,14 +15,14 @@ import qlr_cli
 from qlr_cli.data.sampling import draw_mask
 from qlr_cli.methods import windows
 from qlr_cli.methods.base import Context, Method, Result
-from qlr_cli.methods.patches import NONLOCAL, TEXTURED
-from qlr_cli.methods.patches.model.motion import with_lost_frames
-from qlr_cli.methods.patches.video import refining
-from qlr_cli.methods.patches.video.affine import as_map, dominant_model
-from qlr_cli.methods.patches.video.flow import grey_pyramid, motion_between
-from qlr_cli.methods.patches.video.sites import find_sites, holes_in
-from qlr_cli.methods.patches.video.warping import load_warping
 from qlr_cli.methods.windows import frame_windows, shortened
+from qlr_cli.patches import NONLOCAL, TEXTURED
+from qlr_cli.patches.model.motion import with_lost_frames
+from qlr_cli.patches.video import refining
+from qlr_cli.patches.video.affine import as_map, dominant_model
+from qlr_cli.patches.video.flow import grey_pyramid, motion_between
+from qlr_cli.patches.video.sites import find_sites, holes_in
+from qlr_cli.patches.video.warping import load_warping
 from qlr_cli.problem import Problem
 
 GRASS, GRAVEL = data.grass()[..., None], data.gravel()[..., None]

@@ -11,7 +11,7 @@ from qlr_cli.linalg.quaternion import frobenius
 from qlr_cli.methods.base import Context
 from qlr_cli.methods.matrix import bilinear, log_factors, lrqa, tnnr, tqlna, wnnm
 from qlr_cli.methods.matrix.whole_image import MatrixProblem
-from qlr_cli.methods.registry import METHODS, OPTIONAL, PAPER, TENSOR
+from qlr_cli.registry import METHODS, OPTIONAL, PAPER, TENSOR
 
 OURS = [name for name, method in METHODS.items() if method not in OPTIONAL]
 TIGHT = {"tol": 1e-5, "max_iter": 3000}

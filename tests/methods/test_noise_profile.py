@@ -14,8 +14,8 @@ from scipy import ndimage
 from skimage import data
 
 from qlr_cli import complete
-from qlr_cli.methods.patches.cleaning import profile
-from qlr_cli.methods.patches.cleaning.levels import estimate_data_term
+from qlr_cli.patches.denoising import profile
+from qlr_cli.patches.denoising.levels import estimate_data_term
 from qlr_cli.problem import Problem, unmarked
 from qlr_cli.problem.data_term import FREQUENCIES
 

@@ -10,17 +10,17 @@ from qlr_cli import complete
 from qlr_cli.data.sampling import draw_mask
 from qlr_cli.linalg import BACKENDS, reference
 from qlr_cli.methods.base import Context
-from qlr_cli.methods.patches.kernels import load_steps, plain, regression, thresholding
-from qlr_cli.methods.patches.kernels.canvas import grid_corners, to_canvas
-from qlr_cli.methods.patches.kernels.matching import find_groups
-from qlr_cli.methods.patches.kernels.round import Block
-from qlr_cli.methods.patches.model import regular
-from qlr_cli.methods.patches.model.planning import plan_block, plan_round
-from qlr_cli.methods.patches.model.smooth import smooth_fill
-from qlr_cli.methods.patches.parameters import NonlocalParameters
-from qlr_cli.methods.patches.regimes import FRAMES, PIXELS
-from qlr_cli.methods.patches.tiling.places import _places
-from qlr_cli.methods.patches.tiling.tiles import split
+from qlr_cli.patches.kernels import load_steps, plain, regression, thresholding
+from qlr_cli.patches.kernels.canvas import grid_corners, to_canvas
+from qlr_cli.patches.kernels.matching import find_groups
+from qlr_cli.patches.kernels.round import Block
+from qlr_cli.patches.model import regular
+from qlr_cli.patches.model.planning import plan_block, plan_round
+from qlr_cli.patches.model.smooth import smooth_fill
+from qlr_cli.patches.parameters import NonlocalParameters
+from qlr_cli.patches.regimes import FRAMES, PIXELS
+from qlr_cli.patches.tiling.places import _places
+from qlr_cli.patches.tiling.tiles import split
 
 FACE = skimage_data.astronaut()[60:190, 160:290]
 

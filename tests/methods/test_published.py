@@ -7,9 +7,9 @@ from scipy.io import loadmat
 
 from qlr_cli.data.sampling import draw_mask
 from qlr_cli.methods.base import Context
-from qlr_cli.methods.registry import METHODS
 from qlr_cli.problem import Problem
 from qlr_cli.problem.data_term import DataTerm
+from qlr_cli.registry import METHODS
 from qlr_cli.scores.metrics import psnr, score
 
 pytestmark = [pytest.mark.slow, pytest.mark.system]  # each must be solved at its source's size

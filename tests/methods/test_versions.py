@@ -12,9 +12,9 @@ from skimage import data
 from qlr_cli import __version__
 from qlr_cli.bench.variants import key_of
 from qlr_cli.methods.base import Context
-from qlr_cli.methods.registry import METHODS
 from qlr_cli.problem import Problem
 from qlr_cli.problem.data_term import EXACT, DataTerm
+from qlr_cli.registry import METHODS
 
 KEPT = REFERENCE / "versions.csv"
 OURS = [method for method in METHODS.values() if not method.libraries]  # the others go by theirs

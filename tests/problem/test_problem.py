@@ -13,8 +13,8 @@ from numpy.testing import assert_array_equal
 
 from qlr_cli import InputError, complete
 from qlr_cli.methods.base import Context
-from qlr_cli.methods.registry import METHODS, OPTIONAL
 from qlr_cli.problem import Problem, scale_of
+from qlr_cli.registry import METHODS, OPTIONAL
 from qlr_cli.repair.strays import find_strays
 from qlr_cli.scores.metrics import score
 

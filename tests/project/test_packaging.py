@@ -15,8 +15,8 @@ from radon.complexity import cc_visit
 from qlr_cli import plugins
 from qlr_cli.bench.config import read_config
 from qlr_cli.bench.variants import expand
-from qlr_cli.methods.registry import PAPER, TENSOR
 from qlr_cli.plugins.settings import parameter_grids
+from qlr_cli.registry import PAPER, TENSOR
 
 pytestmark = pytest.mark.slow
 
@@ -25,6 +25,8 @@ LAYERS = [
     ["system"],
     ["problem", "linalg"],
     ["formats", "scores", "methods", "quaternion"],
+    ["patches"],
+    ["registry"],
     ["marking", "data", "plugins"],
     ["repair", "bench"],
     ["report"],
@@ -59,7 +61,7 @@ def test_imports_run_one_way(package):
 
 def test_every_package_has_its_layer():
     found = {path.parent.name for path in ROOT.glob("qlr_cli/*/__init__.py")}
-    assert found == set(PACKAGES) - {"quaternion"}
+    assert found == set(PACKAGES) - {"quaternion", "registry"}
 
 
 def test_no_function_but_a_compiled_kernel_is_more_complex_than_15():

@@ -15,9 +15,8 @@ from scipy import ndimage
 from skimage import data
 from videos import decoded, encoded, needs_ffmpeg
 
-from qlr_cli import complete, plugins
+from qlr_cli import complete, plugins, registry
 from qlr_cli.formats.reading import read_picture
-from qlr_cli.methods import registry
 from qlr_cli.methods.base import Result
 
 ROWS, COLUMNS = 24, 40

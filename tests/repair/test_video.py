@@ -41,11 +41,10 @@ from videos import (
     yuv_of,
 )
 
-from qlr_cli import InputError, plugins
+from qlr_cli import InputError, plugins, registry
 from qlr_cli.formats.reading import read_picture
 from qlr_cli.formats.video.sink import Sink
 from qlr_cli.formats.video.source import Video
-from qlr_cli.methods import registry
 from qlr_cli.methods.base import Result
 
 pytest.importorskip("av")

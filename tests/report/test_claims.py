@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from qlr_cli.methods.registry import PAPER
+from qlr_cli.registry import PAPER
 from qlr_cli.report.frame import Run
 from qlr_cli.report.paper import claims, reproduction, verdicts
 from qlr_cli.report.paper.verdicts import FAILS, HOLDS, IN_PART, NOT_SHOWN

@@ -14,7 +14,7 @@ from helpers import MEAN_FILL, computed, cube, needs_tex, photo, rows_of, save, 
 from PIL import Image
 
 from qlr_cli.data.datasets import manifests
-from qlr_cli.methods.registry import METHODS
+from qlr_cli.registry import METHODS
 from qlr_cli.report.figures.scene import Scene
 from qlr_cli.report.frame import read_run
 from qlr_cli.report.section.experiments import compose

@@ -16,7 +16,7 @@ from helpers import MEAN_FILL, REFERENCE, ROOT, decibels, load, photo, rows_of, 
 from skimage.metrics import structural_similarity
 
 from qlr_cli.bench.workers.trace import TRACE_COLUMNS
-from qlr_cli.methods.registry import METHODS
+from qlr_cli.registry import METHODS
 from qlr_cli.report.figures import plots, style
 from qlr_cli.report.figures.comparison import side_by_side
 from qlr_cli.report.figures.grid import grid

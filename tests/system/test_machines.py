@@ -141,7 +141,7 @@ from dataclasses import replace
 import numpy as np, scipy.linalg
 from threadpoolctl import threadpool_info
 from qlr_cli import complete
-from qlr_cli.methods.registry import METHODS
+from qlr_cli.registry import METHODS
 
 def show():
     print(max((i["num_threads"] for i in threadpool_info() if i["user_api"] == "blas"), default=0))

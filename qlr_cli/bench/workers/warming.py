@@ -7,9 +7,9 @@ import numpy as np
 from qlr_cli.linalg import load_backend
 from qlr_cli.methods.base import Context, Method
 from qlr_cli.methods.parameters import Parameters
-from qlr_cli.methods.registry import METHODS, PAPER
 from qlr_cli.problem import Problem
 from qlr_cli.problem.data_term import DataTerm
+from qlr_cli.registry import METHODS, PAPER
 
 _BRIEF = {"max_iter": 100, "max_outer": 1, "rounds": 2}  # far enough for a change of precision
 _SIDE = 32

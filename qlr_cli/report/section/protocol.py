@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from qlr_cli.methods.registry import METHODS
 from qlr_cli.plugins import kind_of
+from qlr_cli.registry import METHODS
 from qlr_cli.report.frame import Run
 from qlr_cli.report.section.english import agreeing, counted, listed, named, names
 from qlr_cli.report.section.exhibits import Files, Passage, refer

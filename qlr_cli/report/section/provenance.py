@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from qlr_cli.methods.registry import METHODS
 from qlr_cli.plugins import kind_of
+from qlr_cli.registry import METHODS
 from qlr_cli.report.conditions import corruptions_of
 from qlr_cli.report.section.english import agreeing, listed, named, setting, value_of
 from qlr_cli.report.section.references import References

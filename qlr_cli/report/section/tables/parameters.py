@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import pandas as pd
 
 from qlr_cli.bench.variants import short
-from qlr_cli.methods.registry import METHODS
 from qlr_cli.plugins import kind_of
 from qlr_cli.plugins.told import LEVELS, is_left_open
+from qlr_cli.registry import METHODS
 from qlr_cli.report.conditions import corruptions_of
 from qlr_cli.report.section.english import named, setting
 from qlr_cli.report.section.exhibits import Table
