@@ -40,7 +40,7 @@ test-all: $(VENV)/.developing
 	$(PYTEST)
 
 test-data: $(VENV)/.developing
-	$(BIN)/python tests/third_party.py
+	$(BIN)/python tests/support/third_party.py
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .
@@ -99,10 +99,10 @@ experiments: install
 	$(BIN)/python -m benchmarks.experiments
 
 marks: $(VENV)/.developing
-	$(BIN)/python tests/damage.py 5000
+	$(BIN)/python tests/support/damage.py 5000
 
 harmless: $(VENV)/.developing
-	$(BIN)/python tests/clean_pictures.py 240
+	$(BIN)/python tests/support/clean_pictures.py 240
 
 schedules: install
 	$(BIN)/python -m benchmarks.schedules

@@ -21,7 +21,17 @@ gc.set_threshold(50_000)  # with every library loaded, each collection is slow
 
 def pytest_collection_modifyitems(items):
     """Two workers take a half each. With the solvers in one, each kernel is compiled only once."""
-    first = "methods", "linalg", "repair", "problem", "report", "scores", "data", "plugins"
+    first = (
+        "methods",
+        "patches",
+        "linalg",
+        "repair",
+        "problem",
+        "report",
+        "scores",
+        "data",
+        "plugins",
+    )
     ranks = {package: rank for rank, package in enumerate(first)}
     items.sort(key=lambda item: ranks.get(item.path.parent.name, len(first)))
 

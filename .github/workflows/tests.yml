@@ -61,5 +61,5 @@ jobs:
       - run: ${{ matrix.install }}
       - run: python -m pip install uv
       - run: uv pip install --system --constraint requirements.lock --editable ".[opencv,heic,video,dask]" --group dev
-      - run: python tests/third_party.py
+      - run: python tests/support/third_party.py
       - run: python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal

@@ -1,4 +1,4 @@
-"""The cases of the rules for guessing that tests/damage.py does not generate."""
+"""The cases of the rules for guessing that tests/support/damage.py does not generate."""
 
 import numpy as np
 import pytest

@@ -104,7 +104,7 @@ def test_the_first_run_announces_its_compile_and_caches_outside_a_read_only_inst
 @pytest.mark.system
 def test_no_kernel_is_compiled_or_loaded_in_a_timed_solve():
     cases = [*(f"{m.name}:1" for m in PAPER + TENSOR), "nonlocal:1", "nonlocal:3", "qlnf:3"]
-    command = [sys.executable, ROOT / "tests" / "late_loads.py", *cases]
+    command = [sys.executable, ROOT / "tests/support/late_loads.py", *cases]
     assert subprocess.check_output(command, text=True).split() == [f"{case}=0" for case in cases]
 
 

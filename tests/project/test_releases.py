@@ -21,7 +21,13 @@ from helpers import ROOT
 from release_cases import all_cases
 
 pytestmark = pytest.mark.system
-RELEASES = {"0.1.0": "ec47272", "0.2.0": "33eeda7", "0.3.0": "3a1d0bb", "0.4.0": "48bc449"}
+RELEASES = {
+    "0.1.0": "ec47272",
+    "0.2.0": "33eeda7",
+    "0.3.0": "3a1d0bb",
+    "0.4.0": "48bc449",
+    "0.5.0": "1e6410b",
+}
 
 
 class Correction(NamedTuple):
@@ -103,7 +109,7 @@ def replayed(root, cases):
     """The outcome of each case, with the qlr that lies in `root`."""
     record = cases.with_name("outcomes.json")
     done = subprocess.run(
-        [sys.executable, ROOT / "tests" / "replay.py", cases, record],
+        [sys.executable, ROOT / "tests/support/replay.py", cases, record],
         env={**os.environ, "PYTHONPATH": str(root)},
         capture_output=True,
         check=False,

@@ -5,8 +5,8 @@ made by rules, which are tried in order until one answers. `layers.py` has those
 transparency, `colours.py` those that recognise a copy or refuse a file, and `levels.py` those that
 tell labels from soft edges.
 
-tests/damage.py generates the cases that the rules must get right. Add no rule: a new way to mark
-damage gets an option.
+tests/support/damage.py generates the cases that the rules must get right. Add no rule: a new
+way to mark damage gets an option.
 """
 
 from qlr_cli.formats.picture import Picture, opaque_level

@@ -8,7 +8,7 @@ import numpy as np
 import tifffile
 from spellings import GeoTiff, calls, commands, draw_samples, scenes, write_file
 
-CONVENTIONS = range(60)  # the seeds of tests/damage.py
+CONVENTIONS = range(60)  # the seeds of tests/support/damage.py
 COMPLETE = ["complete", "--method=biharmonic"]
 PLUG_IN = """
 import hashlib

@@ -20,7 +20,7 @@ from qlr_cli.methods.base import Context
 from qlr_cli.problem import Problem
 from qlr_cli.registry import METHODS
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 DATA = Path(os.environ.get("QLR_TEST_DATA", ROOT.parent / "shared" / "data"))
 REFERENCE = ROOT / "tests" / "reference"
 COMMAND = [sys.executable, "-m", "qlr_cli"]

@@ -1,6 +1,6 @@
 """Draw clean pictures of many kinds, and judge what `--noise auto` and `--outliers auto` leave.
 
-`python tests/clean_pictures.py N` judges N pictures, and lists those that are harmed.
+`python tests/support/clean_pictures.py N` judges N pictures, and lists those that are harmed.
 """
 
 import sys

@@ -1,6 +1,6 @@
 """Mark known damage in every convention of the manual, and judge what qlr makes of it.
 
-`python tests/damage.py N` judges N cases, and lists those that are wrong.
+`python tests/support/damage.py N` judges N cases, and lists those that are wrong.
 """
 
 import re
