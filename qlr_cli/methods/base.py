@@ -18,6 +18,24 @@ from qlr_cli.problem.data_term import Corruption
 PRESETS = ("default", "tuned", "printed")
 
 
+class Notice(str):
+    """A sentence with numbers in it, as in `Notice("filled {:,} pixels", count)`.
+
+    It keeps its values, so that the windows of a clip can share one notice that gives their range.
+    """
+
+    template: str
+    values: tuple[Any, ...]
+
+    def __new__(cls, template: str, *values: Any) -> "Notice":
+        notice = super().__new__(cls, template.format(*values))
+        notice.template, notice.values = template, values
+        return notice
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Notice, (self.template, *self.values)
+
+
 @dataclass(frozen=True)
 class Context:
     """How a method is to run, and whom it tells. None of this is part of the problem."""
