@@ -11,7 +11,7 @@ from qlr_cli.report.statistics import estimate
 
 
 def scattered() -> None:
-    run, rows = bench("rivals", "--config", "rivals"), []
+    run, rows = bench("quality/rivals", "--config", "rivals"), []
     for (dataset, rate), cells in run.cells.groupby(["dataset", "sr"]):
         psnr = by_image(cells)
         means = [f"{mean:.2f}" for mean in psnr.mean()]
@@ -32,7 +32,8 @@ def shapes() -> None:
     methods, folder = "biharmonic,telea,tqlna,nonlocal", os.environ["MASKS"]
     options = "--masks", folder, "--mask-marks", "known", "--methods", methods
     rows = []
-    for mask, cells in bench("shapes", "--dataset", "classic8", *options).cells.groupby("mask"):
+    run = bench("quality/shapes", "--dataset", "classic8", *options)
+    for mask, cells in run.cells.groupby("mask"):
         psnr = by_image(cells, "psnr_missing")
         facade = psnr.loc["classic8", "facade"]
         means = [f"{mean:.2f}" for mean in psnr.mean()]
@@ -41,7 +42,7 @@ def shapes() -> None:
 
 
 def groups() -> None:
-    cells = bench("groups", "--config", "groups").cells
+    cells = bench("quality/groups", "--config", "groups").cells
     psnr, seconds = by_image(cells), by_image(cells, "seconds").mean()
     rows = [
         [

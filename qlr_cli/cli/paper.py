@@ -66,7 +66,7 @@ def paper(
             raise click.ClickException(f"cells of {name} failed; the same command tries them again")
     runs = {name: read_run(out / name) for name in plans}
     if only != "figures":
-        outputs.write_tables(runs, results)
+        outputs.write_tables({outputs.folder_of(name): runs[name] for name in runs}, results)
         outputs.write_numbered_tables(runs, results)
     if only != "tables":
         outputs.write_figures(runs, results)

@@ -25,9 +25,12 @@ def figures_under(heading):
 
 
 def test_the_papers_table_is_that_of_the_csvs():
-    ours = {method: mean("baboon", method, "sr == 0.2") for method in ("qlnf", "tqlna", "lrqa-2")}
+    ours = {method: mean("paper/baboon", method, "sr == 0.2") for method in ("qlnf", "tqlna", "lrqa-2")}
     published = table("paper/table3_published").loc["psnr"].astype(float)
-    kept = (mean("tables", m, "sr == 0.5", "psnr_observed_kept") for m in ("q-fnn", "tqlna"))
+    kept = (
+        mean("paper/eight-images", method, "sr == 0.5", "psnr_observed_kept")
+        for method in ("q-fnn", "tqlna")
+    )
     assert figures_under("The paper's result") == (
         [[f"{psnr:.2f}", f"{published[name.upper()]:.2f}"] for name, psnr in ours.items()],
         [f"{value:.2f}" for value in kept],
@@ -45,7 +48,7 @@ def test_every_figure_of_our_table_is_that_of_a_csv():
     boxes = pd.read_csv(ROOT / "results/benchmarks/logo_boxes.csv")
     is_held = boxes["clip"].str.contains("held still")
     expected = [
-        pair("beyond-bsd60", "biharmonic", "sr == 0.2"),
+        pair("paper/beyond-bsd60", "biharmonic", "sr == 0.2"),
         pair("tensor/samples", "t-ctv", "sr == 0.2"),
         [hole[method].split(" / ")[0] for method in ("textured", "G'MIC")],
         noise.loc["10% outliers", ["Nonlocal", "Its PSNR"]],
@@ -63,7 +66,7 @@ def test_every_figure_of_our_table_is_that_of_a_csv():
 
 
 def test_the_verdicts_are_those_that_the_readme_and_the_reproduction_give():
-    verdicts = table("claims")[["verdict", "verdict_observed_kept"]].dropna()
+    verdicts = table("paper/claims")[["verdict", "verdict_observed_kept"]].dropna()
     differing = verdicts.index[verdicts["verdict"] != verdicts["verdict_observed_kept"]]
     assert {re.split(r" \(|,", claim)[0] for claim in differing} == {
         "TQLNA is best at 50 %",

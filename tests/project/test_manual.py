@@ -157,8 +157,8 @@ def test_the_readme(follow, qlr, monkeypatch):
     monkeypatch.setattr(Method, "configure", limited)
     follow("README.md")
     assert Path("runs/demo/report.html").exists() and Path("in_filled.png").exists()
-    assert len(rows_of("results/tables/results.csv")) == 60
-    assert len(list(Path("results").glob("p*/*.png"))) == 7
+    assert len(rows_of("results/paper/eight-images/results.csv")) == 60
+    assert len(list(Path("results/paper").glob("p*/*.png"))) == 7
     assert Path("docs/results/reproduction.md").read_text("utf-8").count("| **") >= 30
     assert qlr("paper", "--only", "tables").ok().err.count("computed 0 ") == 7
     qlr("paper", "--dataset", "small", "--results", "own", "--reuse", "runs/paper").ok()

@@ -7,13 +7,14 @@ import pytest
 from helpers import ROOT
 
 from qlr_cli.report.frame import Run
+from qlr_cli.report.paper.outputs import folder_of
 from qlr_cli.report.paper.tables import numbered
 
 RESULTS = ROOT / "results"
 
 
 def committed(name):
-    return pd.read_csv(RESULTS / name / "results.csv")
+    return pd.read_csv(RESULTS / folder_of(name) / "results.csv")
 
 
 @pytest.fixture(scope="module")
@@ -61,4 +62,5 @@ def test_the_readme_of_results_has_a_line_for_each_folder():
     files = subprocess.check_output(["git", "ls-files"], cwd=RESULTS, text=True).splitlines()
     text = (RESULTS / "README.md").read_text()
     names = {file.split("/")[0] for file in files} - {"README.md"}
+    names |= {folder_of(path.stem).split("/")[1] for path in ROOT.glob("configs/paper/*.toml")}
     assert not [name for name in names if f"| `{name}` |" not in text]

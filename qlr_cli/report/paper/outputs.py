@@ -30,11 +30,17 @@ def write_tables(runs: Mapping[str, Run], results: Path) -> None:
             tables.export(store, results / name)
 
 
+def folder_of(experiment: str) -> str:
+    """Return where an experiment of configs/paper keeps its scores, within the results."""
+    # `tables` would be taken for the paper's tables, which stand beside it.
+    return f"{FOLDER}/{'eight-images' if experiment == 'tables' else experiment}"
+
+
 def write_claims(claims: Iterable[Claim], results: Path) -> None:
     """claims.csv: each verdict with its evidence, under both conventions."""
     header = ["claim", "verdict", "evidence", "verdict_observed_kept", "evidence_observed_kept"]
     rows = ([c.statement, *c.own_output, *(c.observed_kept or ("", ""))] for c in claims)
-    tables.write_csv(results / "claims.csv", [header, *rows])
+    tables.write_csv(results / FOLDER / "claims.csv", [header, *rows])
 
 
 def write_numbered_tables(runs: Mapping[str, Run], results: Path) -> None:
@@ -82,7 +88,7 @@ def write_figures(runs: Mapping[str, Run], results: Path) -> None:
                 dpi = 400 if name.startswith("pictures") else 200
                 files[f"{name}.png"] = style.encode(figure, "png", dpi)
             if figure and number:
-                files[f"{FOLDER}/figure{number}.pdf"] = style.encode(figure, "pdf")
+                files[f"figure{number}.pdf"] = style.encode(figure, "pdf")
             for path, content in files.items():
-                prepare_folder((results / path).parent)
-                write_whole(results / path, content)
+                prepare_folder((results / FOLDER / path).parent)
+                write_whole(results / FOLDER / path, content)
