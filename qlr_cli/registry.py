@@ -1,33 +1,39 @@
 """The built-in methods by name, and the one place that refuses a problem to a method."""
 
 from collections.abc import Callable, Iterable
+from importlib import import_module
 
 import numpy as np
 
 from qlr_cli._arrays import Mask
 from qlr_cli._errors import InputError, unknown
 from qlr_cli.methods.base import Method
-from qlr_cli.methods.classical import BIHARMONIC, FSR_FAST, TELEA
-from qlr_cli.methods.filters import MEDIAN, NEAREST, NL_MEANS
-from qlr_cli.methods.matrix.bilinear import DN, FN, QDNN, QFNN
-from qlr_cli.methods.matrix.log_factors import LRMF, QLNF
-from qlr_cli.methods.matrix.lrqa import LRQA
-from qlr_cli.methods.matrix.rqmc import RQMC
-from qlr_cli.methods.matrix.tnnr import TNNR
-from qlr_cli.methods.matrix.tqlna import TQLNA
-from qlr_cli.methods.matrix.wnnm import WNNM
-from qlr_cli.methods.tensor.halrtc import HALRTC
-from qlr_cli.methods.tensor.lrcqt import LRCQT
-from qlr_cli.methods.tensor.tctv import TCTV
-from qlr_cli.methods.tensor.tnn import TNN
 from qlr_cli.patches import NONLOCAL, TEXTURED
 from qlr_cli.problem import PICTURE_BANDS, Problem
 
-PAPER = (TNNR, WNNM, DN, FN, LRMF, LRQA, QDNN, QFNN, QLNF, TQLNA)  # in the order of its tables
-TENSOR = (HALRTC, TNN, TCTV)
-OPTIONAL = (TELEA, FSR_FAST)
-_OTHERS = (LRCQT, RQMC, BIHARMONIC, NEAREST, MEDIAN, NL_MEANS, NONLOCAL, TEXTURED)
+
+def _load(package: str, *names: str) -> tuple[Method, ...]:
+    """The methods of these names. "q-dnn" in "matrix" is `QDNN` in methods/matrix/qdnn.py."""
+    stems = [name.replace("-", "") for name in names]
+    return tuple(
+        getattr(import_module(f"qlr_cli.methods.{package}.{stem}"), stem.upper()) for stem in stems
+    )
+
+
+PAPER = _load(  # in the order of its tables
+    "matrix", "tnnr", "wnnm", "d-n", "f-n", "lrmf", "lrqa-2", "q-dnn", "q-fnn", "qlnf", "tqlna"
+)
+TENSOR = _load("tensor", "halrtc", "tnn", "t-ctv")
+OPTIONAL = _load("classical", "telea", "fsr-fast")
+_OTHERS = (
+    *_load("tensor", "lrc-qt"),
+    *_load("matrix", "rqmc"),
+    *_load("classical", "biharmonic", "nearest", "median", "nl-means"),
+    NONLOCAL,
+    TEXTURED,
+)
 METHODS = {method.name: method for method in (*PAPER, *TENSOR, *_OTHERS, *OPTIONAL)}
+BIHARMONIC, LRCQT = METHODS["biharmonic"], METHODS["lrc-qt"]
 # "all" leaves out the methods for special cases, so that a released command keeps its cells.
 SETS = {"paper": PAPER, "tensor": TENSOR, "all": (*PAPER, *TENSOR, BIHARMONIC, NONLOCAL)}
 _ALIASES = {

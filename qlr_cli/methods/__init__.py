@@ -1,6 +1,5 @@
-"""The completion methods. `registry` finds them by name; nothing here touches a file or prints.
+"""The completion methods. Nothing here touches a file or prints.
 
-A new method is a module with a `base.Method` and its `Parameters`, listed in `registry`. So that
-the experiments section can credit it, add it to `report.section.provenance.ORIGINS`, and put its
-paper in report/templates/references.bib under a comment with its name.
+Each method is a module of its name, less any hyphen, which holds its `Parameters` and its `Method`
+under that name in capitals. `registry` lists the names.
 """

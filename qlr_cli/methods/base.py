@@ -10,6 +10,7 @@ import numpy as np
 
 from qlr_cli._arrays import Mask, Samples
 from qlr_cli._errors import InputError
+from qlr_cli.methods.credit import Origin
 from qlr_cli.methods.parameters import Parameters
 from qlr_cli.methods.windows import frame_windows, shortened
 from qlr_cli.problem import Problem
@@ -97,6 +98,8 @@ class Method:
     fills_planes: bool = False  # a frame or a band of which nothing is observed
     only_copies: bool = False  # whether all that it writes is an observed value, as classes need
     is_users: bool = False
+    bibtex: str = ""  # the entry of its paper
+    origin: Origin | None = None  # whose code it is, and how far that was checked
 
     @property
     def uses_backend(self) -> bool:

@@ -9,9 +9,9 @@ from qlr_cli._arrays import Array
 from qlr_cli.linalg import Backend
 from qlr_cli.problem import Problem
 
-MAX_SHORTER_SIDE = 2048
-MAX_PIXELS = 8_000_000
-MAX_SAMPLES = 100_000_000
+_MOST_DECOMPOSED_SIDE = 2048
+_MOST_DECOMPOSED_PIXELS = 8_000_000
+_MOST_DECOMPOSED_SAMPLES = 100_000_000
 
 Watch = Callable[..., object]  # as `Context.watch`
 
@@ -24,14 +24,14 @@ def converting(watch: Watch | None, convert: Callable[[Array], Array]) -> Watch 
 def size_refusal(name: str, problem: Problem) -> str:
     """Why the problem is too large for the method of this name, or else an empty text."""
     rows, columns, *others = problem.samples.shape
-    sizes = min(rows, columns) / MAX_SHORTER_SIDE, rows * columns / MAX_PIXELS
-    if max(*sizes, problem.samples.size / MAX_SAMPLES) <= 1:
+    sizes = min(rows, columns) / _MOST_DECOMPOSED_SIDE, rows * columns / _MOST_DECOMPOSED_PIXELS
+    if max(*sizes, problem.samples.size / _MOST_DECOMPOSED_SAMPLES) <= 1:
         return ""
     return (
         f"{'x'.join(map(str, [columns, rows, *others]))} is too large for {name}, which "
-        "decomposes the whole picture "
-        f"(at most {MAX_SHORTER_SIDE} pixels on the shorter side, {MAX_PIXELS // 10**6} megapixels "
-        f"and {MAX_SAMPLES // 10**6} million samples)"
+        f"decomposes the whole picture (at most {_MOST_DECOMPOSED_SIDE} pixels on the shorter "
+        f"side, {_MOST_DECOMPOSED_PIXELS // 10**6} megapixels "
+        f"and {_MOST_DECOMPOSED_SAMPLES // 10**6} million samples)"
     )
 
 

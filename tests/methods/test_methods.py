@@ -9,7 +9,7 @@ from qlr_cli.data.sampling import draw_mask
 from qlr_cli.linalg import BACKENDS
 from qlr_cli.linalg.quaternion import frobenius
 from qlr_cli.methods.base import Context
-from qlr_cli.methods.matrix import bilinear, log_factors, lrqa, tnnr, tqlna, wnnm
+from qlr_cli.methods.matrix import bilinear, lrmf, lrqa2, qlnf, tnnr, tqlna, wnnm
 from qlr_cli.methods.matrix.whole_image import MatrixProblem
 from qlr_cli.registry import METHODS, OPTIONAL, PAPER, TENSOR
 
@@ -18,13 +18,13 @@ TIGHT = {"tol": 1e-5, "max_iter": 3000}
 SYNTHETIC = {
     "tnnr": (1, tnnr.solve, {"r": 3, "rho": 1.05}),
     "wnnm": (1, wnnm.solve, {}),
-    "lrmf": (1, log_factors.solve_lrmf, {"rank": 3, "lambda": 1}),
+    "lrmf": (1, lrmf.solve, {"rank": 3, "lambda": 1}),
     "d-n": (1, bilinear.solve_double_nuclear, {"rank": 3, "lambda": 1e-3, "mu0": 1e-4}),
     "f-n": (1, bilinear.solve_frobenius_nuclear, {"rank": 3, "lambda": 1e-3, "mu0": 1e-4}),
-    "lrqa-2": (4, lrqa.solve, {"rho": 1.05}),
+    "lrqa-2": (4, lrqa2.solve, {"rho": 1.05}),
     "q-dnn": (4, bilinear.solve_double_nuclear, {"rank": 3, "lambda": 1e-3, "mu0": 1e-4}),
     "q-fnn": (4, bilinear.solve_frobenius_nuclear, {"rank": 3, "lambda": 1e-3, "mu0": 1e-4}),
-    "qlnf": (4, log_factors.solve_qlnf, {"rank": 3, "lambda": 1}),
+    "qlnf": (4, qlnf.solve, {"rank": 3, "lambda": 1}),
     "tqlna": (4, tqlna.solve, {"rho": 1.1, "epsilon": 300}),
 }
 

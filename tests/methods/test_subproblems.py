@@ -7,7 +7,7 @@ from helpers import low_rank, scattered
 from qlr_cli.linalg import Split, reference
 from qlr_cli.linalg.penalties import log_norm, log_root, nuclear_norm, soft_threshold
 from qlr_cli.linalg.quaternion import conjugate_transpose, frobenius, matmul
-from qlr_cli.methods.matrix import bilinear, factors, log_factors, lrqa, shrinkage
+from qlr_cli.methods.matrix import bilinear, log_factors, lrqa2, shrinkage
 from qlr_cli.methods.matrix.whole_image import MatrixProblem
 
 
@@ -67,7 +67,7 @@ def test_wnnm_is_the_limit_of_reweighting():
 
 
 def test_lrqa_minimises_the_tangent_of_its_penalty(draw):
-    a, shrink = draw(6, 5), lrqa.TangentShrink(gamma=2.0)
+    a, shrink = draw(6, 5), lrqa2.TangentShrink(gamma=2.0)
     last = shrink(reference.singular_values(draw(6, 5)), 0.8)
 
     def penalty(sigma):
@@ -94,7 +94,7 @@ def test_the_proximal_step_of_qlnf_and_lrmf(draw, problem):
 
 def test_the_nuclear_factor_and_its_copy(draw):
     target, v, copy, y = draw(6, 5), draw(5, 2), draw(6, 2), draw(6, 2)
-    factor = factors.NuclearFactor(copy, 0.9, reference, reference.DTYPE)
+    factor = bilinear.NuclearFactor(copy, 0.9, reference, reference.DTYPE)
     factor.multiplier = y.copy()
     factor.fit(matmul(target, v), v, 0.6)
     u = factor.value
@@ -111,7 +111,7 @@ def test_the_nuclear_factor_and_its_copy(draw):
 
 def test_the_frobenius_factor(draw):
     target, v = draw(6, 5), draw(5, 2)
-    factor = factors.FrobeniusFactor(draw(6, 2), 0.9, reference)
+    factor = bilinear.FrobeniusFactor(draw(6, 2), 0.9, reference)
     factor.fit(matmul(target, v), v, 0.6)
     assert_minimum(
         lambda z: (
@@ -134,8 +134,8 @@ def test_the_data_update(draw, problem):
 
 
 def test_the_rank_is_cut_at_a_gap_and_only_there():
-    assert factors.rank_at_gap(np.array([9, 8, 7, 0.1, 0.09, 0.08]), 10) == 3
-    assert factors.rank_at_gap(np.array([900, 8, 7, 6, 5, 4]), 10) == 6
+    assert bilinear.rank_at_gap(np.array([9, 8, 7, 0.1, 0.09, 0.08]), 10) == 3
+    assert bilinear.rank_at_gap(np.array([900, 8, 7, 6, 5, 4]), 10) == 6
 
 
 def test_q_dnn_finds_the_rank_from_a_generous_start():

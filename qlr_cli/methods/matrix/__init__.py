@@ -1,1 +1,8 @@
-"""The paper's ten methods, which complete a picture as one matrix or as one for each band."""
+"""The methods that complete a picture as matrices: the paper's ten, and later ones.
+
+Each is a penalty on one of three schemes, and `whole_image` turns a picture into its matrices.
+
+    shrinkage     ADMM on the singular values       tnnr, wnnm, lrqa2, tqlna
+    bilinear      ADMM on two factors               dn, fn, qdnn, qfnn
+    log_factors   proximal steps on two factors     lrmf, qlnf
+"""

@@ -1,4 +1,4 @@
-"""D-N and F-N (Shang et al., TPAMI 2018), and Q-DNN and Q-FNN (Miao and Kou, TSP 2020).
+"""The scheme of D-N, F-N, Q-DNN and Q-FNN: ADMM on two factors, each with a norm of its own.
 
     min 1/2 |W o (X - M)|^2 + lambda R(U, V),   X = U V^H
 
@@ -15,33 +15,34 @@ from functools import partial
 import numpy as np
 from numpy.typing import DTypeLike
 
-from qlr_cli.linalg import Split
-from qlr_cli.linalg.quaternion import conjugate_transpose, frobenius
+from qlr_cli._arrays import Array, Matrix
+from qlr_cli.linalg import Backend, Split
+from qlr_cli.linalg.penalties import soft_threshold
+from qlr_cli.linalg.qsvd import qsvd
+from qlr_cli.linalg.quaternion import conjugate_transpose, frobenius, matmul
 from qlr_cli.methods.base import Result
-from qlr_cli.methods.matrix.factors import Factor, FrobeniusFactor, NuclearFactor, lower_rank
 from qlr_cli.methods.matrix.whole_image import (
     PAPER_PEAK,
     MatrixProblem,
-    quaternion_method,
-    real_method,
 )
 from qlr_cli.methods.parameters import Parameters, parameter
 
 _MU_MAX = 1e8
 # A tighter `tol` runs on until the ridges are too slight to damp single-precision rounding.
 _SINGLE_PRECISION_TOL = 1e-3
+_CAUGHT_UP = 0.7  # a copy's norm over its factor's, from which the random start has faded
 _GAP_EVERY = 10  # steps between looks at the spectrum
-_LAMBDA = "weight of the factors' norms, for pixels in 0..1"
-_MU0 = "first ADMM penalty"
+LAMBDA = "weight of the factors' norms, for pixels in 0..1"
+MU0 = "first ADMM penalty"
 
 
 @dataclass(frozen=True)
-class DnParameters(Parameters):
-    """For D-N, and the base of the other three. The rank stays as it is set."""
+class BilinearParameters(Parameters):
+    """What the four methods share. The rank stays as it is set."""
 
-    lambda_: float = parameter(0.7, _LAMBDA)
+    lambda_: float = parameter(1.0, LAMBDA)
     rank: int = parameter(80, "columns of each factor")
-    mu0: float = parameter(1e-3, _MU0, least=1e-12)
+    mu0: float = parameter(1e-3, MU0, least=1e-12)
     rho: float = parameter(1.05, "growth of the penalty per step", least=1)
     tol: float = parameter(1e-3, "relative change and gap at which to stop")
     max_iter: int = parameter(500, "steps")
@@ -52,18 +53,9 @@ class DnParameters(Parameters):
 
 
 @dataclass(frozen=True)
-class FnParameters(DnParameters):
-    """For F-N, which wants a lighter weight and a stiffer start."""
+class RankCuttingParameters(BilinearParameters):
+    """For Miao and Kou's two, which lower their rank at a gap in the spectrum."""
 
-    lambda_: float = parameter(0.4, _LAMBDA)
-    mu0: float = parameter(1e-2, _MU0, least=1e-12)
-
-
-@dataclass(frozen=True)
-class QdnnParameters(DnParameters):
-    """For Q-DNN, which lowers its rank at a gap in the spectrum."""
-
-    lambda_: float = parameter(1.2, _LAMBDA)
     gap: float = parameter(10.0, "spectral gap at which the rank is cut; 0 never cuts", least=0)
 
     def rank_gap(self) -> float:
@@ -71,11 +63,83 @@ class QdnnParameters(DnParameters):
         return self.gap
 
 
-@dataclass(frozen=True)
-class QfnnParameters(QdnnParameters):
-    """For Q-FNN, which wants a lighter weight."""
+class FrobeniusFactor:
+    """A factor with the penalty weight |U|_F^2, which is smooth and needs no copy."""
 
-    lambda_: float = parameter(0.7, _LAMBDA)
+    def __init__(self, value: Matrix, weight: float, backend: Backend) -> None:
+        self.value, self.weight, self.backend = value, weight, backend
+
+    def restart(self, value: Matrix) -> None:
+        """Go on from this value, (parts, side, rank)."""
+        self.value = value
+
+    def round_to(self, dtype: DTypeLike) -> None:
+        """Go on in this precision."""
+        self.value = self.value.astype(dtype)
+
+    def fit(self, projected: Matrix, other: Matrix, mu: float) -> None:
+        """U = argmin mu/2 |U V^H - T|^2 + weight |U|^2, given T V."""
+        inverse = self.backend.ridge_inverse(other, 2 * self.weight / mu)
+        self.value = self.backend.matmul(projected, inverse)
+
+
+class NuclearFactor:
+    """A factor with the penalty weight |A|_*, borne by a copy A."""
+
+    def __init__(self, value: Matrix, weight: float, backend: Backend, dtype: DTypeLike) -> None:
+        self.weight, self.backend, self.shrink_dtype = weight, backend, dtype
+        self.restart(value)
+
+    def restart(self, value: Matrix) -> None:
+        """Go on from this value, (parts, side, rank), with a new copy and multiplier."""
+        self.value, self.copy, self.multiplier = value, value, np.zeros_like(value)
+
+    def round_to(self, dtype: DTypeLike) -> None:
+        """Go on in this precision."""
+        state = self.value, self.copy, self.multiplier
+        self.value, self.copy, self.multiplier = (a.astype(dtype) for a in state)
+
+    def fit(self, projected: Matrix, other: Matrix, mu: float) -> None:
+        """U = argmin |U V^H - T|^2 + |U - A + Y/mu|^2, given T V; then A, then Y."""
+        scaled = self.multiplier / mu
+        inverse = self.backend.ridge_inverse(other, 1)
+        self.value = self.backend.matmul(projected + (self.copy - scaled), inverse)
+        self.copy = self._shrunk(self.value + scaled, self.weight / mu)
+        self.multiplier += mu * (self.value - self.copy)
+
+    def has_caught_up(self) -> bool:
+        """Until the copy does, rounding errors grow and the spectrum has passing gaps."""
+        return frobenius(self.copy) > _CAUGHT_UP * frobenius(self.value)
+
+    def _shrunk(self, a: Matrix, threshold: float) -> Matrix:
+        if frobenius(a) < threshold:  # no singular value can survive
+            return np.zeros_like(a)
+        shrink = partial(soft_threshold, weight=threshold)
+        return self.backend.map_singular_values(np.asarray(a, self.shrink_dtype), shrink)
+
+
+Factor = FrobeniusFactor | NuclearFactor
+
+
+def rank_at_gap(sigma: Array, gap: float) -> int:
+    """Where one ratio of successive singular values is `gap` times the mean of the others.
+
+    The first ratio is passed over: it only tells a picture's brightness from its detail.
+    """
+    floored = np.maximum(sigma, 1e-3 * sigma[0] + 1e-30)
+    ratios = (floored[:-1] / floored[1:])[1:]
+    if len(ratios) < 2 or (len(ratios) - 1) * ratios.max() < gap * (ratios.sum() - ratios.max()):
+        return len(sigma)
+    return int(ratios.argmax()) + 2
+
+
+def lower_rank(u: Factor, v: NuclearFactor, gap: float) -> None:
+    """If V's spectrum has such a gap, cut both factors down to the directions before it."""
+    rank = rank_at_gap(v.backend.singular_values(np.asarray(v.value, v.backend.DTYPE)), gap)
+    if rank < v.value.shape[2]:
+        basis = qsvd(matmul(conjugate_transpose(v.value), v.value))[0][:, :, :rank]
+        for factor in (u, v):
+            factor.restart(matmul(factor.value, basis).astype(factor.value.dtype))
 
 
 class _Admm:
@@ -110,7 +174,7 @@ class _Admm:
 
 
 def _random_factors(
-    problem: MatrixProblem, p: DnParameters, hybrid: bool, dtype: DTypeLike
+    problem: MatrixProblem, p: BilinearParameters, hybrid: bool, dtype: DTypeLike
 ) -> tuple[Factor, NuclearFactor]:
     (parts, *sides), backend = problem.observed.shape, problem.backend
     left, right = (
@@ -126,7 +190,7 @@ def _random_factors(
     return NuclearFactor(left, p.lambda_ / 2, backend, dtype), v
 
 
-def _solve(problem: MatrixProblem, p: DnParameters, hybrid: bool) -> Result:
+def _solve(problem: MatrixProblem, p: BilinearParameters, hybrid: bool) -> Result:
     dtype = problem.backend.DTYPE if p.tol >= _SINGLE_PRECISION_TOL else np.float64
     u, v = _random_factors(problem, p, hybrid, dtype)
     admm = _Admm(problem, u, v, p.mu0)
@@ -146,40 +210,3 @@ def _solve(problem: MatrixProblem, p: DnParameters, hybrid: bool) -> Result:
 
 solve_double_nuclear = partial(_solve, hybrid=False)
 solve_frobenius_nuclear = partial(_solve, hybrid=True)
-
-DN = real_method(
-    "d-n",
-    "nuclear norms of two factors, per channel",
-    solve_double_nuclear,
-    precise=True,
-    version=2,
-    parameters=DnParameters,
-    tuned={"rank": 120},
-)
-FN = real_method(
-    "f-n",
-    "Frobenius and nuclear norms of two factors, per channel",
-    solve_frobenius_nuclear,
-    precise=True,
-    version=2,
-    parameters=FnParameters,
-    tuned={"rank": 160, "rho": 1.08},
-)
-QDNN = quaternion_method(
-    "q-dnn",
-    "nuclear norms of two quaternion factors",
-    solve_double_nuclear,
-    precise=True,
-    version=3,
-    parameters=QdnnParameters,
-    tuned={"rho": 1.03},
-)
-QFNN = quaternion_method(
-    "q-fnn",
-    "Frobenius and nuclear norms of two quaternion factors",
-    solve_frobenius_nuclear,
-    precise=True,
-    version=3,
-    parameters=QfnnParameters,
-    tuned={"rank": 120, "rho": 1.08, "mu0": 3e-4},
-)

@@ -16,6 +16,7 @@ from qlr_cli._arrays import Array, Matrix
 from qlr_cli.linalg.penalties import log_threshold, soft_threshold
 from qlr_cli.linalg.quaternion import frobenius
 from qlr_cli.methods.base import Result
+from qlr_cli.methods.credit import UNCHECKED, bibtex_entry
 from qlr_cli.methods.matrix.whole_image import MatrixProblem, quaternion_method
 from qlr_cli.methods.parameters import Parameters, parameter
 
@@ -73,4 +74,13 @@ RQMC = quaternion_method(
     solve,
     parameters=RqmcParameters,
     models=("outliers",),
+    origin=UNCHECKED,
+    bibtex=bibtex_entry(
+        "article",
+        "jia2019",
+        author="Jia, Zhigang and Ng, Michael K. and Song, Guang-Jing",
+        title="Robust Quaternion Matrix Completion with Applications to Image Inpainting",
+        journal="Numerical Linear Algebra with Applications",
+        year="2019",
+    ),
 )

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from qlr_cli.linalg.penalties import soft_threshold
 from qlr_cli.methods.base import Result
+from qlr_cli.methods.credit import AGREES_WITH_PUBLIC_CODE, bibtex_entry
 from qlr_cli.methods.matrix.shrinkage import Passes, Schedule, two_step
 from qlr_cli.methods.matrix.whole_image import MatrixProblem, real_method
 from qlr_cli.methods.parameters import Parameters, parameter
@@ -45,4 +46,16 @@ TNNR = real_method(
     parameters=TnnrParameters,
     version=2,
     tuned={"r": 4, "outer_tol": 3e-3},
+    origin=AGREES_WITH_PUBLIC_CODE,
+    bibtex=bibtex_entry(
+        "article",
+        "hu2013",
+        author="Hu, Yao and Zhang, Debing and Ye, Jieping and Li, Xuelong and He, Xiaofei",
+        title="Fast and Accurate Matrix Completion via Truncated Nuclear Norm Regularization",
+        journal="IEEE Transactions on Pattern Analysis and Machine Intelligence",
+        volume="35",
+        number="9",
+        pages="2117--2130",
+        year="2013",
+    ),
 )

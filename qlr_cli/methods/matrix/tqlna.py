@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from qlr_cli._arrays import Array
 from qlr_cli.linalg.penalties import log_threshold
 from qlr_cli.methods.base import Result
+from qlr_cli.methods.credit import UNCHECKED, YANG_MIAO_KOU
 from qlr_cli.methods.matrix.shrinkage import Passes, Schedule, two_step
 from qlr_cli.methods.matrix.whole_image import PAPER_PEAK, MatrixProblem, quaternion_method
 from qlr_cli.methods.parameters import Parameters, parameter
@@ -52,4 +53,6 @@ TQLNA = quaternion_method(
     version=2,
     tuned={"r": 5},
     printed={"r": 1, "beta0": 3e-3, "rho": 1.5, "beta_max": 1e7, "tol": 1e-3, "warm": 0},
+    origin=UNCHECKED,
+    bibtex=YANG_MIAO_KOU,
 )

@@ -73,13 +73,13 @@ class MatrixProblem:
         return is_settled(measure, tolerance, self.backend, self.progress)
 
 
-Solver = Callable[[MatrixProblem, Any], Result]
+MatrixSolver = Callable[[MatrixProblem, Any], Result]
 _PlaneSolver = Callable[[Matrix, Array, Any, Context], Result]
 """From (bands, rows, columns) and a mask of one plane or as many, to an estimate of that shape."""
 
 
 def real_method(
-    name: str, summary: str, solver: Solver, precise: bool = False, **details: Any
+    name: str, summary: str, solver: MatrixSolver, precise: bool = False, **details: Any
 ) -> Method:
     """The method that runs `solver` on each band apart. `details` are fields of `Method`."""
 
@@ -103,7 +103,7 @@ def real_method(
 
 
 def quaternion_method(
-    name: str, summary: str, solver: Solver, precise: bool = False, **details: Any
+    name: str, summary: str, solver: MatrixSolver, precise: bool = False, **details: Any
 ) -> Method:
     """The method that runs `solver` on R i + G j + B k. `details` are fields of `Method`."""
 

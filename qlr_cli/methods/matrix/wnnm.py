@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from qlr_cli.linalg.penalties import log_root
 from qlr_cli.methods.base import Result
+from qlr_cli.methods.credit import STEPS_COMPARED, bibtex_entry
 from qlr_cli.methods.matrix.shrinkage import Schedule, admm
 from qlr_cli.methods.matrix.whole_image import PAPER_SIDE, MatrixProblem, real_method
 from qlr_cli.methods.parameters import Parameters, parameter
@@ -46,4 +47,17 @@ WNNM = real_method(
     parameters=WnnmParameters,
     version=2,
     tuned={"epsilon": 3e3, "rho": 1.1},
+    origin=STEPS_COMPARED,
+    bibtex=bibtex_entry(
+        "article",
+        "gu2017",
+        author="Gu, Shuhang and Xie, Qi and Meng, Deyu and Zuo, Wangmeng and Feng, Xiangchu and "
+        "Zhang, Lei",
+        title="Weighted Nuclear Norm Minimization and Its Applications to Low Level Vision",
+        journal="International Journal of Computer Vision",
+        volume="121",
+        number="2",
+        pages="183--208",
+        year="2017",
+    ),
 )

@@ -12,6 +12,7 @@ import numpy as np
 
 from qlr_cli._arrays import Array
 from qlr_cli.linalg.quaternion import frobenius
+from qlr_cli.methods.credit import AGREES, bibtex_entry
 from qlr_cli.methods.parameters import Parameters, parameter
 from qlr_cli.methods.tensor.scheme import (
     MU_MAX,
@@ -83,4 +84,16 @@ HALRTC = tensor_method(
     steps,
     parameters=HalrtcParameters,
     models=("noise", "outliers"),
+    origin=AGREES,
+    bibtex=bibtex_entry(
+        "article",
+        "liu2013",
+        author="Liu, Ji and Musialski, Przemyslaw and Wonka, Peter and Ye, Jieping",
+        title="Tensor Completion for Estimating Missing Values in Visual Data",
+        journal="IEEE Transactions on Pattern Analysis and Machine Intelligence",
+        volume="35",
+        number="1",
+        pages="208--220",
+        year="2013",
+    ),
 )

@@ -13,6 +13,7 @@ import numpy as np
 from qlr_cli._arrays import Array
 from qlr_cli.linalg.penalties import log_threshold, soft_threshold
 from qlr_cli.linalg.quaternion import frobenius
+from qlr_cli.methods.credit import UNCHECKED, bibtex_entry
 from qlr_cli.methods.low_rank import quaternion_refusal
 from qlr_cli.methods.parameters import Parameters, parameter
 from qlr_cli.methods.tensor.halrtc import unfolding_steps
@@ -59,4 +60,14 @@ LRCQT = tensor_method(
     steps,
     parameters=LrcqtParameters,
     refusal=partial(quaternion_refusal, "lrc-qt"),
+    origin=UNCHECKED,
+    bibtex=bibtex_entry(
+        "article",
+        "miao2020tensor",
+        author="Miao, Jifei and Kou, Kit Ian and Liu, Wankai",
+        title="Low-Rank Quaternion Tensor Completion for Recovering Color Videos and Images",
+        journal="Pattern Recognition",
+        year="2020",
+        note="{arXiv}:2001.10676",
+    ),
 )

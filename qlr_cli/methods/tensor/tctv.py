@@ -12,6 +12,7 @@ import scipy
 
 from qlr_cli._arrays import Array
 from qlr_cli.linalg.quaternion import frobenius
+from qlr_cli.methods.credit import AGREES, bibtex_entry
 from qlr_cli.methods.parameters import parameter
 from qlr_cli.methods.tensor.scheme import (
     MU_MAX,
@@ -101,4 +102,16 @@ TCTV = tensor_method(
     fills_lines=True,
     parameters=TctvParameters,
     models=("noise", "outliers"),
+    origin=AGREES,
+    bibtex=bibtex_entry(
+        "article",
+        "wang2023",
+        author="Wang, Hailin and Peng, Jiangjun and Qin, Wenjin and Wang, Jianjun and Meng, Deyu",
+        title="Guaranteed Tensor Recovery Fused Low-rankness and Smoothness",
+        journal="IEEE Transactions on Pattern Analysis and Machine Intelligence",
+        volume="45",
+        number="9",
+        pages="10990--11007",
+        year="2023",
+    ),
 )

@@ -12,6 +12,7 @@ import numpy as np
 
 from qlr_cli.linalg import Split
 from qlr_cli.linalg.quaternion import frobenius
+from qlr_cli.methods.credit import AGREES, bibtex_entry
 from qlr_cli.methods.parameters import parameter
 from qlr_cli.methods.tensor.scheme import (
     MU_MAX,
@@ -67,6 +68,40 @@ def _exact_steps(problem: TensorProblem, p: TnnParameters) -> Steps:
         yield x.reshape(shape), split.residual
 
 
+# Each transform has a paper of its own, and so has the form for outliers.
+PAPERS = {
+    "dct": bibtex_entry(
+        "inproceedings",
+        "lu2019",
+        author="Lu, Canyi and Peng, Xi and Wei, Yunchao",
+        title="Low-Rank Tensor Completion with a New Tensor Nuclear Norm Induced by Invertible "
+        "Linear Transforms",
+        booktitle="IEEE/CVF Conference on Computer Vision and Pattern Recognition",
+        pages="5996--6004",
+        year="2019",
+    ),
+    "dft": bibtex_entry(
+        "inproceedings",
+        "lu2018",
+        author="Lu, Canyi and Feng, Jiashi and Lin, Zhouchen and Yan, Shuicheng",
+        title="Exact Low Tubal Rank Tensor Recovery from Gaussian Measurements",
+        booktitle="International Joint Conference on Artificial Intelligence",
+        year="2018",
+        note="{arXiv}:1806.02511",
+    ),
+    "outliers": bibtex_entry(
+        "article",
+        "lu2020",
+        author="Lu, Canyi and Feng, Jiashi and Chen, Yudong and Liu, Wei and Lin, Zhouchen and "
+        "Yan, Shuicheng",
+        title="Tensor Robust Principal Component Analysis with a New Tensor Nuclear Norm",
+        journal="IEEE Transactions on Pattern Analysis and Machine Intelligence",
+        volume="42",
+        number="4",
+        pages="925--938",
+        year="2020",
+    ),
+}
 TNN = tensor_method(
     "tnn",
     "TNN",
@@ -74,4 +109,6 @@ TNN = tensor_method(
     steps,
     parameters=TnnParameters,
     models=("noise", "outliers"),
+    origin=AGREES,
+    bibtex=PAPERS["dct"],
 )

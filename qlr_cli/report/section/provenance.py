@@ -1,63 +1,20 @@
-"""Whose code each method is, whose its parameters are, and how far it was checked.
-
-The figures here are the bounds to which the tests hold the scores in tests/reference.
-"""
+"""Sentences on whose code each method is, whose its parameters are, and how far it was checked."""
 
 import json
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 
 import pandas as pd
 
+from qlr_cli.methods.credit import AGREES, PART_OF_QLR, USUAL_ORIGINS
+from qlr_cli.methods.tensor import tnn
 from qlr_cli.plugins import kind_of
 from qlr_cli.registry import METHODS
 from qlr_cli.report.conditions import corruptions_of
 from qlr_cli.report.section.english import agreeing, listed, named, setting, value_of
 from qlr_cli.report.section.references import References
 
-
-@dataclass(frozen=True)
-class Origin:
-    """What is said of the methods that share it. `{}` stands for their names."""
-
-    of_one: str
-    of_several: str = ""
-    is_reimplemented: bool = True
-
-
-_AGREES = Origin(
-    "On test images, and with the settings of its authors' code, {} scores within 0.15~dB of it.",
-    "On test images, and with the settings of their authors' code, {} score within 0.15~dB of it.",
-)
-_AGREES_WITH_PUBLIC_CODE = Origin(
-    "{} scores within 0.15~dB of a public implementation on test images with 10 to 50\\% observed."
-)
-_NO_WORSE = Origin("{} scores at most 0.5~dB below its authors' code on test images.")
-_STEPS_COMPARED = Origin(
-    "The steps of {} were compared with its authors' code, but its scores were not."
-)
-_UNCHECKED = Origin(
-    "{} was not checked against its authors' code.",
-    "{} were not checked against their authors' code.",
-)
-_PART_OF_QLR = Origin("{} is a method of qlr itself.", "{} are methods of qlr itself.", False)
-_SCIKIT_IMAGE = Origin("{} is taken from scikit-image.", "{} are taken from scikit-image.", False)
-_OPENCV = Origin("{} is taken from OpenCV.", "{} are taken from OpenCV.", False)
-_SCIPY = Origin("{} is built on SciPy.", "{} are built on SciPy.", False)
-
-ORIGINS = {
-    **dict.fromkeys(["halrtc", "tnn", "t-ctv"], _AGREES),
-    "tnnr": _AGREES_WITH_PUBLIC_CODE,
-    "lrmf": _NO_WORSE,
-    "wnnm": _STEPS_COMPARED,
-    **dict.fromkeys(["d-n", "f-n", "lrqa-2", "q-dnn", "q-fnn", "qlnf", "tqlna"], _UNCHECKED),
-    **dict.fromkeys(["lrc-qt", "rqmc"], _UNCHECKED),
-    **dict.fromkeys(["nonlocal", "textured"], _PART_OF_QLR),
-    **dict.fromkeys(["biharmonic", "nl-means"], _SCIKIT_IMAGE),
-    **dict.fromkeys(["telea", "fsr-fast"], _OPENCV),
-    **dict.fromkeys(["median", "nearest"], _SCIPY),
-}
+ORIGINS = {name: method.origin or PART_OF_QLR for name, method in METHODS.items()}
 # The authors of these published a form for outliers too, against which ours was checked.
 _CHECKED_WITH_OUTLIERS = "tnn", "t-ctv"
 _PRESETS = {
@@ -93,10 +50,10 @@ def provenance(baselines: pd.DataFrame, references: References) -> Iterator[str]
             f"{listed(ours)} is a reimplementation in qlr, not its authors' program.",
             f"{listed(ours)} are reimplementations in qlr, not their authors' programs.",
         )
-    for origin in dict.fromkeys(ORIGINS.values()):
+    for origin in dict.fromkeys([*USUAL_ORIGINS, *ORIGINS.values()]):
         if sharing := [title for name, title in titles.items() if ORIGINS[name] == origin]:
             yield agreeing(sharing, origin.of_one, origin.of_several).format(listed(sharing))
-        if origin == _AGREES:
+        if origin == AGREES:
             yield from _extensions(baselines, titles)
     if "tnn" in titles:
         yield _tnn_variant(baselines[baselines["method"] == "tnn"], titles["tnn"], references)
@@ -146,7 +103,7 @@ def _against_the_paper(
 
 def _extensions(cells: pd.DataFrame, titles: dict[str, str]) -> Iterator[str]:
     """The checks do not cover the data terms that qlr adds to a published method."""
-    checked = {name: title for name, title in titles.items() if ORIGINS[name] == _AGREES}
+    checked = {name: title for name, title in titles.items() if ORIGINS[name] == AGREES}
     extended = {
         "noise": list(checked.values()),
         "outliers": [
@@ -170,9 +127,10 @@ def _tnn_variant(cells: pd.DataFrame, title: str, references: References) -> str
             axis = "colour channels"
         if cells["frames"].notna().any():
             axis += " and the frames"
-        source = references.cite("tnn" if params["transform"] == "dct" else "tnn-dft")
+        source = references.cite_entry(tnn.PAPERS[params["transform"]])
         variants.append(f"{_TRANSFORMS[params['transform']]}~{source} along the {axis}")
     sentence = f"{title} applies {listed(dict.fromkeys(variants), 'or')}"
     if "outliers" in corruptions_of(cells):
-        sentence += f", and treats outliers as in tensor robust PCA~{references.cite('tnn-robust')}"
+        source = references.cite_entry(tnn.PAPERS["outliers"])
+        sentence += f", and treats outliers as in tensor robust PCA~{source}"
     return sentence + "."

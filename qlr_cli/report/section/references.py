@@ -1,12 +1,18 @@
-"""A BibTeX entry for each method, score and data set. In the file, a comment says whose it is."""
+"""A BibTeX entry for each method, score and data set.
+
+A method carries its own. The others are in templates/references.bib, each under a comment with the
+names that it serves.
+"""
 
 import hashlib
 import re
 from pathlib import Path
 
+from qlr_cli.methods.credit import QLR
+from qlr_cli.registry import METHODS
 from qlr_cli.report.section.english import named
 
-_ENTRY = re.compile(r"% (?P<names>[^\n]*)\n(?P<entry>@\w+\{(?P<key>\w+),.*?\n\})", re.DOTALL)
+_ENTRY = re.compile(r"% (?P<names>[^\n]*)\n(?P<entry>@.*\n\})", re.DOTALL)
 _OWN_ENTRY = """@misc{{{key},
   key = {{{key}}},
   title = {{{{{title}}}}},
@@ -20,7 +26,9 @@ class References:
     def __init__(self) -> None:
         text = (Path(__file__).parents[1] / "templates" / "references.bib").read_text("utf-8")
         matches = filter(None, map(_ENTRY.match, text.split("\n\n")))
-        self._known = {name: match for match in matches for name in match["names"].split()}
+        self._known = {name: match["entry"] for match in matches for name in match["names"].split()}
+        self._known |= {name: method.bibtex or QLR for name, method in METHODS.items()}
+        self._known["qlr"] = QLR
         self._cited: dict[str, str] = {}
 
     def cite(self, name: str, title: str = "") -> str:
@@ -30,11 +38,14 @@ class References:
         alone, so that the completed entry still serves after another run.
         """
         if known := self._known.get(name):
-            key, entry = known["key"], known["entry"]
-        else:
-            letters = re.sub("[^a-z0-9]", "", name.lower())[:16]
-            key = f"own-{letters}-{hashlib.sha256(name.encode()).hexdigest()[:4]}"
-            entry = _OWN_ENTRY.format(key=key, title=_balanced(title or name))
+            return self.cite_entry(known)
+        letters = re.sub("[^a-z0-9]", "", name.lower())[:16]
+        key = f"own-{letters}-{hashlib.sha256(name.encode()).hexdigest()[:4]}"
+        return self.cite_entry(_OWN_ENTRY.format(key=key, title=_balanced(title or name)))
+
+    def cite_entry(self, entry: str) -> str:
+        r"""`\cite{...}` for the text of a BibTeX entry."""
+        key = entry[entry.index("{") + 1 : entry.index(",")]
         self._cited[key] = entry
         return rf"\cite{{{key}}}"
 

@@ -13,6 +13,7 @@ import numpy as np
 from qlr_cli._arrays import Array
 from qlr_cli.linalg.penalties import laplace_slope, soft_threshold
 from qlr_cli.methods.base import Result
+from qlr_cli.methods.credit import UNCHECKED, bibtex_entry
 from qlr_cli.methods.matrix.shrinkage import Schedule, admm
 from qlr_cli.methods.matrix.whole_image import MatrixProblem, quaternion_method
 from qlr_cli.methods.parameters import Parameters, parameter
@@ -49,10 +50,19 @@ def solve(problem: MatrixProblem, p: LrqaParameters) -> Result:
     return admm(problem, TangentShrink(p.gamma), schedule, np.zeros_like(problem.observed))
 
 
-LRQA = quaternion_method(
+LRQA2 = quaternion_method(
     "lrqa-2",
     "Laplace penalty on the quaternion matrix",
     solve,
     parameters=LrqaParameters,
     tuned={"gamma": 7e3, "rho": 1.15},
+    origin=UNCHECKED,
+    bibtex=bibtex_entry(
+        "article",
+        "chen2020",
+        author="Chen, Yongyong and Xiao, Xiaolin and Zhou, Yicong",
+        title="Low-Rank Quaternion Approximation for Color Image Processing",
+        journal="IEEE Transactions on Image Processing",
+        year="2020",
+    ),
 )
