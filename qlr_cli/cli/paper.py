@@ -1,17 +1,20 @@
 """`qlr paper`"""
 
-import os
 import shlex
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
+from qlr_cli._errors import InputError
 from qlr_cli.cli import common
 
 if TYPE_CHECKING:
     from qlr_cli.bench.config import Experiment
+    from qlr_cli.bench.plan import Plan
+    from qlr_cli.report.frame import Run
 
 _EXPERIMENTS = (
     *("tables", "baboon", "truncation", "bsd60", "beyond", "beyond-bsd60"),
@@ -42,45 +45,110 @@ def paper(
     jobs: int | None,
     scheduler: str | None,
 ) -> None:
-    """Run the paper's experiments, resumably, and write its tables, figures and verdicts."""
+    """Run the paper's experiments, resumably, and write its tables, figures and verdicts.
+
+    If the images cannot be downloaded and --reuse names the --results folder, nothing is solved,
+    and they are set from the scores stored there.
+    """
+    from qlr_cli.report.frame import read_exported_run
+    from qlr_cli.report.paper import outputs
+
+    needed = {"tables": outputs.TABLE_EXPERIMENTS, "figures": outputs.FIGURE_EXPERIMENTS}
+    experiments = {n: _experiment(n, dataset) for n in (needed[only] if only else _EXPERIMENTS)}
+    page = page or results / "reproduction.md"
+    # Only the folder's own scores may stand in, so that its tables never part from its scores.
+    may_stand_in = not dataset and results.resolve() in [folder.resolve() for folder in reuse]
+    failure = _failed_download(experiments.values()) if may_stand_in else None
+    if failure:
+        try:
+            runs = {n: read_exported_run(results / outputs.folder_of(n)) for n in experiments}
+        except InputError as error:
+            raise InputError(f"{failure}; no stored scores can stand in ({error})") from None
+        _prepare(results, page)
+    else:
+        plans = {name: _plan(name, experiment) for name, experiment in experiments.items()}
+        _prepare(results, page)
+        runs = _run(plans, out, reuse, jobs, scheduler)
+        outputs.write_tables({outputs.folder_of(name): runs[name] for name in runs}, results)
+    if only != "figures":
+        outputs.write_numbered_tables(runs, results)
+    if only != "tables":
+        outputs.write_figures(runs, results, with_pictures=not failure)
+    outputs.write_document(runs, results)
+    if not only:
+        outputs.write_verdicts(runs, results, page)
+    common.say(f"wrote {results}" if only else f"wrote {results} and {page}")
+    document = results / outputs.FOLDER / outputs.DOCUMENT
+    common.say(f"to set the tables and figures, run: latexmk -pdf -cd {shlex.quote(str(document))}")
+    if failure:
+        _say_nothing_was_solved(failure, results / outputs.FOLDER, only)
+
+
+def _failed_download(experiments: Iterable["Experiment"]) -> InputError | None:
+    """Download the data sets that are absent, and return the error of the first that stays so."""
+    from qlr_cli.data.datasets import manifests
+
+    known = manifests()
+    for name in dict.fromkeys(name for e in experiments for name in e.dataset if name in known):
+        try:
+            known[name].fetch(common.say)
+        except InputError as error:
+            if not known[name].absent():  # a file is there, and is the wrong one
+                raise
+            return error
+    return None
+
+
+def _say_nothing_was_solved(failure: InputError, folder: Path, only: str | None) -> None:
+    common.say(
+        f"warning: nothing was solved, because the images could not be downloaded: the "
+        f"{only or 'tables, figures and verdicts'} were set from the scores and times stored in "
+        f"{folder}, and show no later change to a method or a config"
+    )
+    if only != "tables":
+        common.say("Figures 2 to 4 show the images, so they were not drawn")
+    common.say(f"to compute, run this again with a network, or fetch the images by hand: {failure}")
+    common.say(
+        f"to compute without a download, on other images: make {only or 'paper'} DATASET=demo"
+    )
+
+
+def _prepare(results: Path, page: Path) -> None:
+    from qlr_cli.system.files import prepare_file, prepare_folder
+
+    prepare_folder(results)
+    prepare_file(page)
+
+
+def _plan(name: str, experiment: "Experiment") -> "Plan":
     from qlr_cli.bench.plan import make_plan
+    from qlr_cli.report.paper.outputs import GRID_RATE
+
+    plan = make_plan(experiment, [], common.say)
+    # A stored cell that lacks one of these scores is computed again.
+    plan.needed = ("ssim_observed_kept", "seconds") if name in _TIMED else ("ssim_observed_kept",)
+    plan.pictured_rate = GRID_RATE
+    return plan
+
+
+def _run(
+    plans: dict[str, "Plan"],
+    out: Path,
+    reuse: tuple[Path, ...],
+    jobs: int | None,
+    scheduler: str | None,
+) -> dict[str, "Run"]:
+    """Run or resume each plan in a folder of its name under `out`, and return the runs."""
     from qlr_cli.bench.storage.reuse import read_offers
     from qlr_cli.cli.running import Stored, run_plan
     from qlr_cli.report.frame import read_run
-    from qlr_cli.report.paper import claims, outputs, reproduction
-    from qlr_cli.system.files import prepare_file, prepare_folder, write_whole
 
-    needed = {"tables": outputs.TABLE_EXPERIMENTS, "figures": outputs.FIGURE_EXPERIMENTS}
-    plans = {}
-    for name in needed[only] if only else _EXPERIMENTS:
-        plans[name] = make_plan(_experiment(name, dataset), [], common.say)
-        plans[name].needed = _needed_scores(name)
-        plans[name].pictured_rate = outputs.GRID_RATE
     stored = Stored(frozenset(), read_offers(list(reuse)))
-    page = page or results / "reproduction.md"
-    prepare_folder(results)
-    prepare_file(page)
     for name, plan in plans.items():
         common.say(f"experiment {name}")
         if run_plan(plan, out / name, jobs, scheduler, stored):
             raise click.ClickException(f"cells of {name} failed; the same command tries them again")
-    runs = {name: read_run(out / name) for name in plans}
-    if only != "figures":
-        outputs.write_tables({outputs.folder_of(name): runs[name] for name in runs}, results)
-        outputs.write_numbered_tables(runs, results)
-    if only != "tables":
-        outputs.write_figures(runs, results)
-    outputs.write_document(runs, results)
-    if not only:
-        link = Path(os.path.relpath(results, page.parent)).as_posix()
-        quality, speed = claims.judge_quality(runs), claims.judge_speed(runs)
-        outputs.write_claims([*quality, *speed], results)
-        in_manual = (page.parent / "speed.md").is_file()
-        write_whole(page, reproduction.render(runs, quality, speed, link, in_manual))
-        write_whole(results / outputs.FOLDER / "comparison.md", reproduction.comparison(runs))
-    common.say(f"wrote {results}" if only else f"wrote {results} and {page}")
-    document = results / outputs.FOLDER / outputs.DOCUMENT
-    common.say(f"to set the tables and figures, run: latexmk -pdf -cd {shlex.quote(str(document))}")
+    return {name: read_run(out / name) for name in plans}
 
 
 def _experiment(name: str, dataset: str | None) -> "Experiment":
@@ -93,8 +161,3 @@ def _experiment(name: str, dataset: str | None) -> "Experiment":
     if experiment.images:
         experiment = replace(experiment, images=(), limit=1)
     return experiment.updated({"dataset": dataset})
-
-
-def _needed_scores(name: str) -> tuple[str, ...]:
-    """A stored cell that lacks one of these is computed again."""
-    return ("ssim_observed_kept", "seconds") if name in _TIMED else ("ssim_observed_kept",)

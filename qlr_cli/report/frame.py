@@ -72,6 +72,22 @@ def read_run(folder: Path) -> Run:
     return Run(folder, cells, latest["config"], environment, scores, added, inputs)
 
 
+def read_exported_run(folder: Path) -> Run:
+    """Read a run from the results.csv that it exported, which has no pictures and no config."""
+    path = folder / "results.csv"
+    try:
+        cells = pd.read_csv(path, dtype={"dataset": str, "image": str, "noise": str})
+        cells = cells.astype(dict.fromkeys(USUAL, float))
+        is_whole = len(cells) > 0 and (cells["status"] == "ok").all()
+    except (OSError, ValueError, KeyError):
+        is_whole = False
+    if not is_whole:
+        raise InputError(f"{path}: missing, or not the scores of a finished run")
+    exact = {"noise": "0", "outliers": 0.0, "outlier_kind": "", "unmodelled": ""}
+    absent = {name: value for name, value in exact.items() if name not in cells}
+    return Run(folder, cells.assign(**absent).fillna(exact), "", {})
+
+
 def by_image(cells: pd.DataFrame, metric: str = "psnr", columns: str = "label") -> pd.DataFrame:
     """Images by methods, averaged over all else. A failed cell makes its entry NaN."""
     grouped = cells.groupby(["dataset", "image", columns], sort=False)[metric]

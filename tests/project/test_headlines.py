@@ -25,7 +25,9 @@ def figures_under(heading):
 
 
 def test_the_papers_table_is_that_of_the_csvs():
-    ours = {method: mean("paper/baboon", method, "sr == 0.2") for method in ("qlnf", "tqlna", "lrqa-2")}
+    ours = {
+        method: mean("paper/baboon", method, "sr == 0.2") for method in ("qlnf", "tqlna", "lrqa-2")
+    }
     published = table("paper/table3_published").loc["psnr"].astype(float)
     kept = (
         mean("paper/eight-images", method, "sr == 0.5", "psnr_observed_kept")

@@ -1,6 +1,8 @@
 """The paper's numbered tables, against the committed scores and the paper's own figures."""
 
+import shutil
 import subprocess
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -64,3 +66,52 @@ def test_the_readme_of_results_has_a_line_for_each_folder():
     names = {file.split("/")[0] for file in files} - {"README.md"}
     names |= {folder_of(path.stem).split("/")[1] for path in ROOT.glob("configs/paper/*.toml")}
     assert not [name for name in names if f"| `{name}` |" not in text]
+
+
+@pytest.fixture
+def offline(qlr, monkeypatch):
+    """A copy of the committed results, no images, and no way to download them."""
+
+    def refuse(*arguments):
+        raise ConnectionError
+
+    monkeypatch.setattr("pooch.retrieve", refuse)
+    monkeypatch.setenv("QLR_DATA_DIR", "no-images")
+    shutil.copytree(RESULTS / "paper", "results/paper")
+    return lambda *options: qlr("paper", "--only", "tables", *options)
+
+
+def contents():
+    return {path: path.read_bytes() for path in Path("results").rglob("*") if path.is_file()}
+
+
+def test_offline_the_tables_are_set_from_the_stored_scores_and_it_says_so(offline):
+    before = contents()
+    Path("results/paper/table3.tex").unlink()
+    said = offline("--reuse", "results").ok().err
+    assert contents() == before and not Path("runs").exists()
+    assert "nothing was solved" in said and "computed" not in said
+    assert "qlr datasets list classic8" in said and "make tables DATASET=demo" in said
+
+
+def test_offline_it_fails_unless_the_folders_own_scores_may_stand_in(offline):
+    offline().refused("cannot download")
+    offline("--reuse", "results", "--results", "other").refused("cannot download")
+    offline("--reuse", "results", "--dataset", "bsd60").refused("cannot download")
+    scores = Path("results/paper/baboon/results.csv")
+    for text in scores.read_text().replace(",ok,", ",failed,", 1), "a,b\n1,2\n", "":
+        scores.write_text(text)
+        before = contents()
+        offline("--reuse", "results").refused("cannot download", str(scores))
+        assert contents() == before
+
+
+def test_make_help_explains_every_target_and_make_alone_is_the_demo():
+    if not shutil.which("make"):
+        pytest.skip("make is not installed")
+    text = (ROOT / "Makefile").read_text()
+    lines = subprocess.check_output(["make", "-s", "help"], cwd=ROOT, text=True).splitlines()
+    explained = " ".join(line[:18] for line in lines if line.startswith("  ")).replace(",", "")
+    assert set(text.split(".PHONY:")[1].split("\n\n")[0].split()) - {"\\"} <= set(explained.split())
+    recipe = subprocess.check_output(["make", "--dry-run", "-o", "install"], cwd=ROOT, text=True)
+    assert "--out runs/demo" in recipe

@@ -1,6 +1,7 @@
 """Write the results folder from the stored runs."""
 
-from collections.abc import Iterable, Iterator, Mapping
+import os
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -9,8 +10,8 @@ from qlr_cli.bench.storage.store import open_store
 from qlr_cli.report import tables
 from qlr_cli.report.figures import plots, style
 from qlr_cli.report.frame import Run
-from qlr_cli.report.paper import figures
-from qlr_cli.report.paper.claims import Claim
+from qlr_cli.report.paper import figures, reproduction
+from qlr_cli.report.paper.claims import judge_quality, judge_speed
 from qlr_cli.report.paper.tables import has_baboon, numbered
 from qlr_cli.report.section.english import named, names
 from qlr_cli.report.templating import TEMPLATES
@@ -36,11 +37,17 @@ def folder_of(experiment: str) -> str:
     return f"{FOLDER}/{'eight-images' if experiment == 'tables' else experiment}"
 
 
-def write_claims(claims: Iterable[Claim], results: Path) -> None:
-    """claims.csv: each verdict with its evidence, under both conventions."""
+def write_verdicts(runs: Mapping[str, Run], results: Path, page: Path) -> None:
+    """Judge the paper's claims, and write claims.csv, comparison.md and the page about them."""
+    quality, speed = judge_quality(runs), judge_speed(runs)
+    claims = [*quality, *speed]
     header = ["claim", "verdict", "evidence", "verdict_observed_kept", "evidence_observed_kept"]
     rows = ([c.statement, *c.own_output, *(c.observed_kept or ("", ""))] for c in claims)
     tables.write_csv(results / FOLDER / "claims.csv", [header, *rows])
+    link = Path(os.path.relpath(results, page.parent)).as_posix()
+    in_manual = (page.parent / "speed.md").is_file()
+    write_whole(page, reproduction.render(runs, quality, speed, link, in_manual))
+    write_whole(results / FOLDER / "comparison.md", reproduction.comparison(runs))
 
 
 def write_numbered_tables(runs: Mapping[str, Run], results: Path) -> None:
@@ -65,13 +72,17 @@ def write_document(runs: Mapping[str, Run], results: Path) -> None:
     write_whole(results / FOLDER / DOCUMENT, text)
 
 
-def _figures(runs: Mapping[str, Run]) -> Iterator[tuple[Figure | None, int | None, str | None]]:
+def _figures(
+    runs: Mapping[str, Run], with_pictures: bool
+) -> Iterator[tuple[Figure | None, int | None, str | None]]:
     """Each figure, its number in the paper, and its name as a PNG."""
-    scenes, truncation = figures.scenes_at(runs["tables"], GRID_RATE), runs["truncation"]
+    truncation = runs["truncation"]
     yield figures.surrogates(), 1, "plots/surrogates"
-    yield figures.originals(scenes), 2, None
-    yield figures.visual_grid(scenes), 3, "pictures/grid_sr15"
-    yield figures.zoomed(runs["baboon"]), 4, "pictures/zoomed_sr20"
+    if with_pictures:
+        scenes = figures.scenes_at(runs["tables"], GRID_RATE)
+        yield figures.originals(scenes), 2, None
+        yield figures.visual_grid(scenes), 3, "pictures/grid_sr15"
+        yield figures.zoomed(runs["baboon"]), 4, "pictures/zoomed_sr20"
     yield figures.truncation(truncation, [_TRUNCATION_RATE]), 5, None
     for number, (rate, cells) in enumerate(runs["bsd60"].cells.groupby("sr"), 6):
         yield figures.per_image(cells), number, f"plots/bsd60_sr{round(100 * rate)}"
@@ -79,10 +90,10 @@ def _figures(runs: Mapping[str, Run]) -> Iterator[tuple[Figure | None, int | Non
     yield plots.score_against("sr", runs["tables"].cells), None, "plots/psnr_against_rate"
 
 
-def write_figures(runs: Mapping[str, Run], results: Path) -> None:
-    """Figures 1 to 7 as PDF in the folder `paper`, and plots and pictures as PNG."""
+def write_figures(runs: Mapping[str, Run], results: Path, with_pictures: bool) -> None:
+    """Write Figures 1 to 7 as PDF, and as PNG too. Figures 2 to 4 need `with_pictures`."""
     with style.styled():
-        for figure, number, name in _figures(runs):
+        for figure, number, name in _figures(runs, with_pictures):
             files = {}
             if figure and name:
                 dpi = 400 if name.startswith("pictures") else 200

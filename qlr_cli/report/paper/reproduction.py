@@ -190,5 +190,5 @@ def render(
         limited=sum((run.cells["stop"] != "finished").sum() for run in runs.values()),
         own_minutes=own_seconds / 60,
         in_manual=in_manual,
-        environment=runs["tables"].environment,
+        processor=listed(runs["tables"].cells["processor"].fillna("a cluster").unique()),
     )
