@@ -29,6 +29,7 @@ class Notice(str):
     values: tuple[Any, ...]
 
     def __new__(cls, template: str, *values: Any) -> "Notice":
+        """Fill the template as `str.format` does."""
         notice = super().__new__(cls, template.format(*values))
         notice.template, notice.values = template, values
         return notice
