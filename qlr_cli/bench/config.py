@@ -17,7 +17,7 @@ from qlr_cli.bench.readers import AUTO
 from qlr_cli.data.corruption import OUTLIER_KINDS, Levels
 from qlr_cli.data.datasets import manifests
 from qlr_cli.data.sampling import PATTERNS, STROKES
-from qlr_cli.formats.reading import list_pictures
+from qlr_cli.formats.folders import list_pictures
 from qlr_cli.linalg import BACKENDS
 from qlr_cli.marking.masks import READINGS
 from qlr_cli.methods.base import PRESETS

@@ -14,7 +14,7 @@ from qlr_cli.bench.masks import Masks
 from qlr_cli.bench.pairs import truths_for, with_damaged
 from qlr_cli.data.datasets import Sample, find_samples
 from qlr_cli.data.sampling import digest
-from qlr_cli.formats.partners import Partners
+from qlr_cli.formats.folders import Partners
 from qlr_cli.formats.picture import scale_for
 from qlr_cli.methods.base import Method
 from qlr_cli.problem import some_observed

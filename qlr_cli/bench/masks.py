@@ -13,9 +13,8 @@ from qlr_cli.bench.config import Experiment
 from qlr_cli.data.datasets import Sample, scaled_mask
 from qlr_cli.data.sampling import PATTERNS, digest
 from qlr_cli.formats.arrays import split_variable
-from qlr_cli.formats.partners import Partners
+from qlr_cli.formats.folders import Partners, list_pictures
 from qlr_cli.formats.picture import Picture
-from qlr_cli.formats.reading import list_pictures
 from qlr_cli.marking.masks import MaskReader, check_fits
 from qlr_cli.system.files import printable
 

@@ -12,7 +12,7 @@ from qlr_cli.bench.cells import Subject
 from qlr_cli.data.datasets import Sample
 from qlr_cli.data.sampling import digest
 from qlr_cli.formats.arrays import split_variable
-from qlr_cli.formats.partners import Partners, same_file
+from qlr_cli.formats.folders import Partners, same_file
 from qlr_cli.formats.picture import Picture, scale_for
 from qlr_cli.problem import some_observed
 from qlr_cli.problem.scale import Scale, has_own_white

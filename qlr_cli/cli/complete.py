@@ -142,7 +142,7 @@ def _options(options: dict[str, Any]) -> "Options":
         for_other_data,
         Context(backend, threads=options["jobs"] or available_cores()),
         cleaning,
-        marker.confines,
+        marker.selection,
         white=options["white"],
         black=options["black"],
     )
@@ -150,25 +150,24 @@ def _options(options: dict[str, Any]) -> "Options":
 
 
 def _marker(options: dict[str, Any], is_cleaning: bool) -> "Marker":
-    from qlr_cli.marking.confines import Confines
     from qlr_cli.marking.marker import Marker
     from qlr_cli.marking.masks import MaskReader
-    from qlr_cli.marking.threshold import ThresholdReader
+    from qlr_cli.marking.selection import Selection
 
     if (options["mask_reads"] or options["mask_values"]) and not options["mask"]:
         raise InputError("--mask-reads and --mask-values say how to read a --mask; give one")
-    how = {
-        "marks": options["mask_marks"],
-        "per_channel": bool(options["mask_per_channel"]),
-        "reads": options["mask_reads"] or "auto",
-        "values": options["mask_values"],
-    }
-    above = options["mask_above"]
+    reader = MaskReader(
+        marks=options["mask_marks"],
+        per_channel=bool(options["mask_per_channel"]),
+        reads=options["mask_reads"] or "auto",
+        values=options["mask_values"],
+        above=options["mask_above"],
+    )
     return Marker(
-        MaskReader(**how) if above is None else ThresholdReader(**how, above=above),
+        reader,
         options["missing_color"],
         options["grow"],
-        Confines.parse(options["box"], options["frames"]),
+        Selection.parse(options["box"], options["frames"]),
         options["inner"],
         options["outer"],
         is_cleaning,

@@ -26,7 +26,7 @@ def mask(source: Path, sr: str, output: Path, seed: int, pattern: str, axes: str
     """Draw the mask that `qlr bench` would use for a picture. White marks what is missing."""
     from qlr_cli.bench.config import parse_rates
     from qlr_cli.data.sampling import draw_mask
-    from qlr_cli.formats.partners import same_file
+    from qlr_cli.formats.folders import same_file
     from qlr_cli.formats.reading import read_picture
     from qlr_cli.formats.writing import as_rgb, write_picture
     from qlr_cli.problem.axes import AxesRule

@@ -17,8 +17,9 @@ from PIL import Image
 from qlr_cli._arrays import Array, Mask, Samples
 from qlr_cli._errors import InputError, unknown
 from qlr_cli.formats.arrays import split_variable
+from qlr_cli.formats.folders import list_data
 from qlr_cli.formats.picture import Picture
-from qlr_cli.formats.reading import list_data, read_picture
+from qlr_cli.formats.reading import read_picture
 from qlr_cli.formats.writing import as_rgb
 from qlr_cli.problem.axes import AxesRule
 from qlr_cli.system.files import bundled, prepare_folder, printable

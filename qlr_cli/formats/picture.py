@@ -13,6 +13,7 @@ from qlr_cli.problem.regions import strips
 from qlr_cli.problem.scale import Scale, has_own_white
 
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+NO_DATA_TAG = 42113  # GDAL's, in a TIFF
 Layout = Literal["contig", "separate", "pages"]
 
 
@@ -30,6 +31,11 @@ class Metadata:
     resolution: tuple[tuple[int, int], tuple[int, int], int] | None = None
     imagej: bytes = b""  # ImageJ's description, with its unit and the spacing of its pages
     unkept: tuple[str, ...] = ()  # names of what no output can hold
+
+    def without_no_data(self) -> "Metadata":
+        """Return the metadata without GDAL's no-data value."""
+        geo = tuple(tag for tag in self.geo if tag[0] != NO_DATA_TAG)
+        return replace(self, geo=geo, no_data=None)
 
 
 @dataclass(frozen=True)
@@ -155,6 +161,11 @@ def where_value(samples: Samples, value: float) -> Mask:
         return np.isnan(samples) if np.isnan(value) else samples == samples.dtype.type(value)
 
 
+def with_frames(array: Array) -> Array:
+    """Return a view of (rows, columns, bands, frames). A still becomes a clip of one frame."""
+    return array if array.ndim == 4 else array[..., None]
+
+
 def as_sheet(samples: Samples) -> Samples:
     """A clip as one still, with each frame under the last."""
     if samples.ndim == 3:
@@ -175,3 +186,25 @@ def from_sheet(sheet: Samples, like: Samples) -> Samples:
     if like.ndim == 3:
         return sheet
     return np.moveaxis(sheet.reshape(like.shape[3], -1, *sheet.shape[1:]), 0, 3)
+
+
+def in_depth(palette: Array, dtype: np.dtype) -> Array:
+    """A palette of uint8 or uint16, in either of those types."""
+    if palette.dtype == dtype:
+        return palette
+    return palette.astype(dtype) * 257 if dtype == np.uint16 else (palette >> 8).astype(dtype)
+
+
+def colours_of(indices: Samples, palette: Array, dtype: np.dtype) -> Samples:
+    """The samples of a still or a clip of one band of indices, with the palette's bands."""
+    return np.moveaxis(in_depth(palette, dtype)[indices[:, :, 0]], -1, 2)
+
+
+def without_palette(picture: Picture) -> Picture:
+    """The picture as colours alone. A no-data index would name other samples, so a mask says it."""
+    if picture.palette is None:
+        return picture
+    metadata = picture.metadata
+    if picture.void is not None:
+        metadata = replace(metadata.without_no_data(), has_mask=True)
+    return replace(picture, stored=None, palette=None, metadata=metadata)

@@ -9,10 +9,10 @@ from typing import Any
 
 import imagecodecs
 import numpy as np
+from PIL import Image
 
 from qlr_cli._arrays import Array
-from qlr_cli.formats.palette import indexed_image
-from qlr_cli.formats.picture import Metadata, Picture
+from qlr_cli.formats.picture import Metadata, Picture, in_depth
 
 _COLOUR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP")
 _SIGNATURE_LENGTH = 8
@@ -116,3 +116,10 @@ def _without_metadata(samples: Array, palette: Array | None) -> bytes:
     quick: Any = {"level": 1, "strategy": codec.STRATEGY.RLE, "filter": codec.FILTER.SUB}
     options = quick if samples.size > _LARGE else {}
     return bytes(imagecodecs.png_encode(np.ascontiguousarray(samples), **options))
+
+
+def indexed_image(indices: Array, palette: Array) -> Image.Image:
+    """Pillow's picture of (rows, columns) of uint8."""
+    image, entries = Image.fromarray(indices), in_depth(palette, np.dtype(np.uint8))
+    image.putpalette(entries.tobytes(), "RGBA" if entries.shape[1] == 4 else "RGB")
+    return image

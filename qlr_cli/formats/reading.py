@@ -28,32 +28,6 @@ _TRANSPOSED, _MIRRORED, _UPSIDE_DOWN = (5, 6, 7, 8), (2, 3, 6, 7), (3, 4, 7, 8)
 _MOST_DPI = 1e7  # A larger resolution is a fault of the file.
 
 
-def list_pictures(folder: Path) -> list[Path]:
-    """The pictures directly in a folder, by name. Hidden files and other kinds are passed over.
-
-    Cameras keep videos among their photographs, so videos count only where there is nothing else.
-    A raw file or an editor's document does not count beside a readable picture of the same name.
-    """
-    try:
-        entries = sorted(folder.iterdir())
-    except OSError as error:
-        raise InputError(f"{folder}: cannot list it ({one_line(error)}); check the path") from None
-    files = [path for path in entries if not (path.name.startswith(".") or path.is_dir())]
-    readable = {path.stem for path in files if path.suffix.lower() in _READABLE}
-    pictures = [
-        path
-        for path in files
-        if path.suffix.lower() in (_READABLE if path.stem in readable else SUFFIXES)
-    ]
-    return pictures or [path for path in files if path.suffix.lower() in video.SUFFIXES]
-
-
-def list_data(folder: Path) -> list[Path]:
-    """As `list_pictures`, less the arrays that are kept beside data, such as labels and masks."""
-    listed = list_pictures(folder)
-    return [path for path in listed if not arrays.holds_no_picture(path)] or listed
-
-
 def read_picture(
     path: Path,
     boolean: bool = False,

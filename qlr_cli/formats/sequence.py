@@ -1,6 +1,5 @@
 """A clip that is read one frame at a time: a video, a folder of pictures, or an array."""
 
-import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, zip_longest
@@ -13,7 +12,7 @@ from qlr_cli._arrays import Array
 from qlr_cli._errors import InputError
 from qlr_cli.formats import video
 from qlr_cli.formats.limits import check_bytes, check_header
-from qlr_cli.formats.picture import Picture, opaque_level, size_text
+from qlr_cli.formats.picture import Picture, opaque_level, size_text, with_frames
 from qlr_cli.formats.reading import read_picture
 from qlr_cli.problem.axes import AxesRule
 
@@ -28,6 +27,7 @@ class FrameSequence:
     path: Path  # for messages
     count: int
     at: Callable[[Collection[int]], Iterator[Picture]]  # the frames of these numbers, in order
+    is_clip: bool = True  # False for a still, which is a sequence of one frame
 
     def __iter__(self) -> Iterator[Picture]:
         return self.at(range(2**62))  # a video may have more frames than were counted
@@ -57,14 +57,15 @@ class FrameSequence:
         return cls(folder, len(files), at)
 
     @classmethod
-    def of_clip(cls, path: Path, clip: Picture) -> "FrameSequence":
-        """The frames of a clip that is held whole."""
+    def of_picture(cls, path: Path, picture: Picture) -> "FrameSequence":
+        """Return views of the frames of a clip in memory. A still gives one frame."""
+        clip = picture.mapped(with_frames)
         count = clip.colour.shape[3]
 
         def at(numbers: Collection[int]) -> Iterator[Picture]:
             return (frame_of(clip, index) for index in range(count) if index in numbers)
 
-        return cls(path, count, at)
+        return cls(path, count, at, is_clip=picture.colour.ndim == 4)
 
     def check_as_long_as(self, clip: "FrameSequence", role: str) -> None:
         """Refuse a mask or a truth, as `role` says, that has not one frame for each of a clip's."""
@@ -85,14 +86,21 @@ def is_video(path: Path) -> bool:
     return path.suffix.lower() in video.SUFFIXES and path.is_file() and path.stat().st_size > 0
 
 
-def open_frames(source: Path | Sequence[Path], rule: AxesRule) -> FrameSequence | Picture:
-    """The frames of a file, or of the files of a folder; but a still is returned as it is."""
+def open_frames(
+    source: Path | Sequence[Path], like: FrameSequence, first: Picture
+) -> FrameSequence:
+    """Open a mask or a ground truth, which is one file or a file for each frame.
+
+    The axes of an array are matched to those of `like`, whose first frame is `first`.
+    """
+    rule = AxesRule(None, first.colour.shape, first.storage.axes)
     if not isinstance(source, Path):
-        return FrameSequence.of_files(source[0].parent, source, replace(rule, like=rule.like[:3]))
+        return FrameSequence.of_files(source[0].parent, source, rule)
     if is_video(source):
         return FrameSequence.of_video(video.Video(source))
-    picture = read_picture(source, boolean=True, rule=rule)
-    return FrameSequence.of_clip(source, picture) if picture.colour.ndim == 4 else picture
+    if like.is_clip:
+        rule = replace(rule, like=(*rule.like, like.count))
+    return FrameSequence.of_picture(source, read_picture(source, boolean=True, rule=rule))
 
 
 def read_frames(
@@ -107,17 +115,7 @@ def read_frames(
     return stacked(stills), [still.mapped(lambda array: array[:0].copy()) for still in stills]
 
 
-def in_natural_order(paths: Iterable[Path]) -> list[Path]:
-    """By name, with numbers by their value, so that 2.png comes before 10.png."""
-
-    def key(path: Path) -> list[str | int]:
-        parts = re.split(r"([0-9]+)", path.stem.casefold())
-        return [int(part) if index % 2 else part for index, part in enumerate(parts)]
-
-    return sorted(sorted(paths), key=key)
-
-
-def in_step(
+def zip_frames(
     frames: Iterable[_First], others: Iterable[_Second], name: Path
 ) -> Iterator[tuple[_First, _Second]]:
     """Pairs of a clip's frames and those of the file `name`, which must end together."""

@@ -14,12 +14,13 @@ from qlr_cli._arrays import Array, Mask, Samples
 from qlr_cli._errors import InputError
 from qlr_cli.formats import tiff_tags
 from qlr_cli.formats.limits import check_bytes, check_header, check_still, settled_axes
-from qlr_cli.formats.palette import colours_of, in_depth
 from qlr_cli.formats.picture import (
     Decoded,
     Layout,
     Picture,
     Storage,
+    colours_of,
+    in_depth,
     opaque_level,
     where_value,
     widened,
@@ -241,7 +242,7 @@ def _with_void(path: Path, picture: Picture, stored: Samples, pages: list[Any]) 
     if (
         picture.stored is not None and picture.palette is None
     ):  # the value would name other samples now
-        metadata = tiff_tags.without_no_data(metadata)
+        metadata = metadata.without_no_data()
     metadata = replace(metadata, has_mask=valid is not None or metadata.no_data is None)
     return replace(picture, void=as_mask(void), metadata=metadata)
 

@@ -3,7 +3,6 @@
 import io
 import struct
 from contextlib import ExitStack, suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +10,12 @@ import tifffile
 from PIL import ExifTags, Image, TiffImagePlugin
 
 from qlr_cli.formats.metadata import parsed
-from qlr_cli.formats.picture import Metadata
+from qlr_cli.formats.picture import NO_DATA_TAG, Metadata
 
-_XMP, _NO_DATA, _DESCRIPTION, _SOFTWARE = 700, 42113, 270, 305
+_XMP, _DESCRIPTION, _SOFTWARE = 700, 270, 305
 # GeoTIFF's pixel scale, tie points, transformation, keys and their two tables of values; GDAL's
 # metadata and no-data value; and a camera model's rational polynomial coefficients.
-_GEO = 33550, 33922, 34264, 34735, 34736, 34737, 42112, _NO_DATA, 50844
+_GEO = 33550, 33922, 34264, 34735, 34736, 34737, 42112, NO_DATA_TAG, 50844
 # The first directory's share of EXIF: document, description, make, model, software, date, artist,
 # host computer and copyright.
 _TEXTS = 269, _DESCRIPTION, 271, 272, _SOFTWARE, 306, 315, 316, 33432
@@ -87,7 +86,7 @@ def _texts(file: tifffile.TiffFile, page: Any) -> Image.Exif:
 
 def _no_data(page: Any) -> float | None:
     with suppress(TypeError, ValueError):
-        return float(str(page.tags.valueof(_NO_DATA)).replace(",", "."))
+        return float(str(page.tags.valueof(NO_DATA_TAG)).replace(",", "."))
     return None
 
 
@@ -110,12 +109,6 @@ def _read_directories(path: Path, is_bigtiff: bool) -> dict[int, Any]:
             stored = Image.Exif()
             stored.load_from_fp(files.enter_context(path.open("rb")))
         return {code: tags for code in _DIRECTORIES if (tags := _directory(stored, code))}
-
-
-def without_no_data(metadata: Metadata) -> Metadata:
-    """The metadata without GDAL's no-data value."""
-    geo = tuple(tag for tag in metadata.geo if tag[0] != _NO_DATA)
-    return replace(metadata, geo=geo, no_data=None)
 
 
 def _directory(exif: Image.Exif, code: int) -> dict[int, Any]:

@@ -13,8 +13,15 @@ from qlr_cli._arrays import Array
 from qlr_cli._errors import InputError
 from qlr_cli.formats import arrays, png, tiff, video
 from qlr_cli.formats.metadata import EXIF_PREFIX
-from qlr_cli.formats.palette import indexed_image, without_palette
-from qlr_cli.formats.picture import Picture, opaque_level, quantised, scale_for, size_text
+from qlr_cli.formats.picture import (
+    Picture,
+    opaque_level,
+    quantised,
+    scale_for,
+    size_text,
+    without_palette,
+)
+from qlr_cli.formats.png import indexed_image
 from qlr_cli.formats.video.encoding import CONTAINERS, plan_encoding
 from qlr_cli.problem.regions import strips
 from qlr_cli.problem.scale import Scale
@@ -112,7 +119,7 @@ def losses(picture: Picture, path: Path, crf: int | None = None) -> list[str]:
     if is_video_name(path):
         depth = np.dtype(_depth_in(form, picture))
         shape, has_alpha = picture.colour.shape, picture.alpha is not None and form.keeps("alpha")
-        description = video.described(shape, depth, picture.storage.frame_rate, has_alpha)
+        description = video.describe_samples(shape, depth, picture.storage.frame_rate, has_alpha)
         lost += plan_encoding(path, description, crf).losses
     return [*lost, *picture.metadata.unkept]
 

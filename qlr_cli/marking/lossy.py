@@ -3,18 +3,15 @@
 Levels and distances between colours are of 255.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from qlr_cli._arrays import Array, Mask, PixelMask, Samples
+from qlr_cli._arrays import Array, PixelMask, Samples
 from qlr_cli.formats.picture import LUMA, luma
 from qlr_cli.marking.pixels import joined, touching_the_border
-from qlr_cli.problem import Problem
 from qlr_cli.problem.regions import windows_around
-from qlr_cli.problem.scale import Scale
 
 
 class _Tolerances(NamedTuple):
@@ -132,20 +129,3 @@ def _ripples(levels: Array, colour: Array, paint: PixelMask, tinted: PixelMask) 
     # The picture has such spots of its own, which show outside those blocks.
     own = 0.0 if in_blocks.all() else float(np.quantile(ripple[~in_blocks], _OWN_RIPPLE_QUANTILE))
     return ndimage.binary_dilation(in_blocks & (ripple > max(_FAINTEST_RIPPLE, own)))
-
-
-def recoloured(rgb: Samples, spoilt: Mask, solve: Callable[[Problem], Samples]) -> Samples:
-    """RGB integers with the colour of the spoilt pixels mended, and their brightness kept.
-
-    Red and blue less the brightness are filled by `solve`, with the brightness as their guide.
-    """
-    if spoilt.all():
-        return rgb
-    brightness, white = luma(rgb)[:, :, None], float(np.iinfo(rgb.dtype).max)
-    planes = rgb - brightness
-    planes[:, :, 1:2] = brightness
-    missing = np.concatenate([spoilt, np.zeros_like(spoilt), spoilt], axis=2)
-    planes = solve(Problem.of(planes, missing, Scale(2 * white, -white)))
-    # Green less the brightness follows from the other two.
-    planes[:, :, 1] = -(LUMA[0] * planes[:, :, 0] + LUMA[2] * planes[:, :, 2]) / LUMA[1]
-    return np.where(spoilt, np.clip(np.rint(planes + brightness), 0, white).astype(rgb.dtype), rgb)

@@ -10,16 +10,14 @@ import numpy as np
 from qlr_cli._arrays import Array, Mask, PixelMask
 from qlr_cli._errors import InputError, naming
 from qlr_cli.formats.picture import Picture, opaque_level
-from qlr_cli.formats.sequence import FrameSequence, in_step, open_frames
+from qlr_cli.formats.sequence import FrameSequence, open_frames, zip_frames
 from qlr_cli.marking import masks
-from qlr_cli.marking.confines import Box, Confines, area_of
 from qlr_cli.marking.damage import Damage, Marks
 from qlr_cli.marking.mask_frames import MaskFrames
 from qlr_cli.marking.paint import PaintSearch, grown
 from qlr_cli.marking.pixels import each_band, joined, touching_the_border
-from qlr_cli.marking.threshold import ThresholdReader
+from qlr_cli.marking.selection import Box, Selection, area_of
 from qlr_cli.problem import not_numbers, unmarked
-from qlr_cli.problem.axes import AxesRule
 from qlr_cli.problem.rectangles import bounding_window, whole_window
 from qlr_cli.problem.regions import widened_window
 from qlr_cli.system.progress import progress_bar
@@ -36,28 +34,26 @@ class Marker:
     reader: masks.MaskReader = field(default_factory=masks.MaskReader)
     colour: str | None = None
     grow: int = 0
-    confines: Confines = field(default_factory=Confines)
+    selection: Selection = field(default_factory=Selection)
     inner: bool = False  # whether only the marked areas that do not touch the border are filled
     outer: bool = False  # or only those that do
-    is_cleaning: bool = False  # of noise or outliers, for which nothing need be missing
+    is_denoising: bool = False  # of noise or outliers, for which nothing need be missing
 
     def __post_init__(self) -> None:
         if self.inner and self.outer:
             raise InputError("--inner and --outer exclude each other; give one, or none for both")
 
-    def mark(
-        self, frames: FrameSequence, is_clip: bool, mask: MaskSource | None, notify: Notify
-    ) -> Marks:
+    def mark(self, frames: FrameSequence, mask: MaskSource | None, notify: Notify) -> Marks:
         """What the options mark; without any, what the file itself calls absent. NaN is too."""
-        return _Marking(self, frames, is_clip, mask, notify).marks()
+        return _Marking(self, frames, mask, notify).marks()
 
     def states_damage(self, mask: MaskSource | None) -> bool:
         """Whether the options say what is damaged, so that the file's own word does not count."""
-        return bool(self.has_marks(mask) or self.confines.boxes or self.is_cleaning)
+        return bool(self.has_marks(mask) or self.selection.boxes or self.is_denoising)
 
     def has_marks(self, mask: MaskSource | None) -> bool:
         """Whether a mask, a colour or a level marks the damage. Boxes then only confine it."""
-        return bool(mask or self.colour or isinstance(self.reader, ThresholdReader))
+        return bool(mask or self.colour or self.reader.above is not None)
 
 
 def name_of(mask: MaskSource) -> Path:
@@ -69,20 +65,15 @@ class _Marking:
     """One pass over the frames of one input. Making it checks the options against the first."""
 
     def __init__(
-        self,
-        options: Marker,
-        frames: FrameSequence,
-        is_clip: bool,
-        mask: MaskSource | None,
-        notify: Notify,
+        self, options: Marker, frames: FrameSequence, mask: MaskSource | None, notify: Notify
     ) -> None:
         self._options, self._frames, self._mask, self._notify = options, frames, mask, notify
         self._source, self._first = frames.path, next(iter(frames))
         self._shape = self._first.colour.shape
         self._is_stated, self._has_marks = options.states_damage(mask), options.has_marks(mask)
-        confines, aspect = options.confines, self._first.storage.pixel_aspect
-        confines.check_boxes(self._source, self._shape, aspect, notify)
-        confines.check_frames(self._source, frames.count if is_clip else None, notify)
+        selection, aspect = options.selection, self._first.storage.pixel_aspect
+        selection.check_boxes(self._source, self._shape, aspect, notify)
+        selection.check_frames(self._source, frames.count if frames.is_clip else None, notify)
         self._descriptions: dict[str, None] = {}  # of each way of marking that has marked something
         self._warnings: dict[str, None] = {}  # each once, however many frames give it
         self._is_marked = self._is_marked_in_a_box = False
@@ -92,7 +83,7 @@ class _Marking:
         self._masks: Iterable[Mask] = repeat(unmarked(self._first.colour))
         self._mask_description = ""
         if mask:
-            self._open_mask(mask, (*self._shape, frames.count) if is_clip else self._shape)
+            self._open_mask(mask)
         # A band without any data stays whole, since a fill of a part of it would be invented.
         self._void_bands = np.array(False)
         if self._is_stated and self._first.void is not None:
@@ -112,8 +103,8 @@ class _Marking:
     def _paint_search(self, colour: str) -> PaintSearch:
         """Where there are boxes, the colour is sought only around them."""
         options = self._options
-        if options.confines.boxes and not (options.inner or options.outer):
-            boxes = bounding_window(area_of(options.confines.boxes, self._shape)[..., 0])
+        if options.selection.boxes and not (options.inner or options.outer):
+            boxes = bounding_window(area_of(options.selection.boxes, self._shape)[..., 0])
             self._paint_window = widened_window(boxes, _AROUND_PAINT, self._shape)
         parts = replace(
             self._frames, at=lambda numbers: map(self._around_paint, self._frames.at(numbers))
@@ -124,17 +115,17 @@ class _Marking:
     def _around_paint(self, frame: Picture) -> Picture:
         return frame.mapped(lambda array: array[self._paint_window])
 
-    def _open_mask(self, mask: MaskSource, shape: tuple[int, ...]) -> None:
+    def _open_mask(self, mask: MaskSource) -> None:
         reader, name = self._options.reader, name_of(mask)
-        opened = open_frames(mask, AxesRule(None, shape, self._first.storage.axes))
-        if isinstance(opened, FrameSequence):
+        opened = open_frames(mask, self._frames, self._first)
+        if opened.is_clip:
             moving = MaskFrames(reader, opened, self._frames, self._shape)
             self._masks, self._mask_description = moving, moving.description
             if all(marked.all() for marked in moving):
                 raise masks.leaves_nothing(name)
             is_blank = not any(marked.any() for marked in moving)
         else:
-            reading = reader.interpret(opened, self._first, name)
+            reading = reader.interpret(next(iter(opened)), self._first, name)
             masks.check_fits(reading.marked, name, self._first.colour, self._source)
             self._masks, self._mask_description = repeat(reading.marked), reading.description
             is_blank = not reading.marked.any()
@@ -157,16 +148,16 @@ class _Marking:
         self._notify(f"warning: {message}")
 
     def _damages(self) -> Iterator[Damage]:
-        confines, reads_samples = self._options.confines, self._reads_samples()
+        selection, reads_samples = self._options.selection, self._reads_samples()
         # A video is not decoded for marks that do not depend on its samples.
         frames = self._frames if reads_samples else repeat(self._first, self._frames.count)
         pairs: Iterable[tuple[Picture, Mask]] = zip(frames, self._masks, strict=False)
         if isinstance(self._masks, MaskFrames) and self._mask:
-            pairs = in_step(self._frames, self._masks, name_of(self._mask))
+            pairs = zip_frames(self._frames, self._masks, name_of(self._mask))
         damage, previous_mask, previous_place = None, None, None
         with progress_bar(self._frames.count, desc="marking", unit=" frames", delay=2) as bar:
             for index, (frame, mask) in enumerate(pairs):
-                place = confines.boxes_in(index), confines.includes(index)
+                place = selection.boxes_in(index), selection.includes(index)
                 is_repeat = not reads_samples and mask is previous_mask and place == previous_place
                 if damage is None or not is_repeat:
                     damage = self._damage_in(frame, mask, *place)
@@ -178,7 +169,7 @@ class _Marking:
         """Whether the marks of a frame depend on what it shows."""
         first = self._first
         marks_itself = first.alpha is not None or first.void is not None
-        has_threshold = isinstance(self._options.reader, ThresholdReader) and not self._mask
+        has_threshold = self._options.reader.above is not None and not self._mask
         return bool(self._paint or has_threshold or marks_itself or first.colour.dtype.kind == "f")
 
     def _damage_in(
@@ -206,7 +197,7 @@ class _Marking:
     ) -> tuple[Mask, Mask | None]:
         """What is to be filled, and which rims are to be recoloured. No box confines a NaN."""
         options = self._options
-        has_boxes = options.confines.boxes and self._has_marks
+        has_boxes = options.selection.boxes and self._has_marks
         allowed = area_of(boxes, self._shape) if has_boxes else np.array(True)
         self._is_marked_in_a_box |= bool((marked & allowed).any())
         missing = ((marked & allowed) | nan) & ~left
@@ -226,7 +217,7 @@ class _Marking:
             tinted = None if paint.tinted is None else self._in_whole_frame(paint.tinted)
         if self._mask:
             found.append((mask, self._mask_description))
-        elif isinstance(reader, ThresholdReader):
+        elif reader.above is not None:
             reading = reader.interpret(frame, None, self._source)
             found.append((reading.marked, reading.description))
         if not self._has_marks:
@@ -256,7 +247,7 @@ class _Marking:
     def _absent(self, frame: Picture, missing: Mask) -> Mask:
         """The samples that hold no data, and the arbitrary colour under transparent pixels."""
         absent = unmarked(frame.colour) if frame.void is None else frame.void
-        advice = "give no --noise or --outliers" if self._options.is_cleaning else "give no mask"
+        advice = "give no --noise or --outliers" if self._options.is_denoising else "give no mask"
         notices = []
         if (absent > missing).any():
             notices.append(f"its no-data samples stay so; {advice} to fill them")
@@ -279,7 +270,7 @@ class _Marking:
                 f"{self._source}: it has no transparent, NaN or no-data pixels; say what is "
                 "missing with --mask, --box or --missing-color"
             )
-            if self._options.confines.ranges:
+            if self._options.selection.ranges:
                 message += f", such as --box 0,0,{columns},{rows} for the whole of those frames"
             raise InputError(message)
         if marks.missing_share == 1:
@@ -291,7 +282,7 @@ class _Marking:
         options, paint, warnings = self._options, self._paint, []
         if paint and not paint.is_found:
             warnings.append(f"nothing is marked by --missing-color {options.colour}")
-            if options.confines.boxes:
+            if options.selection.boxes:
                 warnings[-1] += " in or near --box"
             if self._shape[2] > 1 and str(options.colour).isdigit():
                 warnings[-1] += "; --mask-per-channel takes single samples"
@@ -300,7 +291,7 @@ class _Marking:
                 "the paint has a soft fringe, which will tint the fill; "
                 f"pass --grow {paint.fringe} to fill that too"
             )
-        if self._is_marked and not self._is_marked_in_a_box and options.confines.boxes:
+        if self._is_marked and not self._is_marked_in_a_box and options.selection.boxes:
             warnings.append(
                 "all that is marked lies outside --box, which confines a mask or a colour; to "
                 "fill both, run qlr once for each"

@@ -11,10 +11,10 @@ import numpy as np
 
 from qlr_cli._arrays import Array, Mask
 from qlr_cli.formats.picture import Picture, opaque_level
-from qlr_cli.formats.sequence import FrameSequence, in_step, stacked
+from qlr_cli.formats.sequence import FrameSequence, stacked, zip_frames
 from qlr_cli.marking.masks import MaskReader, check_fits
 
-_PIXELS_TO_JUDGE = 4_000_000
+_SAMPLE_PIXELS = 4_000_000
 _LEAST_FRAMES_TO_JUDGE = 4
 
 
@@ -29,7 +29,7 @@ class MaskFrames:
         first = next(iter(masks))
         self._check_fits((*first.colour.shape[:2], 1), shape)
         masks.check_as_long_as(clip, "mask")
-        most = max(_PIXELS_TO_JUDGE // (shape[0] * shape[1]), _LEAST_FRAMES_TO_JUDGE)
+        most = max(_SAMPLE_PIXELS // (shape[0] * shape[1]), _LEAST_FRAMES_TO_JUDGE)
         self._is_short = masks.count <= most
         extremes, judged = ([], range(most)) if self._is_short else _telling_frames(masks, most)
         reading = reader.interpret(
@@ -45,7 +45,7 @@ class MaskFrames:
         if self._is_short:
             yield from np.moveaxis(self._judged, 3, 0)
         elif self._reader.reads == "copy":
-            for frame, mask in in_step(self._clip, self._masks, self._masks.path):
+            for frame, mask in zip_frames(self._clip, self._masks, self._masks.path):
                 yield self._reader.interpret(mask, frame, self._masks.path).marked
         else:
             yield from self._read_on_common_range()

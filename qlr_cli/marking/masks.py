@@ -47,8 +47,14 @@ class MaskReader:
     per_channel: bool = False
     reads: str = "auto"  # or the name of a reading
     values: tuple[float, ...] = ()
+    above: float | None = None  # the threshold of --mask-above
 
     def __post_init__(self) -> None:
+        if self.above is not None and self._is_stated:
+            other = "--mask-values" if self.values else "--mask-reads"
+            raise InputError(f"--mask-above and {other} both say how to read it; give one")
+        if self.above is not None and not np.isfinite(self.above):
+            raise InputError(f"--mask-above {self.above} is no level; give a number")
         if self.values and self.reads != "auto":
             raise InputError("--mask-values and --mask-reads both say how to read it; give one")
 
@@ -63,6 +69,8 @@ class MaskReader:
 
     def interpret(self, mask: Picture, picture: Picture | None, name: object) -> MaskReading:
         """As `read`, for a mask that is already decoded. Messages call it `name`."""
+        if self.above is not None:
+            return self._by_threshold(mask, self.above)
         mask = as_rgb(mask)
         shape, is_lossy = mask.colour.shape, mask.storage.lossy
         void, void_is_background = mask.void, no_data_is_background(mask)
@@ -91,6 +99,22 @@ class MaskReader:
         if not is_array or self.reads == "copy":
             return False
         return not readings.is_drawn_in_one_colour(without_no_data(mask).colour)
+
+    def _by_threshold(self, mask: Picture, above: float) -> MaskReading:
+        """Mark the stored values over a level: whole pixels of a picture, and samples of a cube."""
+        stored = mask.colour if mask.stored is None else mask.stored
+        # A float is compared in its own type, in which the level may be one of its values.
+        with np.errstate(over="ignore"):
+            level = stored.dtype.type(above) if stored.dtype.kind == "f" else above
+        marked = stored > level
+        description = f"the values over {above:g}"
+        if self.marks == "known":
+            marked, description = ~marked, f"all but {description}"
+        if mask.void is not None:
+            marked = marked & ~mask.void
+        if mask.bands in ("grey", "rgb") and not self.per_channel:
+            marked = np.any(marked, axis=2, keepdims=True)
+        return MaskReading(as_mask(marked), "", description)
 
     def _by_sample(self, plane: Picture) -> tuple[PixelMask, str]:
         """What is marked, and the name of the reading if it is a guess."""

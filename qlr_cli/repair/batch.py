@@ -9,9 +9,8 @@ from pathlib import Path
 
 from qlr_cli._errors import InputError
 from qlr_cli.formats.arrays import split_variable
-from qlr_cli.formats.partners import Partners, same_file
-from qlr_cli.formats.reading import list_data, list_pictures
-from qlr_cli.formats.sequence import in_natural_order, is_video
+from qlr_cli.formats.folders import Partners, in_natural_order, list_data, list_pictures, same_file
+from qlr_cli.formats.sequence import is_video
 from qlr_cli.formats.writing import is_picture_name
 
 FileIdentity = tuple[int, int]  # the same for every name of one file

@@ -9,8 +9,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from qlr_cli._errors import InputError, naming
-from qlr_cli.formats.palette import without_palette
-from qlr_cli.formats.picture import Picture
+from qlr_cli.formats.picture import Picture, without_palette
 from qlr_cli.formats.reading import read_picture
 from qlr_cli.formats.sequence import is_video, read_frames
 from qlr_cli.formats.writing import check_holds_clips, is_video_name
@@ -52,7 +51,7 @@ def repair(files: Files, options: Options, output: Callable[[str], object]) -> t
     for assumption in source.first.assumed:
         notices.tell(assumption)
     try:
-        marks = marker.mark(source.frames, source.is_clip, mask, notices.say)
+        marks = marker.mark(source.frames, mask, notices.say)
     except InputError as error:  # an assumption about the axes may be its cause
         raise InputError("; ".join([str(error), *source.first.assumed])) from None
     with naming(files.source):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from qlr_cli.formats.picture import Picture
-from qlr_cli.marking.confines import Confines
+from qlr_cli.marking.selection import Selection
 from qlr_cli.methods.base import Context
 from qlr_cli.repair.choice import Choice, is_photograph
 from qlr_cli.repair.cleaning import Cleaning
@@ -17,7 +17,7 @@ class Request:
     for_other_data: Choice
     context: Context
     cleaning: Cleaning = field(default_factory=Cleaning)
-    confines: Confines = field(default_factory=Confines)  # of which the frames are cleaned
+    confines: Selection = field(default_factory=Selection)  # of which the frames are cleaned
     white: float | None = None
     black: float | None = None
 

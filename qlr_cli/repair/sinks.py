@@ -11,8 +11,8 @@ from qlr_cli._arrays import Mask
 from qlr_cli._errors import InputError
 from qlr_cli.formats import video as videos
 from qlr_cli.formats.picture import Picture
-from qlr_cli.formats.video.sink import writing_video
 from qlr_cli.formats.video.source import Video
+from qlr_cli.formats.video.writer import writing_video
 from qlr_cli.formats.writing import best_suffix, holds_clips, is_video_name
 from qlr_cli.marking.masks import mask_picture
 from qlr_cli.problem import MAX_SAMPLES, as_mask
@@ -123,7 +123,9 @@ class SavedMask:
 
     @contextmanager
     def _streamed(self, video: Video, path: Path) -> Iterator[Sink]:
-        description = videos.described(self._shape, np.dtype(np.uint8), video.description.rate)
+        description = videos.describe_samples(
+            self._shape, np.dtype(np.uint8), video.description.rate
+        )
         description = replace(description, time_base=video.description.time_base)
         with writing_video(path, description) as encoder:
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from qlr_cli._arrays import Array, Mask, Samples
-from qlr_cli.formats.picture import where_value
-from qlr_cli.marking.lossy import recoloured
+from qlr_cli.formats.picture import LUMA, luma, where_value
 from qlr_cli.marking.pixels import strongest
 from qlr_cli.methods.base import Context
 from qlr_cli.problem import Problem, selector
 from qlr_cli.problem.rectangles import whole_window
+from qlr_cli.problem.scale import Scale
 from qlr_cli.registry import admit
 from qlr_cli.repair.cleaning import changes_in_words
 from qlr_cli.repair.filling import Filled, fill
@@ -154,3 +154,20 @@ def _keep_off(filled: Samples, written: Mask, no_data: float) -> None:
             filled[taken] = np.nextafter(filled[taken], filled.dtype.type(np.inf))
         else:
             filled[taken] = no_data - 1 if no_data >= filled.max() else no_data + 1
+
+
+def recoloured(rgb: Samples, spoilt: Mask, solve: Callable[[Problem], Samples]) -> Samples:
+    """RGB integers with the colour of the spoilt pixels mended, and their brightness kept.
+
+    Red and blue less the brightness are filled by `solve`, with the brightness as their guide.
+    """
+    if spoilt.all():
+        return rgb
+    brightness, white = luma(rgb)[:, :, None], float(np.iinfo(rgb.dtype).max)
+    planes = rgb - brightness
+    planes[:, :, 1:2] = brightness
+    missing = np.concatenate([spoilt, np.zeros_like(spoilt), spoilt], axis=2)
+    planes = solve(Problem.of(planes, missing, Scale(2 * white, -white)))
+    # Green less the brightness follows from the other two.
+    planes[:, :, 1] = -(LUMA[0] * planes[:, :, 0] + LUMA[2] * planes[:, :, 2]) / LUMA[1]
+    return np.where(spoilt, np.clip(np.rint(planes + brightness), 0, white).astype(rgb.dtype), rgb)

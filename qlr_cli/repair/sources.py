@@ -11,10 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from qlr_cli._arrays import Array, Mask, PixelMask, Samples
-from qlr_cli.formats.palette import colours_of
-from qlr_cli.formats.picture import Picture, opaque_level
-from qlr_cli.formats.sequence import FrameSequence, frame_of, in_step
+from qlr_cli._arrays import Mask, PixelMask, Samples
+from qlr_cli.formats.picture import Picture, colours_of, opaque_level, with_frames
+from qlr_cli.formats.sequence import FrameSequence, frame_of, zip_frames
 from qlr_cli.formats.video.planes import Planes
 from qlr_cli.formats.video.source import Frame, Video
 from qlr_cli.marking.damage import Damage
@@ -78,9 +77,8 @@ class HeldSource:
         self.is_clip = picture.colour.ndim == 4
         indices = None if picture.palette is None else picture.stored
         self.samples = self.picture.colour if indices is None else indices  # which are repaired
-        clip = self.picture.mapped(_with_frames)
-        self.frames = FrameSequence.of_clip(path, clip)  # as a viewer shows them
-        self.first = frame_of(clip, 0)
+        self.frames = FrameSequence.of_picture(path, self.picture)  # as a viewer shows them
+        self.first = next(iter(self.frames))
 
     def stated_scale(self, white: float | None, black: float | None) -> tuple[float | None, ...]:
         """White and black of the frames as they are shown, as far as the user or the file says."""
@@ -88,7 +86,7 @@ class HeldSource:
 
     def planes(self, region: Window) -> Iterator[AnyPlanes]:
         """A view of the region of each frame."""
-        frames = np.moveaxis(_with_frames(self.samples), 3, 0)
+        frames = np.moveaxis(with_frames(self.samples), 3, 0)
         return (ArrayPlanes(frame[region]) for frame in frames)
 
     def with_pieces(
@@ -100,16 +98,11 @@ class HeldSource:
             picture.void = np.all(picture.void, axis=2, keepdims=True)
         if picture.alpha is not None:
             picture.alpha = np.require(picture.alpha, requirements="W")
-        clip = picture.mapped(_with_frames)
+        clip = picture.mapped(with_frames)
         for index, piece in enumerate(pieces):
             window, missing = piece.damage.window, piece.damage.missing
             _mark_as_filled(frame_of(clip, index), window, missing, fills_transparency)
             yield Repaired(index, piece, partial(frame_of, clip, index))
-
-
-def _with_frames(array: Array) -> Array:
-    """A view of a still's array as a clip of one frame."""
-    return array if array.ndim == 4 else array[..., None]
 
 
 def _mark_as_filled(frame: Picture, window: Window, missing: Mask, makes_opaque: bool) -> None:
@@ -156,7 +149,7 @@ class VideoSource:
     ) -> Iterator[Repaired]:
         """Each frame, once its piece is repaired."""
         video = self.video
-        for index, (piece, frame) in enumerate(in_step(pieces, video.frames(), video.path)):
+        for index, (piece, frame) in enumerate(zip_frames(pieces, video.frames(), video.path)):
             frame = replace(frame, pixels=video.planar(frame))
             if piece.is_cleaned or piece.damage.missing.size:
                 assert isinstance(piece.planes, Planes)

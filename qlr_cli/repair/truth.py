@@ -10,10 +10,9 @@ import numpy as np
 from qlr_cli._arrays import Mask, Samples
 from qlr_cli._errors import InputError
 from qlr_cli.formats.picture import Picture, size_text
-from qlr_cli.formats.sequence import FrameSequence, in_step, open_frames
+from qlr_cli.formats.sequence import FrameSequence, open_frames, zip_frames
 from qlr_cli.marking.marker import MaskSource, name_of
 from qlr_cli.problem import grid_step, scale_of
-from qlr_cli.problem.axes import AxesRule
 from qlr_cli.problem.rectangles import whole_window
 from qlr_cli.problem.regions import strips
 from qlr_cli.problem.scale import Scale, has_own_white, scoring_scale
@@ -77,14 +76,11 @@ class Truth:
         return totals
 
     def _open(self) -> FrameSequence:
-        source, name = self._plan.source, name_of(self._file)
-        shape = source.first.colour.shape + ((source.frames.count,) if source.is_clip else ())
-        opened = open_frames(self._file, AxesRule(None, shape, source.first.storage.axes))
-        if isinstance(opened, FrameSequence):
-            return opened
-        if source.frames.count > 1:
-            raise InputError(f"{name}: the truth is a still picture; give the same clip")
-        return FrameSequence.of_clip(name, opened.mapped(lambda array: array[..., None]))
+        source = self._plan.source
+        opened = open_frames(self._file, source.frames, source.first)
+        if not opened.is_clip and source.frames.count > 1:
+            raise InputError(f"{opened.path}: the truth is a still picture; give the same clip")
+        return opened
 
     def _on_a_grid(self) -> tuple[Samples, Samples, Mask]:
         """Enough of the truth, the input and its unknown samples to settle the scale.
@@ -95,7 +91,7 @@ class Truth:
         truths.check_as_long_as(frames, "truth")
         shape = self._plan.source.first.colour.shape
         step, grids = grid_step(math.prod(shape) * frames.count), []
-        pairs = in_step(frames, truths, truths.path)
+        pairs = zip_frames(frames, truths, truths.path)
         for (frame, truth), damage in zip(pairs, self._plan.marks, strict=False):
             _check(truth.colour, truths.path, frame.colour, frames.path)
             unknown = np.broadcast_to(damage.within(whole_window(shape)).unknown, shape)

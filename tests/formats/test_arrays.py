@@ -14,7 +14,8 @@ from PIL import Image
 from scipy.io import loadmat, savemat
 from scipy.sparse import csc_array
 
-from qlr_cli.formats.reading import list_data, list_pictures, read_picture
+from qlr_cli.formats.folders import list_data, list_pictures
+from qlr_cli.formats.reading import read_picture
 
 CUBE, MISSING, PHOTO = cube(), singly((24, 28, 8)), photo(24, 28)
 

@@ -33,7 +33,7 @@ from videos import (
 
 from qlr_cli.formats import video as videos
 from qlr_cli.formats.reading import read_picture
-from qlr_cli.formats.video import sink
+from qlr_cli.formats.video import writer
 from qlr_cli.formats.video.planes import Planes
 from qlr_cli.formats.video.source import Video
 
@@ -210,14 +210,14 @@ def test_an_older_pyav_is_named_as_the_cause(qlr, monkeypatch):
 
 
 def test_a_loss_that_nobody_foresaw_is_named(monkeypatch):
-    def careless(output, encoding, threads, add=sink._add_video_stream):
+    def careless(output, encoding, threads, add=writer._add_video_stream):
         stream = add(output, encoding, threads)
         stream.codec_context.color_trc = 2
         stream.codec_context.options.clear()
         return stream
 
     encoded("a.mp4", pan(2), f"{H264} -x264-params chromaloc=2:transfer=bt709")
-    monkeypatch.setattr(sink, "_add_video_stream", careless)
+    monkeypatch.setattr(writer, "_add_video_stream", careless)
     assert copied("a.mp4", "b.mkv").losses == ["its transfer function", "its chroma siting"]
     assert "color_transfer" not in stream_of(probe("b.mkv"))
 

@@ -30,9 +30,9 @@ from videos import (
 
 from qlr_cli import InputError
 from qlr_cli.formats.reading import read_picture
-from qlr_cli.formats.video.sink import writing_video
 from qlr_cli.formats.video.source import Video
 from qlr_cli.formats.video.tracks import Tracks
+from qlr_cli.formats.video.writer import writing_video
 
 av = pytest.importorskip("av")
 pytestmark = [needs_ffmpeg, pytest.mark.usefixtures("qlr"), pytest.mark.filterwarnings("error")]

@@ -14,7 +14,7 @@ from scipy import ndimage
 from skimage import data
 
 from qlr_cli import plugins
-from qlr_cli.formats.sequence import in_natural_order
+from qlr_cli.formats.folders import in_natural_order
 
 PHOTO = photo(24, 32) // 2
 QUICK = "--method", "biharmonic"

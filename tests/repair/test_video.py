@@ -43,8 +43,8 @@ from videos import (
 
 from qlr_cli import InputError, plugins, registry
 from qlr_cli.formats.reading import read_picture
-from qlr_cli.formats.video.sink import Sink
 from qlr_cli.formats.video.source import Video
+from qlr_cli.formats.video.writer import VideoWriter
 from qlr_cli.methods.base import Result
 
 pytest.importorskip("av")
@@ -288,7 +288,7 @@ def moving_marks(frames=8):
 
 @pytest.mark.parametrize("form", ["lossy video", *system("folder", "array", "colour", "copy")])
 def test_a_stream_equals_the_clip_held_whole_however_it_is_marked(qlr, monkeypatch, form):
-    monkeypatch.setattr("qlr_cli.marking.mask_frames._PIXELS_TO_JUDGE", 0)
+    monkeypatch.setattr("qlr_cli.marking.mask_frames._SAMPLE_PIXELS", 0)
     marks = moving_marks(11)
     clean = pan(11)
     encoded("t.mkv", clean, FFV1)
@@ -382,14 +382,14 @@ def test_a_truncated_video_is_refused(qlr, name, options):
     ("failure", "code"), [(KeyboardInterrupt(), 130), (OSError(errno.ENOSPC, "No space"), 1)]
 )
 def test_a_run_that_stops_leaves_the_old_output(qlr, monkeypatch, failure, code):
-    def write_some(sink, frame, time, duration, write=Sink.write):
+    def write_some(sink, frame, time, duration, write=VideoWriter.write):
         if time > 0.1:
             raise failure
         write(sink, frame, time, duration)
 
     encoded("a.mkv", pan(), FFV1, SOUND)
     Path("b.mp4").write_text("old")
-    monkeypatch.setattr(Sink, "write", write_some)
+    monkeypatch.setattr(VideoWriter, "write", write_some)
     assert (
         qlr("complete", "a.mkv", *BOX, *QUICK, "-o", "b.mp4", "--save-mask", "m.mkv").code == code
     )

@@ -248,7 +248,7 @@ class Case:
         marker = Marker(MaskReader(**options), self.colour)
         mask = self.mask and Path(self.mask)
         source = HeldSource(Path(self.source), read_picture(Path(self.source)))
-        damage = next(iter(marker.mark(source.frames, False, mask, lambda notice: None)))
+        damage = next(iter(marker.mark(source.frames, mask, lambda notice: None)))
         found = damage.within(whole_window(source.first.colour.shape)).missing
         wanted = np.atleast_3d(self.wanted)
         if not self.slack:

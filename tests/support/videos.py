@@ -10,8 +10,8 @@ import pytest
 from helpers import write
 from skimage import data
 
-from qlr_cli.formats.video.sink import writing_video
 from qlr_cli.formats.video.source import Video
+from qlr_cli.formats.video.writer import writing_video
 
 needs_ffmpeg = pytest.mark.skipif(
     not (shutil.which("ffmpeg") and shutil.which("ffprobe")), reason="ffmpeg or ffprobe is absent"

@@ -6,7 +6,8 @@ from pathlib import Path
 from qlr_cli._arrays import Samples
 from qlr_cli._errors import InputError
 from qlr_cli.formats.arrays import array_names
-from qlr_cli.formats.reading import list_pictures, read_picture
+from qlr_cli.formats.folders import list_pictures
+from qlr_cli.formats.reading import read_picture
 from qlr_cli.plugins.contract import checked
 from qlr_cli.plugins.told import LEVELS
 from qlr_cli.problem import Problem

@@ -18,10 +18,10 @@ from qlr_cli.formats.limits import check_header
 from qlr_cli.formats.picture import Metadata, Picture
 from qlr_cli.formats.video.description import Description, PixelFormat
 from qlr_cli.formats.video.pyav import is_installed, library
-from qlr_cli.formats.video.sink import writing_video
 from qlr_cli.formats.video.source import SUFFIXES, Video
+from qlr_cli.formats.video.writer import writing_video
 
-__all__ = ["SUFFIXES", "as_frame", "decode", "described", "is_installed", "library", "write"]
+__all__ = ["SUFFIXES", "as_frame", "decode", "describe_samples", "is_installed", "library", "write"]
 
 _TICK = Fraction(1, 90_000)  # seconds; the clock of MPEG, which the usual frame rates divide
 _UNEVEN = 0.25  # of the mean time between frames
@@ -57,7 +57,7 @@ def decode(path: Path, frames: tuple[int, int] | None = None) -> Picture:
     )
 
 
-def described(
+def describe_samples(
     shape: tuple[int, ...], dtype: np.dtype, rate: Fraction, alpha: bool = False
 ) -> Description:
     """The video that holds frames of (rows, columns, 1 or 3 bands), of uint8 or uint16."""
@@ -82,7 +82,9 @@ def as_frame(samples: np.ndarray, path: Path, alpha: np.ndarray | None = None) -
 def write(picture: Picture, path: Path, crf: int | None = None) -> None:
     """Write a clip of (rows, columns, 1 or 3 bands, frames), of uint8 or uint16, and any alpha."""
     samples, alpha, storage = picture.colour, picture.alpha, picture.storage
-    description = described(samples.shape, samples.dtype, storage.frame_rate, alpha is not None)
+    description = describe_samples(
+        samples.shape, samples.dtype, storage.frame_rate, alpha is not None
+    )
     description = replace(description, pixel_aspect=storage.pixel_aspect)
     with writing_video(path, description, crf) as sink:
         for index, (time, duration) in enumerate(_timing(picture)):

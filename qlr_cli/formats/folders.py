@@ -1,12 +1,15 @@
 """Find the mask or the ground truth of a picture in a folder, by its name."""
 
+import re
 from collections import defaultdict
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 
-from qlr_cli._errors import InputError
+from qlr_cli._errors import InputError, one_line
+from qlr_cli.formats import arrays, video
 from qlr_cli.formats.arrays import split_variable
-from qlr_cli.formats.reading import list_pictures
+from qlr_cli.formats.reading import _READABLE, SUFFIXES
 
 
 def same_file(first: Path, second: Path) -> bool:
@@ -67,3 +70,39 @@ class Partners:
 
     def _files_with_stem(self, *stems: str) -> list[Path]:
         return [path for stem in stems for path in self._by_stem.get(stem, [])]
+
+
+def list_pictures(folder: Path) -> list[Path]:
+    """The pictures directly in a folder, by name. Hidden files and other kinds are passed over.
+
+    Cameras keep videos among their photographs, so videos count only where there is nothing else.
+    A raw file or an editor's document does not count beside a readable picture of the same name.
+    """
+    try:
+        entries = sorted(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"{folder}: cannot list it ({one_line(error)}); check the path") from None
+    files = [path for path in entries if not (path.name.startswith(".") or path.is_dir())]
+    readable = {path.stem for path in files if path.suffix.lower() in _READABLE}
+    pictures = [
+        path
+        for path in files
+        if path.suffix.lower() in (_READABLE if path.stem in readable else SUFFIXES)
+    ]
+    return pictures or [path for path in files if path.suffix.lower() in video.SUFFIXES]
+
+
+def list_data(folder: Path) -> list[Path]:
+    """As `list_pictures`, less the arrays that are kept beside data, such as labels and masks."""
+    listed = list_pictures(folder)
+    return [path for path in listed if not arrays.holds_no_picture(path)] or listed
+
+
+def in_natural_order(paths: Iterable[Path]) -> list[Path]:
+    """By name, with numbers by their value, so that 2.png comes before 10.png."""
+
+    def key(path: Path) -> list[str | int]:
+        parts = re.split(r"([0-9]+)", path.stem.casefold())
+        return [int(part) if index % 2 else part for index, part in enumerate(parts)]
+
+    return sorted(sorted(paths), key=key)

@@ -26,7 +26,7 @@ _FEWEST_REORDERED = 3  # frames; a shorter video is decoded in the order in whic
 _MOST_THREADS = 8  # each holds frames of its own
 
 
-class Sink:
+class VideoWriter:
     """Takes the frames of one video in the order of display."""
 
     def __init__(self, output: Any, encoding: Encoding, threads: int) -> None:
@@ -95,7 +95,7 @@ def writing_video(
     crf: int | None = None,
     beside: Path | None = None,
     threads: int = 0,
-) -> Iterator[Sink]:
+) -> Iterator[VideoWriter]:
     """A sink for frames that `description` describes. The other streams of `beside` are copied.
 
     The suffix names the container. With `threads` at 0 the encoder uses every core. When the block
@@ -110,7 +110,7 @@ def writing_video(
         options = _ALL_MUXERS | (_MATROSKA if is_matroska else _mp4_options(original))
         with _muxer(path, draft, encoding.container, options) as output:
             with _explaining(path, _other_format(encoding, beside)):
-                sink = Sink(output, encoding, threads)
+                sink = VideoWriter(output, encoding, threads)
                 if source:
                     sink._follow(Tracks(source, original, output, encoding.container))
                 if needs_amending:

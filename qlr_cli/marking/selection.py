@@ -71,14 +71,14 @@ class Box:
 
 
 @dataclass(frozen=True)
-class Confines:
+class Selection:
     """Without boxes the damage may lie anywhere, and without ranges in any frame."""
 
     boxes: tuple[Box, ...] = ()
     ranges: tuple[FrameRange, ...] = ()
 
     @classmethod
-    def parse(cls, boxes: Iterable[str], ranges: Iterable[str]) -> "Confines":
+    def parse(cls, boxes: Iterable[str], ranges: Iterable[str]) -> "Selection":
         """From the texts of the two options."""
         spans = tuple(FrameRange.parse(text, "--frames") for text in ranges)
         return cls(tuple(map(Box.parse, boxes)), spans)
