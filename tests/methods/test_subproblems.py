@@ -7,7 +7,7 @@ from helpers import low_rank, scattered
 from qlr_cli.linalg import Split, reference
 from qlr_cli.linalg.penalties import log_norm, log_root, nuclear_norm, soft_threshold
 from qlr_cli.linalg.quaternion import conjugate_transpose, frobenius, matmul
-from qlr_cli.methods.matrix import bilinear, log_factors, lrqa2, shrinkage
+from qlr_cli.methods.matrix import bilinear, log_factors, lrqa2, qdnn, shrinkage
 from qlr_cli.methods.matrix.whole_image import MatrixProblem
 
 
@@ -141,6 +141,6 @@ def test_the_rank_is_cut_at_a_gap_and_only_there():
 def test_q_dnn_finds_the_rank_from_a_generous_start():
     truth = 30 * low_rank(4, 50, 40, 3)
     problem = MatrixProblem.of(truth, scattered((50, 40), 0.3), "reference")
-    result = bilinear.solve_double_nuclear(problem, bilinear.QDNN.configure({"rank": 12}))
+    result = bilinear.solve_double_nuclear(problem, qdnn.QDNN.configure({"rank": 12}))
     sigma = reference.singular_values(result.estimate)
     assert sigma[3] < 1e-10 * sigma[2]
