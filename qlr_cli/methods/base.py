@@ -91,6 +91,7 @@ class Method:
     libraries: tuple[str, ...] = ()  # packages that do its work; their versions count as its own
     absence: Callable[[], str] = lambda: ""  # what is to be installed before it can run
     refusal: Callable[[Problem], str] = lambda problem: ""  # why it cannot take a problem
+    refusal_under: Callable[[Any, Problem], str] | None = None  # the same, if parameters decide
     caution: Callable[[Problem], str] = lambda problem: ""  # what it will get wrong there
     frames: int = 1  # of a clip, taken at a time: 1 is frame by frame, and 0 is all
     overlap: int = 0  # frames on either side of those, which it sees too
@@ -106,6 +107,12 @@ class Method:
     def uses_backend(self) -> bool:
         """Whether `--backend` has any effect on it."""
         return not (self.is_users or self.libraries)
+
+    def given(self, parameters: Parameters) -> "Method":
+        """The method whose `refusal` holds for these parameters, and not for the defaults."""
+        if self.refusal_under is None:
+            return self
+        return replace(self, refusal=partial(self.refusal_under, parameters))
 
     def configure(self, values: Mapping[str, Any], preset: str = "default") -> Parameters:
         """The parameters of a preset, with the user's values in place of its own."""

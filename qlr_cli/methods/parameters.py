@@ -18,13 +18,16 @@ def parameter(
     most: float = 1e15,
     choices: tuple[str, ...] = (),
     only_with: Corruption | None = None,
+    implied: bool = False,
 ) -> Any:
     """A field of the type of its default. A number must be positive unless `least` is given.
 
-    One that acts `only_with` noise or outliers is left out of the keys of other problems.
+    One that acts `only_with` noise or outliers is left out of the keys of other problems. One
+    that is `implied` is left out of keys while it has its default, so adding it keeps stored cells.
     """
     limits = {"least": least, "most": most, "choices": choices}
-    return field(default=default, metadata={"meaning": meaning, "only_with": only_with, **limits})
+    keying = {"only_with": only_with, "implied": implied}
+    return field(default=default, metadata={"meaning": meaning, **keying, **limits})
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,12 @@ class Parameters:
         """The parameters that act under one corruption alone, and which that is."""
         needs = {spec.name.rstrip("_"): spec.metadata.get("only_with") for spec in fields(cls)}
         return {name: corruption for name, corruption in needs.items() if corruption}
+
+    @classmethod
+    def implied(cls) -> dict[str, Any]:
+        """The values that go without saying in the key of a cell."""
+        specs = [spec for spec in fields(cls) if spec.metadata.get("implied")]
+        return {spec.name.rstrip("_"): spec.default for spec in specs}
 
     @classmethod
     def notes(cls) -> list[str]:

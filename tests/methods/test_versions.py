@@ -34,6 +34,7 @@ def identity(method, kind):
         own = method.clip_version if kind in ("cube", "clip") else method.inexact_version
         version += f".{own} {kind}"
     idle = {name for name, needed in method.parameters.only_with().items() if needed != kind}
+    idle |= method.parameters.implied().keys()
     defaults = {k: v for k, v in method.configure({}).by_name().items() if k not in idle}
     return method.name, version, key_of(defaults)[:8]
 
