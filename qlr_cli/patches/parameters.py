@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from qlr_cli._arrays import LANES
 from qlr_cli.methods.parameters import Parameters, parameter
-from qlr_cli.patches.kernels.round import THRESHOLDED
-from qlr_cli.patches.regimes import SCALED_IN_CLEANING, Regime, regime_table
+from qlr_cli.patches.kernels.canvas import THRESHOLDED
+from qlr_cli.patches.regimes import SCALED_IN_DENOISING, Regime, regime_table
 
 # Some steps do not run on every problem. Here are the parameters that each alone reads, and why.
 _OPTIONAL_STEPS = {
@@ -25,12 +25,12 @@ _OPTIONAL_STEPS = {
         "texture is invented only in wide holes",
     ),
 }
-_ACT_IN_CLEANING = (*SCALED_IN_CLEANING, "tile")
+_ACT_IN_DENOISING = (*SCALED_IN_DENOISING, "tile")
 
 
 @dataclass(frozen=True)
 class NonlocalParameters(Parameters):
-    """What the user may set of the matching, the threshold and the regression."""
+    """The parameters of the matching, the threshold and the regression."""
 
     groups: str = parameter("real", "algebra of the log threshold", choices=("real", "quaternion"))
     rounds: int = parameter(10, "rounds of matching, thresholding and regression", least=2)
@@ -70,7 +70,7 @@ class NonlocalParameters(Parameters):
         """A warning if the user set a parameter that acts on neither noise nor outliers."""
         values, defaults = self.by_name(), type(self)().by_name()
         changed = [name for name in values if values[name] != defaults[name]]
-        if idle := [name for name in changed if name not in _ACT_IN_CLEANING]:
+        if idle := [name for name in changed if name not in _ACT_IN_DENOISING]:
             return [f"setting {', '.join(idle)} had no effect here, as no sample is missing"]
         return []
 
@@ -87,7 +87,7 @@ class NonlocalParameters(Parameters):
 
 @dataclass(frozen=True)
 class TexturedParameters(NonlocalParameters):
-    """Those of nonlocal, and those of the synthesis of texture."""
+    """The parameters of nonlocal, and those of the synthesis of texture."""
 
     patch: int = parameter(7, "side of the patches that bring in texture", least=3, most=31)
     likeness: float = parameter(2.0, "weight of local contrast in a match", least=0)

@@ -1,6 +1,6 @@
 """The kinds of damage that `nonlocal` tells apart, and its settings for each.
 
-The algorithm is the same for all. Each tile of a picture gets one regime (`model/choosing.py`).
+The algorithm is the same for all. Each tile of a picture gets one regime (`filling.py`).
 """
 
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ from math import inf
 
 @dataclass(frozen=True)
 class JointStart:
-    """The settings of the first fill across bands and frames (`model/across.py`)."""
+    """The settings of the first fill across bands and frames (`first_fill.py`)."""
 
     rounds: int
     last_offset: float  # of the log penalty
@@ -50,7 +50,7 @@ class Regime:
 
 
 _SCALED_EVERYWHERE = "rounds", "patch0", "patch1", "stride", "radius", "ridge0", "ridge1"
-SCALED_IN_CLEANING = *_SCALED_EVERYWHERE, "neighbours", "taper"
+SCALED_IN_DENOISING = *_SCALED_EVERYWHERE, "neighbours", "taper"
 
 PIXELS = Regime(
     "pixels",
@@ -125,7 +125,7 @@ REGIMES = PIXELS, SCRATCHES, SPECKS, COLOURS, SPECTRA, FRAMES
 # The holes of a clip, which other frames have filled already.
 HOLES = replace(FRAMES, rounds=4, patch0=6.0, ridge0=10.0)
 
-# Noise and outliers have regimes of their own (`cleaning/`), which take no step of length `relax`.
+# Noise and outliers have regimes of their own (`denoising/`), which take no step of length `relax`.
 NOISE = Regime(
     "noise",
     "white noise on a still, or on a cube whose bands are alike",
@@ -203,7 +203,14 @@ OUTLIERS_IN_CUBES = replace(
     frames=8,
     reach=3,
 )
-CLEANING_REGIMES = NOISE, CAMERA_NOISE, NOISY_FRAMES, OUTLIERS, OUTLIERS_IN_CLIPS, OUTLIERS_IN_CUBES
+DENOISING_REGIMES = (
+    NOISE,
+    CAMERA_NOISE,
+    NOISY_FRAMES,
+    OUTLIERS,
+    OUTLIERS_IN_CLIPS,
+    OUTLIERS_IN_CUBES,
+)
 FEW_OUTLIERS = 0.01  # under this share they seldom hide each other, and three rounds find them
 
 
@@ -230,8 +237,8 @@ def regime_table() -> list[str]:
         f"and ridge0 is {HOLES.ridge0:g}.",
         "",
         "Noise and outliers are removed in these regimes, whose rows scale in the same way:",
-        *(f"  {regime.name:<11} {regime.applies_to}" for regime in CLEANING_REGIMES),
-        *_settings(CLEANING_REGIMES, SCALED_IN_CLEANING),
+        *(f"  {regime.name:<11} {regime.applies_to}" for regime in DENOISING_REGIMES),
+        *_settings(DENOISING_REGIMES, SCALED_IN_DENOISING),
         f"Under {FEW_OUTLIERS:.0%} of outliers, rounds is 3 and ridge0 is 10.",
     ]
 

@@ -11,11 +11,10 @@ import numpy as np
 from scipy import ndimage
 
 from qlr_cli._arrays import Array, PixelMask, Samples
+from qlr_cli.patches.first_fill import block_sums, doubled, halve
 from qlr_cli.patches.kernels import patchmatch
-from qlr_cli.patches.model.gaps import WIDE, Gaps
-from qlr_cli.patches.model.smooth import enlarge, halve
 from qlr_cli.patches.parameters import TexturedParameters
-from qlr_cli.problem.regions import clusters, widened_window, within
+from qlr_cli.patches.pieces import WIDE, Gaps, bounding_box, cluster_places
 
 _NEAREST, _FURTHEST = 48, 256  # pixels around a hole from which patches are taken
 _COARSEST_DEPTH = 1.2  # of a hole, in patch sides
@@ -31,12 +30,6 @@ def _count_in_patches(marked: PixelMask, side: int) -> Array:
     """How many marked pixels the patch at each corner holds."""
     sums = np.pad(marked, ((1, 0), (1, 0))).cumsum(0, dtype=np.int32).cumsum(1, dtype=np.int32)
     return sums[side:, side:] - sums[:-side, side:] - sums[side:, :-side] + sums[:-side, :-side]
-
-
-def _any_in_blocks(marked: PixelMask) -> PixelMask:
-    """Whether each 2x2 block holds a marked pixel."""
-    even = np.pad(marked, [(0, size % 2) for size in marked.shape])
-    return np.asarray(even.reshape(len(even) // 2, 2, -1, 2).any(axis=(1, 3)))
 
 
 def add_texture(filled: Samples, gaps: Gaps, p: TexturedParameters, seed: int) -> int:
@@ -55,11 +48,8 @@ def texture_holes(
     pixels, which include the holes.
     """
     count = 0
-    for box, own in clusters(holes, _NEAREST // 2):
-        extent = min(int(own.any(axis=axis).sum()) for axis in (0, 1))
-        window = widened_window(box, min(max(extent, _NEAREST), _FURTHEST), holes.shape)
-        hole = np.zeros_like(holes[window])
-        hole[within(box, window)] = own
+    places = cluster_places(holes, _NEAREST // 2, lambda size: min(max(size, _NEAREST), _FURTHEST))
+    for window, hole in places:
         result = _synthesised(filled[window], hole, unreliable[window], p, seed)
         if result is not None:
             filled[window][hole] = np.clip(result[hole], 0, 255)
@@ -78,7 +68,7 @@ class _Level:
     def halved(self) -> "_Level":
         """The next coarser level."""
         guide, _ = halve(self.guide, np.zeros((*self.hole.shape, 1), bool))
-        return _Level(guide, _any_in_blocks(self.hole), _any_in_blocks(self.barred))
+        return _Level(guide, block_sums(self.hole), block_sums(self.barred))
 
     def usable(self, side: int) -> PixelMask:
         """The corners of the patches that may be sources."""
@@ -90,20 +80,20 @@ def _spread(values: Samples, known: PixelMask) -> Samples:
     if known.all() or not known.any():
         return values * known[..., None]
     half, missing = halve(values, ~known[..., None])
-    coarse = enlarge(_spread(half, ~missing[..., 0]), *(slice(0, n) for n in known.shape))
+    coarse = doubled(_spread(half, ~missing[..., 0]), known.shape)
     return np.where(known[..., None], values, coarse)
 
 
 def _blurred(values: Samples, sigma: float) -> Samples:
-    """By a Gaussian. A wide one is applied to a smaller copy, which is quicker."""
+    """Blur by a Gaussian. A wide one is applied to a smaller copy, which is quicker."""
     if sigma <= 3:
         return ndimage.gaussian_filter(values, (sigma, sigma, 0), mode="nearest")
     half, _ = halve(values, np.zeros((*values.shape[:2], 1), bool))
-    return enlarge(_blurred(half, sigma / 2), *(slice(0, n) for n in values.shape[:2]))
+    return doubled(_blurred(half, sigma / 2), values.shape)
 
 
 def _contrast(image: Samples, barred: PixelMask) -> Samples:
-    """The local mean size of the gradient, down and across. In a hole, that of its surroundings."""
+    """Return the local mean size of the gradient, down and across, continued into the holes."""
     grey = image.mean(axis=2)
     sizes = np.dstack([np.abs(np.diff(grey, axis=a, append=grey.take([-1], a))) for a in (0, 1)])
     local = ndimage.uniform_filter(sizes, (_CONTRAST_SIDE, _CONTRAST_SIDE, 1))
@@ -120,21 +110,21 @@ class _Matches:
         self.targets = ys, xs
         self.active = _count_in_patches(level.hole, side)[np.ix_(ys, xs)] > 0
         # Each patch starts from the usable source nearest to the coarser match, or to itself.
-        wished = np.stack(np.meshgrid(ys, xs, indexing="ij"), axis=-1)
+        starts = np.stack(np.meshgrid(ys, xs, indexing="ij"), axis=-1)
         if coarser:
-            wished = np.clip(
-                wished + 2 * coarser.offsets_under(ys, xs), 0, np.subtract(self.usable.shape, 1)
+            starts = np.clip(
+                starts + 2 * coarser.offsets_under(ys, xs), 0, np.subtract(self.usable.shape, 1)
             )
         nearest = ndimage.distance_transform_edt(
             ~self.usable, return_distances=False, return_indices=True
         )
         self.field = np.ascontiguousarray(
-            np.moveaxis(nearest[:, wished[..., 0], wished[..., 1]], 0, -1), np.int64
+            np.moveaxis(nearest[:, starts[..., 0], starts[..., 1]], 0, -1), np.int64
         )
         self.costs = np.ones(self.active.shape, np.float32)
 
     def offsets_under(self, ys: Array, xs: Array) -> Array:
-        """From target to source, for the patches at these corners of the next finer size."""
+        """Return the offsets from target to source, for these corners of the next finer size."""
         i, j = (
             np.minimum(np.searchsorted(own, (fine - self.side // 2) // 2), len(own) - 1)
             for own, fine in zip(self.targets, (ys, xs), strict=True)
@@ -203,9 +193,9 @@ def _repaint(
     guidance: float,
     broad: float,
 ) -> None:
-    """The vote, shifted to meet the border without a seam and follow the guide's broad shapes."""
+    """Paint the vote into the hole, shifted to meet the border and the guide's broad shapes."""
     voted, covered = matches.vote(picture, sharpness)
-    [box] = ndimage.find_objects(covered.view(np.uint8))
+    box = bounding_box(covered)
     voted, guide, hole = voted[box], level.guide[box], level.hole[box]
     shortfall = (guide - voted) * covered[box][..., None]
     border = covered[box] & ~hole

@@ -15,14 +15,11 @@ from skimage.restoration import denoise_nl_means
 from qlr_cli import InputError, complete
 from qlr_cli.methods.base import Context
 from qlr_cli.patches import NONLOCAL, regimes
-from qlr_cli.patches.denoising import mixture
 from qlr_cli.patches.denoising.levels import estimate_data_term
-from qlr_cli.patches.denoising.outliers import predictions
+from qlr_cli.patches.denoising.outliers import Prior, judge, predictions
+from qlr_cli.patches.groups import Groups, plan_round
 from qlr_cli.patches.kernels import load_steps, plain, weighted, wiener
-from qlr_cli.patches.kernels.canvas import to_canvas
-from qlr_cli.patches.kernels.round import Block
-from qlr_cli.patches.model.groups import Groups
-from qlr_cli.patches.model.planning import plan_round
+from qlr_cli.patches.kernels.canvas import Block, to_canvas
 from qlr_cli.patches.parameters import NonlocalParameters
 from qlr_cli.problem import Problem, unmarked
 from qlr_cli.problem.data_term import DataTerm
@@ -138,7 +135,7 @@ def test_the_chance_of_an_outlier_follows_bayes_rule(seed, share, noise):
     first, second = np.array([other, one]) * share * (1 - share) / 256
     both = (share / 256) ** 2
     pixel = 128 + errors, np.ones(2, bool), np.full(2, noise), np.full(2, 128.0), root @ root.T
-    verdict = mixture.judge(mixture.Prior.of(share, 2), *(array[..., None] for array in pixel))
+    verdict = judge(Prior.of(share, 2), *(array[..., None] for array in pixel))
     expected = np.array([first + both, second + both]) / (neither + first + second + both)
     assert_allclose(verdict.chances[:, 0], expected, atol=1e-3)
 
@@ -198,7 +195,7 @@ def test_a_band_without_noise_is_kept():
     assert decibels(EYE, estimate) > decibels(EYE, solve(samples, sigma=20)[0]) + 2
 
 
-def test_grey_that_is_stored_as_colour_is_cleaned_as_grey():
+def test_grey_that_is_stored_as_colour_is_denoised_as_grey():
     samples, _ = spoiled(noisy(KINDS["grey"][:24, :24], 10), 0.1)
     grey, colour = (solve(samples.repeat(n, 2), sigma=10, share=0.1) for n in (1, 3))
     for one, three in zip(grey, colour, strict=True):

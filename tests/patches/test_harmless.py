@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from clean_pictures import KINDS, cleaned, draw, least_flux, verdict
+from clean_pictures import KINDS, denoised, draw, least_flux, verdict
 from helpers import decibels
 from numpy.testing import assert_array_equal
 from skimage import data
@@ -31,7 +31,7 @@ def test_a_drawn_picture_is_not_harmed(seed, option):
 @pytest.mark.parametrize("share", ["auto", 0.001, 0.1])
 def test_the_hubble_deep_field_keeps_its_stars(share):
     sky = data.hubble_deep_field()[:80, :80]
-    assert is_hardly_changed(sky, cleaned(sky, outliers=share))
+    assert is_hardly_changed(sky, denoised(sky, outliers=share))
 
 
 def test_hot_pixels_are_mended_among_stars():
@@ -42,7 +42,7 @@ def test_hot_pixels_are_mended_among_stars():
     sky = np.random.default_rng(0).poisson(light).astype(np.uint16)
     samples = sky.copy()
     samples[HOT] = 30_000
-    result = cleaned(samples, outliers="auto")
+    result = denoised(samples, outliers="auto")
     assert np.abs(result - light)[HOT].max() < 200
     assert least_flux(sky, result) > 0.99
 
@@ -62,7 +62,7 @@ def test_hot_pixels_are_mended_on_a_page_and_the_letters_are_said_to_stay():
 def test_outliers_inside_a_blank_margin_are_mended():
     truth, rng = data.astronaut()[80:128, 180:228], np.random.default_rng(0)
     spoiled = np.where(rng.random(truth.shape) < 0.1, rng.integers(0, 256, truth.shape), truth)
-    result = cleaned(np.pad(np.uint8(spoiled), [(20, 20), (0, 0), (0, 0)]), outliers=0.1)
+    result = denoised(np.pad(np.uint8(spoiled), [(20, 20), (0, 0), (0, 0)]), outliers=0.1)
     assert decibels(truth, result[20:-20]) > decibels(truth, spoiled) + 15
 
 
@@ -70,7 +70,7 @@ def test_a_faint_stuck_pixel_is_found_in_the_chroma_of_a_clip():
     chroma = np.random.default_rng(0).integers(127, 130, (24, 24, 2, 6), np.uint8)
     samples = chroma.copy()
     samples[10:13, 11, 1] += np.uint8([[5], [19], [5]])
-    result = cleaned(samples, outliers="auto", axes="YXCT")
+    result = denoised(samples, outliers="auto", axes="YXCT")
     assert np.abs(result.astype(int) - chroma).max() <= 3
 
 
@@ -92,4 +92,4 @@ def test_a_wrong_estimate_of_noise_is_shown_up_by_what_it_removes():
 
 def test_a_flat_picture_is_left_by_both_estimates():
     flat = np.full((40, 40, 3), 90, np.uint8)
-    assert_array_equal(cleaned(flat, noise="auto", outliers="auto"), flat)
+    assert_array_equal(denoised(flat, noise="auto", outliers="auto"), flat)

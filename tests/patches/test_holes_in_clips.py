@@ -17,11 +17,10 @@ from qlr_cli.methods import windows
 from qlr_cli.methods.base import Context, Method, Result
 from qlr_cli.methods.windows import frame_windows, shortened
 from qlr_cli.patches import NONLOCAL, TEXTURED
-from qlr_cli.patches.model.motion import with_lost_frames
-from qlr_cli.patches.video import refining
-from qlr_cli.patches.video.affine import as_map, dominant_model
-from qlr_cli.patches.video.flow import grey_pyramid, motion_between
-from qlr_cli.patches.video.sites import find_sites, holes_in
+from qlr_cli.patches.video import filling
+from qlr_cli.patches.video.flow import grey_pyramid, motion_between, with_lost_frames
+from qlr_cli.patches.video.holes import find_hole_regions, holes_in
+from qlr_cli.patches.video.tracking import as_map, dominant_model
 from qlr_cli.patches.video.warping import load_warping
 from qlr_cli.problem import Problem
 
@@ -286,7 +285,7 @@ def test_groups_mend_a_hole_in_which_no_one_motion_fits(monkeypatch):
     missing = np.zeros(truth.shape, bool)
     missing[..., 4] = HOLE[..., None]
     refined = decibels(truth[missing], complete(truth, missing)[missing])
-    monkeypatch.setattr(refining, "_LEAST_SHARE", 1)
+    monkeypatch.setattr(filling, "_LEAST_SHARE", 1)
     assert refined > decibels(truth[missing], complete(truth, missing)[missing]) + 1
 
 
@@ -294,9 +293,9 @@ def test_only_the_frames_near_a_hole_are_followed():
     missing = np.zeros((*HOLE.shape, 1, 60), bool)
     missing[..., 30] = HOLE[..., None]
     problem = Problem.of(np.zeros(missing.shape), missing)
-    [site] = find_sites(problem, slice(0, 60))
-    assert 29 in site.frames and 31 in site.frames and len(site.frames) < 12
-    assert not find_sites(problem, slice(0, 30))
+    [region] = find_hole_regions(problem, slice(0, 60))
+    assert 29 in region.frames and 31 in region.frames and len(region.frames) < 12
+    assert not find_hole_regions(problem, slice(0, 30))
 
 
 @pytest.mark.parametrize("backend", ["fast", "reference"])

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from clean_pictures import cleaned
+from clean_pictures import denoised
 from helpers import decibels
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -73,7 +73,7 @@ def test_auto_comes_near_anscombes_transform_with_the_true_gain():
     counts = np.random.default_rng(0).poisson(truth)
     with pytest.warns(UserWarning) as warned:
         blind = complete(np.uint16(100 * counts), None, noise="auto") / 100
-    told = (cleaned(2 * np.sqrt(counts + 3 / 8), noise=1, white=255) / 2) ** 2 - 1 / 8
+    told = (denoised(2 * np.sqrt(counts + 3 / 8), noise=1, white=255) / 2) ** 2 - 1 / 8
     assert decibels(truth, blind) > decibels(truth, told) - 0.3
     assert blind.mean() == pytest.approx(truth.mean(), rel=0.005)
     notices = " ".join(str(each.message) for each in warned)
@@ -85,8 +85,8 @@ def test_auto_beats_any_white_sigma_on_blotchy_colour():
     noise = np.stack([18 * soft((160, 160)), 50 * soft((160, 160), 2)[::-1], 0 * FACE[..., 0]], 2)
     noise[..., 2] = noise[:, ::-1, 1].T
     samples = FACE + noise @ profile.OPPONENT
-    stated = max(decibels(FACE, cleaned(samples, noise=sigma)) for sigma in (12, 20))
-    assert decibels(FACE, cleaned(samples, noise="auto")) > stated + 0.3
+    stated = max(decibels(FACE, denoised(samples, noise=sigma)) for sigma in (12, 20))
+    assert decibels(FACE, denoised(samples, noise="auto")) > stated + 0.3
 
 
 def test_the_profile_follows_the_shots():
@@ -106,7 +106,7 @@ def test_a_quiet_opening_stays_as_it_is():
     truth = np.full((48, 48, 3, 4), 100, np.uint8)
     truth[10:30, 10:13] = 200
     samples = np.uint8(truth + 10 * white(truth.shape) * [0, 0, 1, 1])
-    result = cleaned(samples, noise="auto")
+    result = denoised(samples, noise="auto")
     assert_array_equal(result[..., :2], truth[..., :2])
     assert decibels(truth, result) > decibels(truth, samples) + 10
 

@@ -10,17 +10,15 @@ from qlr_cli import complete
 from qlr_cli.data.sampling import draw_mask
 from qlr_cli.linalg import BACKENDS, reference
 from qlr_cli.methods.base import Context
+from qlr_cli.patches import regular
+from qlr_cli.patches.first_fill import smooth_fill
+from qlr_cli.patches.groups import plan_block, plan_round
 from qlr_cli.patches.kernels import load_steps, plain, regression, thresholding
-from qlr_cli.patches.kernels.canvas import grid_corners, to_canvas
+from qlr_cli.patches.kernels.canvas import Block, grid_corners, to_canvas
 from qlr_cli.patches.kernels.matching import find_groups
-from qlr_cli.patches.kernels.round import Block
-from qlr_cli.patches.model import regular
-from qlr_cli.patches.model.planning import plan_block, plan_round
-from qlr_cli.patches.model.smooth import smooth_fill
 from qlr_cli.patches.parameters import NonlocalParameters
+from qlr_cli.patches.pieces import find_places, join_tiles, split
 from qlr_cli.patches.regimes import FRAMES, PIXELS
-from qlr_cli.patches.tiling.places import _places
-from qlr_cli.patches.tiling.tiles import split
 
 FACE = skimage_data.astronaut()[60:190, 160:290]
 
@@ -87,9 +85,9 @@ def test_the_smooth_fill_continues_a_slope(backend):
 
 @given(st.integers(1, 400), st.integers(1, 400), st.integers(64, 200))
 def test_tile_weights_sum_to_one(rows, columns, largest):
-    total = np.zeros((rows, columns, 1))
-    for tile in split((rows, columns), largest):
-        total[tile.window] += tile.weight()
+    shape = rows, columns, 1, 1
+    tiles = split(shape, largest, 10**6)
+    [total] = join_tiles(tiles, [[1.0]] * len(tiles), shape)
     assert_allclose(total, 1, atol=1e-6)
 
 
@@ -226,7 +224,7 @@ def test_an_ordinary_photograph_is_not_taken_for_regular(name, monkeypatch):
 
 def test_the_windows_of_a_scratch_grow_with_its_length_and_not_with_its_box():
     scratch = np.abs(np.subtract(*np.ogrid[:2000, :2000])) < 2
-    places = _places(scratch, 512)
+    places = find_places(scratch, 512)
     owned = np.zeros(scratch.shape, int)
     for window, wanted in places:
         owned[window] += wanted

@@ -125,7 +125,7 @@ def draw(seed):
     return kind.__name__, kind(np.random.default_rng(seed))
 
 
-def cleaned(picture, **levels):
+def denoised(picture, **levels):
     with warnings.catch_warnings(action="ignore"):
         return complete(picture, None, "nonlocal", jobs=1, **levels)
 
@@ -142,7 +142,7 @@ def least_flux(sky, result):
 def verdict(seed, option):
     """Whether "auto" leaves a picture unchanged, changes it slightly or harms it; and the PSNR."""
     kind, picture = draw(seed)
-    result = cleaned(picture, **{option: "auto"})
+    result = denoised(picture, **{option: "auto"})
     if np.array_equal(result, picture):
         return "unchanged", np.inf
     white = 1 if picture.dtype.kind == "f" else np.iinfo(picture.dtype).max

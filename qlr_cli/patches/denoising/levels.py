@@ -9,13 +9,12 @@ from skimage.measure import block_reduce
 
 from qlr_cli._arrays import Array, Mask, Samples
 from qlr_cli.patches.denoising import profile
-from qlr_cli.patches.denoising.flat import Blocks, white_sigmas
-from qlr_cli.patches.denoising.matcher import Matcher
-from qlr_cli.patches.denoising.outliers import OUTLIER_CHANCE, mended
-from qlr_cli.patches.denoising.working import WorkingScale, as_clip, excerpt, local_median
+from qlr_cli.patches.denoising.outliers import OUTLIER_CHANCE, remove_outliers
 from qlr_cli.patches.kernels import load_steps
 from qlr_cli.patches.parameters import NonlocalParameters
 from qlr_cli.patches.regimes import FEW_OUTLIERS
+from qlr_cli.patches.rounds import Refiner
+from qlr_cli.patches.scaling import WorkingScale, as_clip, excerpt, local_median
 from qlr_cli.problem import PICTURE_BANDS, Problem
 from qlr_cli.problem.data_term import FREQUENCIES, DataTerm, NoiseProfile
 
@@ -40,23 +39,24 @@ def estimate_data_term(
     outliers: float | Literal["auto"],
     backend: str = "fast",
 ) -> DataTerm:
-    """The stated levels, with an estimate in place of each "auto". Sigmas have white at 1.
+    """Return the stated levels, with an estimate for each "auto". Sigmas have white at 1.
 
     An estimated share of outliers is never zero.
     """
     if noise != "auto" and outliers != "auto":
         return DataTerm(noise, outliers)
-    scale = WorkingScale.of(problem)
+    problem = as_clip(problem)
+    scale = WorkingScale.robust(problem)
     to_unit, rough = scale.step / problem.scale.white, None
     if outliers:
         samples, missing = excerpt(problem, _SAMPLES_FOR_OUTLIERS)
-        levels, bands = scale.levels(samples), samples.shape[2]
+        levels, bands = scale.to_levels(samples), samples.shape[2]
         if noise != "auto":
             sigmas = DataTerm(noise).sigmas(problem.samples.shape[2])[:bands] / to_unit
-            return DataTerm(noise, _settled_share(levels, missing, sigmas, backend))
-        outliers, rough = _beside_noise(levels, missing, outliers, backend)
+            return DataTerm(noise, _outlier_share(levels, missing, sigmas, backend))
+        outliers, rough = _share_and_sigmas(levels, missing, outliers, backend)
     if rough is not None and outliers >= FEW_OUTLIERS:  # they leave too few whole blocks
-        shots = [(NoiseProfile(tuple(rough)), as_clip(problem.samples).shape[3])]
+        shots = [(NoiseProfile(tuple(rough)), problem.samples.shape[3])]
     else:
         shots = [(_profile(shot, scale), count) for shot, count in _shots(problem, scale)]
     offset = (scale.low - problem.scale.black) / problem.scale.white
@@ -67,10 +67,10 @@ def estimate_data_term(
     return DataTerm(tuple(stated.tolist()), float(outliers), tuple(kept))
 
 
-def _beside_noise(
+def _share_and_sigmas(
     levels: Samples, missing: Mask, outliers: float | Literal["auto"], backend: str
 ) -> tuple[float, Array]:
-    """The share of outliers, and white sigmas. Each hides the other, so they are found in turn."""
+    """Estimate the share of outliers and white sigmas in turn, since each hides the other."""
     share = _FIRST_SHARE if outliers == "auto" else outliers
     sigmas = _rough_sigmas(levels, missing)
     for _ in range(2 if share >= FEW_OUTLIERS else 0):
@@ -78,21 +78,21 @@ def _beside_noise(
         share = _share(chances, missing) if outliers == "auto" else outliers
         if share < FEW_OUTLIERS:
             break
-        sigmas = white_sigmas(levels, missing | (chances > OUTLIER_CHANCE))
+        sigmas = profile.white_sigmas(levels, missing | (chances > OUTLIER_CHANCE))
     return share, sigmas
 
 
 def _shots(problem: Problem, scale: WorkingScale) -> list[tuple[Problem, int]]:
-    """Each run of frames that have about the same noise, and its length."""
-    if not problem.is_clip:
-        return [(problem, 1)]
+    """Split a clip into runs of frames with about the same noise, each with its length."""
     count = problem.samples.shape[3]
+    if count == 1:
+        return [(problem, 1)]
     starts = [0]
     strengths: list[float] = []
-    for frame in np.flatnonzero(~problem.missing.all(axis=(0, 1, 2))) if count > 1 else ():
-        planes = _planes(problem.frames(int(frame)), scale, _SAMPLES_FOR_SHOTS)
+    for frame in np.flatnonzero(~problem.missing.all(axis=(0, 1, 2))):
+        planes = _planes(problem.frames(slice(frame, frame + 1)), scale, _SAMPLES_FOR_SHOTS)
         # Compression leaves each frame another share of the finest noise, so a coarser is taken.
-        strength = np.log(_FAINTEST + Blocks.of(planes.mean(axis=2)).sigmas()[-1])
+        strength = np.log(_FAINTEST + profile.Blocks.of(planes.mean(axis=2)).sigmas()[-1])
         if strengths and abs(strength - np.median(strengths)) > np.log(_NEW_SHOT):
             starts, strengths = [*starts, int(frame)], []
         strengths += [strength] if np.isfinite(strength) else []
@@ -102,11 +102,11 @@ def _shots(problem: Problem, scale: WorkingScale) -> list[tuple[Problem, int]]:
 def _planes(problem: Problem, scale: WorkingScale, count: int) -> Samples:
     """(rows, columns, bands): an excerpt in levels, with NaN where a sample is missing."""
     samples, missing = excerpt(problem, count, _SQUARE_FOR_NOISE)
-    return np.where(missing, np.nan, scale.levels(samples))[..., 0]
+    return np.where(missing, np.nan, scale.to_levels(samples))[..., 0]
 
 
 def _without_specks(planes: Samples) -> Samples:
-    """Where few samples are missing they get their neighbours' mean, so that blocks stay whole."""
+    """Fill isolated missing samples with their neighbours' mean, so that blocks stay whole."""
     missing = np.isnan(planes)
     if not missing.any():
         return planes
@@ -121,18 +121,18 @@ def _without_specks(planes: Samples) -> Samples:
 
 def _flicker(shot: Problem, scale: WorkingScale) -> float:
     """`profile.flicker` of the two frames in the middle of a shot; none for a still."""
-    seen = np.flatnonzero(~as_clip(shot.missing).all(axis=(0, 1, 2)))
+    seen = np.flatnonzero(~shot.missing.all(axis=(0, 1, 2)))
     if len(seen) < 2:
         return 0.0
-    frames = (shot.frames(int(index)) for index in seen[len(seen) // 2 - 1 :][:2])
+    frames = (shot.frames(slice(index, index + 1)) for index in seen[len(seen) // 2 - 1 :][:2])
     return profile.flicker(*(_planes(f, scale, _SAMPLES_FOR_NOISE).mean(axis=2) for f in frames))
 
 
 def _profile(shot: Problem, scale: WorkingScale) -> NoiseProfile:
-    """In levels, for all bands."""
+    """Measure the noise of a shot, in levels and for all its bands."""
     planes, bands = _planes(shot, scale, _SAMPLES_FOR_NOISE), shot.samples.shape[2]
     is_picture = planes.shape[2] <= PICTURE_BANDS
-    low, high = scale.levels(np.array(shot.limits))
+    low, high = scale.to_levels(np.array(shot.limits))
     curve = profile.by_brightness(_without_specks(planes), low, high) if is_picture else None
     if curve is not None:
         planes = profile.stabilised(planes, curve)
@@ -142,7 +142,7 @@ def _profile(shot: Problem, scale: WorkingScale) -> NoiseProfile:
     by_scale = profile.by_scale(measured, _flicker(shot, scale))
     if by_scale is None:
         # Small squares find white noise more exactly, but take strokes and waves for it too.
-        sigmas = white_sigmas(planes[..., None], np.isnan(planes)[..., None])
+        sigmas = profile.white_sigmas(planes[..., None], np.isnan(planes)[..., None])
         sigmas = np.fmin(sigmas, 2 * measured[:, 0].max())
         between_pixels, factors = sigmas.max(), np.zeros((0, len(FREQUENCIES)))
     else:
@@ -159,8 +159,11 @@ def _profile(shot: Problem, scale: WorkingScale) -> NoiseProfile:
     )
 
 
-def _settled_share(levels: Samples, missing: Mask, sigmas: Array, backend: str) -> float:
-    """A search that expects too many outliers takes fine detail for some, so it is made again."""
+def _outlier_share(levels: Samples, missing: Mask, sigmas: Array, backend: str) -> float:
+    """Estimate the share of outliers under known noise.
+
+    A search that expects too many takes fine detail for some, so it is repeated until it settles.
+    """
     share = _FIRST_SHARE
     while share >= FEW_OUTLIERS:
         expected = share
@@ -172,8 +175,8 @@ def _settled_share(levels: Samples, missing: Mask, sigmas: Array, backend: str) 
 
 def _chances(levels: Samples, missing: Mask, sigmas: Array, share: float, backend: str) -> Samples:
     """For each sample, the probability that it is an outlier."""
-    matcher = Matcher(NonlocalParameters(), load_steps(backend), map, lambda _: None)
-    return mended(levels, missing, sigmas[:, None], share, matcher)[1]
+    refiner = Refiner(NonlocalParameters(), backend, load_steps(backend))
+    return remove_outliers(levels, missing, sigmas[:, None], share, refiner)[1]
 
 
 def _share(chances: Samples, missing: Mask) -> float:
@@ -188,7 +191,7 @@ def _share(chances: Samples, missing: Mask) -> float:
 
 
 def _rough_sigmas(levels: Samples, missing: Mask) -> Array:
-    """(bands,): from the median distance to a local median, which outliers do not spoil."""
+    """Estimate each band's sigma from the distances to a local median, which resists outliers."""
     distances = np.abs(levels - local_median(levels, missing, 5))[~missing]
     typical = np.median(distances) if distances.size else 0.0
     return np.full(levels.shape[2], _SIGMA_OVER_DISTANCE * typical)

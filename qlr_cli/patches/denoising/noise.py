@@ -17,11 +17,10 @@ from scipy.ndimage import gaussian_filter, uniform_filter
 
 from qlr_cli._arrays import Array, Mask, Samples
 from qlr_cli.patches import regimes
-from qlr_cli.patches.denoising.matcher import Matcher
 from qlr_cli.patches.denoising.profile import OPPONENT, halved, stabilised
-from qlr_cli.patches.kernels.canvas import from_canvas, to_canvas
-from qlr_cli.patches.kernels.round import Block
-from qlr_cli.patches.model.groups import Groups
+from qlr_cli.patches.groups import Groups
+from qlr_cli.patches.kernels.canvas import Block, from_canvas, to_canvas
+from qlr_cli.patches.rounds import Refiner
 from qlr_cli.problem import PICTURE_BANDS
 from qlr_cli.problem.data_term import FREQUENCIES, NoiseProfile
 
@@ -43,13 +42,13 @@ _SEED = 0x716C72_6E6F6973  # unlike any from which a user may have drawn the noi
 _WHITE = (1.0,) * len(FREQUENCIES)
 
 _Spectrum = tuple[float, ...]  # a row of `NoiseProfile.by_scale`
-_Layout = Callable[[Samples, Mask, Matcher], Samples]
+_Layout = Callable[[Samples, Mask, Refiner], Samples]
 
 
-def denoised(
-    start: Samples, unknown: Mask, noise: NoiseProfile, matcher: Matcher
+def remove_noise(
+    start: Samples, unknown: Mask, noise: NoiseProfile, refiner: Refiner
 ) -> tuple[Samples, Samples]:
-    """The estimate of all samples, from noisy ones that have some fill where they are `unknown`.
+    """Remove the noise from a tile that has some fill where its samples are `unknown`.
 
     The profile is in the units of `start`. The mask has one band or all. Also returns the
     `_structure_in` what was removed.
@@ -61,8 +60,8 @@ def denoised(
     samples, unknown = (even - centre) * gains, np.broadcast_to(unknown, start.shape)
     layout: _Layout = partial(_by_components, by_scale=noise.by_scale)
     if start.shape[2] > PICTURE_BANDS and start.shape[3] == 1:
-        layout = _by_trial(samples, unknown, matcher)
-    estimate = layout(samples, unknown, matcher) / gains + centre
+        layout = _choose_layout(samples, unknown, refiner)
+    estimate = layout(samples, unknown, refiner) / gains + centre
     structure = _structure_in(even - estimate, unknown)
     if not noise.by_brightness:
         return estimate, structure
@@ -85,14 +84,14 @@ def _structure_in(removed: Samples, unknown: Mask) -> Samples:
 
 
 def _mean_around(sizes: Samples) -> Samples:
-    """Of values that are not negative, which the running sums could round the mean to be."""
+    """Return the local mean of values that are not negative, kept from rounding below zero."""
     return np.asarray(np.maximum(uniform_filter(sizes, _AROUND, axes=(0, 1)), 0))
 
 
 def _by_components(
-    samples: Samples, unknown: Mask, matcher: Matcher, by_scale: tuple[_Spectrum, ...] = ()
+    samples: Samples, unknown: Mask, refiner: Refiner, by_scale: tuple[_Spectrum, ...] = ()
 ) -> Samples:
-    """On samples whose noise is _SIGMA, times `by_scale` if it is not white."""
+    """Denoise each colour component. The noise is _SIGMA, times `by_scale` if it is not white."""
     bands = samples.shape[2]
     if by_scale:
         basis = OPPONENT if bands == 3 else np.eye(bands, dtype=np.float32)
@@ -100,7 +99,7 @@ def _by_components(
         basis = _principal_axes(samples)  # any rotation leaves white noise white
     # A grey shot of a colour clip has one spectrum, and a grey window of it needs only one.
     spectra = ((by_scale or (_WHITE,)) * len(basis))[: len(basis)]
-    return _from_coarse_to_fine(samples, unknown, basis, spectra, matcher)
+    return _from_coarse_to_fine(samples, unknown, basis, spectra, refiner)
 
 
 def _from_coarse_to_fine(
@@ -108,86 +107,91 @@ def _from_coarse_to_fine(
     unknown: Mask,
     basis: Array,
     spectra: tuple[_Spectrum, ...],
-    matcher: Matcher,
+    refiner: Refiner,
     halvings: int = 0,
 ) -> Samples:
-    """The estimate at this size, with its coarse part taken from the estimate at half the size."""
+    """Denoise at this size, and take the coarse part from the result at half the size."""
     rows, columns, _, frames = samples.shape
     is_white = spectra[0] == _WHITE
     regime = regimes.NOISE if is_white else regimes.CAMERA_NOISE
     regime = regimes.NOISY_FRAMES if frames > 1 else regime
-    estimate = _after_rounds(samples, unknown, basis, spectra, halvings, regime, matcher)
+    estimate = _run_rounds(samples, unknown, basis, spectra, halvings, refiner.in_regime(regime))
     # White noise leaves little at coarse scales, so less is taken from there.
     most_halvings, blur = (1, 2.5) if is_white else (2, 1.0)
-    if halvings == most_halvings or min(rows, columns) < _LEAST_HALVED or _are_many(unknown):
+    if halvings == most_halvings or min(rows, columns) < _LEAST_HALVED or _many_unknown(unknown):
         return estimate
     to_even = [(0, rows % 2), (0, columns % 2), (0, 0), (0, 0)]
     small, own = (halved(np.pad(clip, to_even, "edge")) for clip in (samples, estimate))
-    quiet, none = replace(matcher, report=lambda _: matcher.report(1.0)), np.zeros_like(small, bool)
+    quiet, none = replace(refiner, report=lambda _: refiner.report(1.0)), np.zeros_like(small, bool)
     change = (_from_coarse_to_fine(small, none, basis, spectra, quiet, halvings + 1) - own) / 2
     enlarged = change.repeat(2, axis=0).repeat(2, axis=1)[:rows, :columns]
     return np.asarray(estimate + gaussian_filter(enlarged, blur, axes=(0, 1)))
 
 
-def _after_rounds(
+def _run_rounds(
     samples: Samples,
     unknown: Mask,
     basis: Array,
     spectra: tuple[_Spectrum, ...],
     halvings: int,
-    regime: regimes.Regime,
-    matcher: Matcher,
+    refiner: Refiner,
 ) -> Samples:
-    """The mean of the rounds' estimates, for a picture that has been halved so many times."""
-    bands, rounds = samples.shape[2], matcher.rounds(regime)
+    """Run the rounds on a picture that has been halved so many times, and return their mean."""
+    bands, rounds = samples.shape[2], refiner.rounds
     empty = np.all(unknown, axis=2, keepdims=True)
     # A component mixes the bands, and so cannot tell that only some of them are unknown.
-    is_joint = bands <= PICTURE_BANDS and _are_many(unknown & ~empty)
+    is_joint = bands <= PICTURE_BANDS and _many_unknown(unknown & ~empty)
     matched = _MATCHED if spectra[0] == _WHITE else 1  # a camera's colours are too blotchy
 
-    components = _product(basis, samples)
+    components = _mix_bands(basis, samples)
     guide = components[:, :, :matched].copy()
     guide[:, :, 1:] *= _FIRST_MATCH_WEIGHT
-    groups = matcher.groups(guide, regime, 0, bands=1, level=_THRESHOLD_LEVEL * _SIGMA)
+    groups = refiner.groups(guide, 0, bands=1, level=_THRESHOLD_LEVEL * _SIGMA)
     # The threshold knows white noise only. It is told the level at about the size of a patch.
     levels = [spectrum[max(FREQUENCIES.index(1 / 8), halvings + 2)] for spectrum in spectra]
     parts = [
         level * _thresholded(groups, one / level)
-        for one, level in zip(_each(components), levels, strict=True)
+        for one, level in zip(_split_bands(components), levels, strict=True)
     ]
     components = np.concatenate(parts, axis=2)
-    estimate, total = _product(basis.T, components), np.zeros_like(samples)
-    matcher.report(1 / rounds)
+    estimate, total = _mix_bands(basis.T, components), np.zeros_like(samples)
+    refiner.report(1 / rounds)
 
     for index in range(1, rounds):
-        if _are_many(unknown):
+        if _many_unknown(unknown):
             samples = np.where(unknown, estimate, samples)
         if is_joint:
-            groups = matcher.groups(estimate, regime, index, bands)
+            groups = refiner.groups(estimate, index, bands)
             estimate = _regressed(groups, estimate, samples, unknown)
         else:
-            groups = matcher.groups(components[:, :, :matched], regime, index, bands=1)
-            each = zip(_each(components), _each(_product(basis, samples)), spectra, strict=True)
+            groups = refiner.groups(components[:, :, :matched], index, bands=1)
+            each = zip(
+                _split_bands(components),
+                _split_bands(_mix_bands(basis, samples)),
+                spectra,
+                strict=True,
+            )
             parts = [
                 _regressed(groups, guide, noisy, empty)
-                if _are_many(unknown)
-                else noisy - groups.noise_in(guide, noisy, partial(_covariance, spectrum, halvings))
+                if _many_unknown(unknown)
+                else noisy
+                - groups.wiener_noise(guide, noisy, partial(_covariance, spectrum, halvings))
                 for guide, noisy, spectrum in each
             ]
             components = np.concatenate(parts, axis=2)
-            estimate = _product(basis.T, components)
+            estimate = _mix_bands(basis.T, components)
         total += estimate
-        matcher.report((index + 1) / rounds)
+        refiner.report((index + 1) / rounds)
     return total / (rounds - 1)
 
 
-def _are_many(unknown: Mask) -> bool:
+def _many_unknown(unknown: Mask) -> bool:
     return bool(np.count_nonzero(unknown) > _FEW_UNKNOWN * unknown.size)
 
 
 @lru_cache(64)
 def _covariance(spectrum: _Spectrum, halvings: int, block: Block) -> Array:
-    """That of the noise in a patch. Frames have independent noise."""
+    """Return the covariance of the noise in a patch. Frames have independent noise."""
     covariance = np.eye(block.side**2)
     if spectrum != _WHITE:
         frequency = np.hypot(*np.meshgrid(fftfreq(64), fftfreq(64))) / 2**halvings
@@ -197,13 +201,13 @@ def _covariance(spectrum: _Spectrum, halvings: int, block: Block) -> Array:
     return np.kron(_SIGMA**2 * np.eye(block.frames), covariance).astype(np.float32)
 
 
-def _as_frames(samples: Samples, unknown: Mask, matcher: Matcher) -> Samples:
-    """The same for a cube, with its bands as the frames of a grey clip."""
-    return _by_components(samples.swapaxes(2, 3), unknown.swapaxes(2, 3), matcher).swapaxes(2, 3)
+def _as_frames(samples: Samples, unknown: Mask, refiner: Refiner) -> Samples:
+    """Denoise a cube with its bands as the frames of a grey clip."""
+    return _by_components(samples.swapaxes(2, 3), unknown.swapaxes(2, 3), refiner).swapaxes(2, 3)
 
 
-def _by_trial(samples: Samples, unknown: Mask, matcher: Matcher) -> _Layout:
-    """Components or frames: whichever does better in the middle of a cube.
+def _choose_layout(samples: Samples, unknown: Mask, refiner: Refiner) -> _Layout:
+    """Choose components or frames for a cube, by which does better in its middle.
 
     Let z be fresh noise of the same sigma. The noises of samples + a z and of samples - z / a are
     independent, so the second copy can judge an estimate that is made from the first.
@@ -213,7 +217,7 @@ def _by_trial(samples: Samples, unknown: Mask, matcher: Matcher) -> _Layout:
     extra = _SIGMA * np.random.default_rng(_SEED).standard_normal(samples[part].shape, np.float32)
     given, judge = samples[part] + _TRIAL_NOISE * extra, samples[part] - extra / _TRIAL_NOISE
     gain = (1 + _TRIAL_NOISE**2) ** -0.5
-    quiet = replace(matcher, report=lambda _: matcher.report(0.0))
+    quiet = replace(refiner, report=lambda _: refiner.report(0.0))
 
     def error(layout: _Layout) -> float:
         estimate = layout(gain * given, unknown[part], quiet) / gain
@@ -223,7 +227,7 @@ def _by_trial(samples: Samples, unknown: Mask, matcher: Matcher) -> _Layout:
 
 
 def _principal_axes(samples: Samples) -> Array:
-    """(components, bands), strongest first. Of a cube, those that hold only noise are dropped."""
+    """Return (components, bands), strongest first. A cube's axes of pure noise are dropped."""
     bands = samples.shape[2]
     detail = uniform_filter(samples, 3, axes=(0, 1))  # which leaves a ninth of the noise's variance
     if bands <= PICTURE_BANDS:
@@ -234,13 +238,13 @@ def _principal_axes(samples: Samples) -> Array:
     return axes.T[::-1][:count].astype(np.float32)
 
 
-def _product(matrix: Array, clip: Samples) -> Samples:
+def _mix_bands(matrix: Array, clip: Samples) -> Samples:
     """The matrix times the bands of each pixel."""
     return np.moveaxis(np.tensordot(matrix, clip, (1, 2)), 0, 2)
 
 
-def _each(clip: Samples) -> list[Samples]:
-    """Its bands, each as a clip of one band."""
+def _split_bands(clip: Samples) -> list[Samples]:
+    """Split a clip into clips of one band."""
     return np.split(clip, clip.shape[2], axis=2)
 
 
@@ -250,6 +254,8 @@ def _thresholded(groups: Groups, component: Samples) -> Samples:
 
 
 def _regressed(groups: Groups, guide: Samples, samples: Samples, unknown: Mask) -> Samples:
-    """The same filter for white noise and unknown samples, which needs a matrix for each patch."""
+    """Apply the Wiener filter for white noise where samples are unknown, patch by patch."""
     variances = np.where(unknown, _UNKNOWN, _SIGMA**2).astype(np.float32)
-    return samples - variances * groups.weighed(guide, samples, variances, leave_out=False)
+    return samples - variances * groups.weighted_regression(
+        guide, samples, variances, leave_out=False
+    )

@@ -1,4 +1,4 @@
-"""Hold the outliers that were found against their model, which says that they fall anywhere.
+"""Tell outliers from fine detail, by the fact that outliers fall anywhere.
 
 Whether a sample is an outlier has nothing to do with its neighbours. So the samples are put in
 classes by the contrast of their neighbours alone, and every class must hold the same share of
@@ -31,7 +31,7 @@ _CLASSES = 32
 
 @dataclass(frozen=True)
 class Surroundings:
-    """What its neighbours say of each sample of a clip. The arrays broadcast to its shape."""
+    """Each sample of a clip compared with its neighbours. The arrays broadcast to its shape."""
 
     contrast: Array  # the class: the span of the wide neighbours, in octaves
     class_sizes: Array  # (_CLASSES,): how many observed samples each has
@@ -43,7 +43,7 @@ class Surroundings:
 
     @classmethod
     def of(cls, samples: Samples, missing: Mask) -> Self:
-        """From a clip in levels, and a mask of its shape."""
+        """Compare the samples of a clip in levels, which has a mask of its own shape."""
         values, observed = np.where(missing, np.nan, samples), ~missing
         near_span, near_excess = _span_and_excess(values, _NEAR)
         span, excess = _span_and_excess(values, _WIDE)
@@ -80,7 +80,7 @@ class Surroundings:
         return np.asarray(too_many[self.contrast, ranks] & ~self.is_clear)
 
     def _scattered_share(self, found: Mask) -> float:
-        """The share of outliers, as far as those show it that cannot be detail."""
+        """Estimate the share of outliers from those that cannot be detail."""
         # Outliers are as common away from others as beside them, and the samples of a stroke not.
         is_apart = ~_of_neighbours(np.logical_or, found, _NEAR, False)
         quiet, calm = self.is_quiet & is_apart, found[self.is_calm & is_apart]

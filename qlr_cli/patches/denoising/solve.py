@@ -3,24 +3,24 @@
 All of it works on float32 clips of (rows, columns, bands, frames), in the levels of `WorkingScale`.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
+from math import prod
 
 import numpy as np
 
 from qlr_cli._arrays import Mask, Samples
-from qlr_cli.methods.base import Context, Result
+from qlr_cli.methods.base import Context, Notice, Result
 from qlr_cli.methods.threads import SharedProgress, thread_maps
-from qlr_cli.patches.denoising.matcher import Matcher
-from qlr_cli.patches.denoising.noise import denoised
-from qlr_cli.patches.denoising.outliers import OUTLIER_CHANCE, mended
-from qlr_cli.patches.denoising.working import FURTHEST, WorkingScale, as_clip, is_grey
+from qlr_cli.patches.denoising.noise import remove_noise
+from qlr_cli.patches.denoising.outliers import OUTLIER_CHANCE, remove_outliers
 from qlr_cli.patches.kernels import load_steps
-from qlr_cli.patches.model.gaps import wide_parts
 from qlr_cli.patches.parameters import NonlocalParameters
+from qlr_cli.patches.pieces import Tile, join_tiles, split, wide_parts
+from qlr_cli.patches.rounds import Refiner
+from qlr_cli.patches.scaling import FURTHEST, WorkingScale, is_grey, observed_estimate
 from qlr_cli.patches.solving import patch_window, solve_exact
-from qlr_cli.patches.tiling.tiles import Tile, split
 from qlr_cli.problem import Problem
 from qlr_cli.problem.data_term import NoiseProfile
 from qlr_cli.problem.regions import Window
@@ -28,46 +28,45 @@ from qlr_cli.problem.scale import Scale
 
 # These bound the memory. Further cores share the work inside a tile.
 _TILE_SAMPLES, _SAMPLES_AT_ONCE = 3_000_000, 3_500_000
-_LEAST_TILE = 128  # pixels a side
 _NEGLIGIBLE_NOISE = 0.02  # levels
 _NOTABLY_SPARED = 0.05  # pixels for each sample that is mended
 _NOTABLE_STRUCTURE = 0.02  # share of the pixels
 
 
 def solve_inexact(problem: Problem, p: NonlocalParameters, context: Context) -> Result:
-    """The estimate of all samples, and which were outliers; of a clip, in the wanted frames.
+    """Estimate all samples of the wanted frames, and find which were outliers.
 
     Where there is no noise, the observed samples that are no outliers come back as they are.
     """
     wanted = slice(None)
-    if problem.is_clip:
+    if problem.samples.shape[3] > 1:
         window = patch_window(problem, context)
         problem, wanted = problem.frames(window.frames), window.wanted
     if not problem.missing.any():
         for warning in p.without_effect_unless_filling():
             context.warn(warning)
-    scale, bands = WorkingScale.of(problem), 1 if is_grey(problem) else problem.samples.shape[2]
-    levels = scale.levels(as_clip(problem.samples)[:, :, :bands])
+    scale, bands = WorkingScale.robust(problem), 1 if is_grey(problem) else problem.samples.shape[2]
+    levels = scale.to_levels(problem.samples[:, :, :bands])
     in_reach = np.abs(levels) < FURTHEST
     noise = _profiles_in_levels(problem, scale, bands)
-    cleaner = _Cleaner(problem, p, replace(context, wanted=None, earlier=None), noise)
-    found = cleaner.clean(levels)
+    denoiser = _Denoiser(problem, p, replace(context, wanted=None, earlier=None), noise)
+    found = denoiser.run(levels)
 
-    estimate = problem.unit(np.float32 if problem.samples.itemsize <= 4 else np.float64)
+    estimate = observed_estimate(problem)
     is_noisy = np.transpose([profile.sigmas for profile in noise]) > _NEGLIGIBLE_NOISE
-    changed = found | as_clip(problem.missing) | is_noisy & in_reach
-    for row, target in enumerate(as_clip(estimate)):
-        values = problem.scale.to_unit(levels[row].astype(np.float64) * scale.step + scale.low)
+    changed = found | problem.missing | is_noisy & in_reach
+    for row, target in enumerate(estimate):
+        values = problem.scale.to_unit(scale.from_levels(levels[row]))
         np.copyto(target, values, where=changed[row])
     if not problem.data_term.outliers:
         return Result(estimate[..., wanted])
-    outliers = np.broadcast_to(found, as_clip(estimate).shape).reshape(estimate.shape)
+    outliers = np.broadcast_to(found, estimate.shape)
     return Result(estimate[..., wanted], outliers=outliers[..., wanted])
 
 
 def _profiles_in_levels(problem: Problem, scale: WorkingScale, bands: int) -> list[NoiseProfile]:
-    """That of each frame, for the first so many bands."""
-    term, (_, _, all_bands, frames) = problem.data_term, as_clip(problem.samples).shape
+    """Return the noise of each frame in levels, for its first `bands` bands."""
+    term, (_, _, all_bands, frames) = problem.data_term, problem.samples.shape
     profiles = term.profiles or (NoiseProfile(tuple(term.sigmas(all_bands))),)
     gain, black = problem.scale.white / scale.step, (problem.scale.black - scale.low) / scale.step
     return [
@@ -77,7 +76,7 @@ def _profiles_in_levels(problem: Problem, scale: WorkingScale, bands: int) -> li
 
 
 @dataclass(frozen=True)
-class _Cleaner:
+class _Denoiser:
     """Runs the stages that a problem needs, one after another."""
 
     problem: Problem
@@ -85,11 +84,11 @@ class _Cleaner:
     context: Context
     noise: list[NoiseProfile]  # of each frame, in levels
 
-    def clean(self, levels: Samples) -> Mask:
+    def run(self, levels: Samples) -> Mask:
         """Turn the levels into their estimate, in place. Returns the outliers, in their shape."""
-        missing, share = as_clip(self.problem.missing), self.problem.data_term.outliers
+        missing, share = self.problem.missing, self.problem.data_term.outliers
         is_noisy = any(max(profile.sigmas) > _NEGLIGIBLE_NOISE for profile in self.noise)
-        # A fill of noisy samples is a start. In wide holes it is made again, from clean ones.
+        # A fill of noisy samples is a start. In wide holes it is made again, from denoised ones.
         holes = np.zeros_like(missing)
         if is_noisy and missing.any():
             holes = wide_parts(np.all(missing, axis=2, keepdims=True))
@@ -116,11 +115,12 @@ class _Cleaner:
         """Replace the outliers in place, and return them."""
         sigmas = np.transpose([profile.fine_sigmas for profile in self.noise])
 
-        def mend(window: Window, matcher: Matcher) -> list[Samples]:
+        def mend(window: Window, refiner: Refiner) -> list[Samples]:
             share = self.problem.data_term.outliers
-            return list(mended(levels[window], missing[window], sigmas, share, matcher))
+            return list(remove_outliers(levels[window], missing[window], sigmas, share, refiner))
 
-        estimate, chances, spared = self._by_tiles(mend, levels.shape, context)
+        shapes = levels.shape, levels.shape, levels[:, :, :1].shape
+        estimate, chances, spared = self._by_tiles(mend, context, *shapes)
         found = (chances > OUTLIER_CHANCE) & ~missing
         np.copyto(levels, estimate, where=found)
         if spared.sum() > _NOTABLY_SPARED * np.count_nonzero(found):
@@ -144,51 +144,48 @@ class _Cleaner:
     def _denoise_shot(
         self, levels: Samples, unknown: Mask, profile: NoiseProfile, context: Context
     ) -> None:
-        """A stated level is trusted. One that was measured is held against what it removes."""
+        """Denoise frames of one profile, in place.
 
-        def denoise(window: Window, matcher: Matcher) -> list[Samples]:
-            estimate, structure = denoised(levels[window], unknown[window], profile, matcher)
+        A stated level is trusted. Under a measured one, samples are kept where what would be
+        removed has structure.
+        """
+
+        def denoise(window: Window, refiner: Refiner) -> list[Samples]:
+            estimate, structure = remove_noise(levels[window], unknown[window], profile, refiner)
             structure *= bool(self.problem.data_term.profiles)
             return [estimate + structure * (levels[window] - estimate), structure]
 
-        levels[:], structure = self._by_tiles(denoise, levels.shape, context)
+        levels[:], structure = self._by_tiles(
+            denoise, context, levels.shape, levels[:, :, :1].shape
+        )
         if structure.mean() > _NOTABLE_STRUCTURE:
-            context.notify(
-                f"{structure.mean():.0%} of the picture was left as it is, since what looked "
-                "like noise there has structure; state a sigma to clean all of it"
+            notice = (
+                "{:.0%} of the picture was left as it is, since what looked like noise there has "
+                "structure; state a sigma to denoise all of it"
             )
+            context.notify(Notice(notice, float(structure.mean())))
 
     def _fill(self, levels: Samples, missing: Mask, context: Context) -> None:
         """Fill the missing levels in place, as if all others were exact."""
-        if not self.problem.is_clip:
-            levels, missing = levels[..., 0], missing[..., 0]
         if not missing.all():
             exact = Problem.of(levels, missing, Scale(1.0))
             np.copyto(levels, solve_exact(exact, self.p, context).estimate, where=missing)
 
     def _by_tiles(
         self,
-        work: Callable[[Window, Matcher], list[Samples]],
-        shape: tuple[int, ...],
+        work: Callable[[Window, Refiner], Sequence[Samples]],
         context: Context,
+        *shapes: tuple[int, ...],
     ) -> list[Samples]:
-        """Each array that `work` makes of a tile, cross-faded into one of the whole picture."""
-        side = max(int((_TILE_SAMPLES / (shape[2] * shape[3])) ** 0.5), _LEAST_TILE)
-        tiles, steps = split(shape, min(self.p.tile, side)), load_steps(context.backend)
-        tile_samples = tiles[0].weight().size * shape[2] * shape[3]
+        """Run `work` on each tile, and join the arrays that it returns into clips of `shapes`."""
+        tiles, steps = split(shapes[0], self.p.tile, _TILE_SAMPLES), load_steps(context.backend)
+        tile_samples = prod(map(len, tiles[0].fades)) * prod(shapes[0][2:])
         at_once = min(context.threads, max(_SAMPLES_AT_ONCE // tile_samples, 1))
         progress = SharedProgress(context.progress)
-        totals: list[Samples] = []
         with thread_maps(progress, context.threads, at_once) as (map_groups, map_tiles):
+            refiner = Refiner(self.p, context.backend, steps, map_groups)
 
-            def on_tile(tile: Tile) -> list[Samples]:
-                report = progress.part(1 / len(tiles))
-                return work(tile.window, Matcher(self.p, steps, map_groups, report))
+            def on_tile(tile: Tile) -> Sequence[Samples]:
+                return work(tile.window, replace(refiner, report=progress.part(1 / len(tiles))))
 
-            for tile, parts in zip(tiles, map_tiles(on_tile, tiles), strict=True):
-                totals = totals or [
-                    np.zeros(shape[:2] + part.shape[2:], np.float32) for part in parts
-                ]
-                for total, part in zip(totals, parts, strict=True):
-                    total[tile.window] += part * tile.weight()[..., None]
-        return totals
+            return join_tiles(tiles, map_tiles(on_tile, tiles), *shapes)

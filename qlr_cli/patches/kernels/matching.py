@@ -8,7 +8,7 @@ import numpy as np
 
 from qlr_cli._arrays import Array, Canvas
 from qlr_cli.linalg.fast.simd import LANES, copysign, load, padded, splat, store, total
-from qlr_cli.patches.kernels.round import Block
+from qlr_cli.patches.kernels.canvas import Block
 from qlr_cli.system.jit import helper, kernel
 
 _FAR = 3e38  # the distance of a lane that has no candidate

@@ -4,7 +4,11 @@
 `shares` is (groups, patches), with weights that sum to 1 in each group. A step adds each patch that
 it makes, times a window, to the canvas `sums`, and the window itself to `weights`, which has one
 channel for each frame. Their ratio is the average of the overlapping patches.
+
+Conjugate gradients on a quadratic energy.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -13,8 +17,7 @@ from scipy.ndimage import laplace
 from qlr_cli._arrays import LANES, Array, Canvas
 from qlr_cli.linalg import Backend
 from qlr_cli.linalg.penalties import qlsvt
-from qlr_cli.patches.kernels.descent import descend
-from qlr_cli.patches.kernels.round import (
+from qlr_cli.patches.kernels.canvas import (
     LOG_EPSILON,
     REGRESSED,
     THRESHOLDED,
@@ -221,3 +224,20 @@ def wiener(
         removed = noise @ np.linalg.solve(matrix, noisy - mean)
         for k, corner in enumerate(corners[:REGRESSED]):
             _add(removed[:, k], corner, weight, step, sums, weights)
+
+
+def descend(gradient: Callable[[Array], Array], u: Array, steps: int) -> None:
+    """Improve `u` in place. `gradient` is linear, and zero on the entries that are to stay."""
+    residual = -gradient(u)
+    direction, square = residual.copy(), float(np.vdot(residual, residual))
+    for _ in range(steps):
+        if square < 1e-6:
+            return
+        bent = gradient(direction)
+        length = square / (float(np.vdot(bent, direction)) + 1e-20)
+        u += length * direction
+        bent *= length
+        residual -= bent
+        previous, square = square, float(np.vdot(residual, residual))
+        direction *= square / previous
+        direction += residual

@@ -12,11 +12,15 @@ import numpy as np
 
 from qlr_cli._arrays import Array, Canvas
 from qlr_cli.linalg.fast.simd import LANES, aligned_zeros, load, padded, splat, store
-from qlr_cli.patches.kernels.access import add_patch, read_patch
-from qlr_cli.patches.kernels.round import REGRESSED, Round
+from qlr_cli.patches.kernels.access import (
+    add_patch,
+    moments,
+    read_block,
+    read_planes,
+    regularise,
+)
+from qlr_cli.patches.kernels.canvas import REGRESSED, Block, Round
 from qlr_cli.system.jit import helper, kernel
-
-Stack = tuple[int, int, int]  # the side, the planes of a frame's mask, and the frames
 
 
 def regress(
@@ -40,51 +44,8 @@ def regress(
 
 
 @helper
-def _read_stack(
-    canvas: Canvas, corner: Array, stack: Stack, first: int, skip: int, out: Array, at: int
-) -> None:
-    """Copy every `skip`th channel of a patch, from the `first` on, into one vector of `out`."""
-    side, planes, frames = stack
-    for plane in range(planes * frames):
-        channel = (corner[2] * planes + plane) * skip + first
-        read_patch(canvas, corner, channel, side, out, at + plane * side * side)
-
-
-@helper
-def _model(
-    canvas: Canvas,
-    members: Array,
-    shares: Array,
-    stack: Stack,
-    patches: Array,
-    means: Array,
-    s: Array,
-) -> None:
-    """Fill in the weighted `means` of one group, and its covariance `s`."""
-    channels, length = means.shape
-    area = stack[0] ** 2 * stack[1] * stack[2]
-    for k in range(len(members)):
-        for c in range(channels):
-            at = (k * channels + c) * length
-            _read_stack(canvas, members[k], stack, c, channels, patches, at)
-            store(patches, at + area, splat(0.0))
-    for c in range(channels):
-        for i in range(0, length, LANES):
-            mean = splat(0.0)
-            for k in range(len(members)):
-                mean = mean + splat(shares[k]) * load(patches, (k * channels + c) * length + i)
-            store(means, c * length + i, mean)
-    for k in range(len(members)):
-        scale = splat(np.sqrt(shares[k] / channels))
-        for i in range(0, channels * length, LANES):
-            at = k * channels * length + i
-            store(patches, at, (load(patches, at) - load(means, i)) * scale)
-    np.dot(patches[:-1].T, patches[:-1], s)
-
-
-@helper
 def _solve(system: Array, size: int, sides: int) -> None:
-    """By L D L^T. The right-hand sides are the rows under the matrix, and become the solutions."""
+    """Solve by L D L^T. The right-hand sides, in the rows under the matrix, become solutions."""
     row = system.shape[1] * LANES
     for j in range(size):
         pivot = load(system, j * row + j * LANES)
@@ -113,22 +74,8 @@ def _solve(system: Array, size: int, sides: int) -> None:
 
 
 @helper
-def regularise(s: Array, prior: tuple[float, float, Array, Array]) -> float:
-    """Taper the covariance and add the floor, in place. Returns its mean variance before that."""
-    ridge, relative_ridge, taper, floor = prior
-    area, variance = len(taper), 0.0
-    for i in range(area):
-        variance += s[i, i] / area
-    added = np.float32(ridge + relative_ridge * variance)
-    for i in range(area):
-        for j in range(area):
-            s[i, j] = s[i, j] * taper[i, j] + added * floor[i, j]
-    return variance
-
-
-@helper
 def _list_observed(
-    known: Canvas, corners: Array, stack: Stack, observed: Array, counts: Array, values: Array
+    known: Canvas, corners: Array, stack: Block, observed: Array, counts: Array, values: Array
 ) -> int:
     """List each lane's `observed` samples, and count them. Returns the largest count.
 
@@ -136,7 +83,7 @@ def _list_observed(
     """
     area, largest = observed.shape[1] - 1, 0
     for lane in range(REGRESSED):
-        _read_stack(known, corners[lane], stack, 0, 1, values, 0)
+        read_block(known, corners[lane], stack, values, 0)
         count = 0
         for i in range(area):
             observed[lane, np.uint64(count)] = i
@@ -166,7 +113,7 @@ def _set_sides(
     system: Array,
     canvas: Canvas,
     corners: Array,
-    stack: Stack,
+    stack: Block,
     means: Array,
     observed: Array,
     counts: Array,
@@ -177,7 +124,7 @@ def _set_sides(
     for lane in range(REGRESSED):
         index = observed[lane]
         for c in range(len(means)):
-            _read_stack(canvas, corners[lane], stack, c, len(means), values, 0)
+            read_planes(canvas, corners[lane], stack, c, len(means), values, 0)
             for i in range(counts[lane]):
                 system[size + c, i, lane] = values[index[i]] - means[c, index[i]]
 
@@ -210,13 +157,14 @@ def _regress(
     channels, length = means.shape
     ridge, _, taper, _ = prior
     (frames, side, _), area, planes = window.shape, len(taper), known.shape[1] // weights.shape[1]
-    stack = side, planes, frames
+    stack = Block(side, planes, frames)  # with the planes of the mask as its bands
     observed, counts = np.zeros((REGRESSED, area + 1), np.uint32), np.zeros(REGRESSED, np.int64)
     values, ones = np.zeros(length + LANES, np.float32), np.ones(length + LANES, np.float32)
     for group in range(len(members)):
         corners = members[group]
         # mean = ...; centred = ...; covariance = ...
-        _model(canvas, corners, shares[group], stack, patches, means, s)
+        moments(canvas, corners, shares[group], stack, patches, means)
+        np.dot(patches[:-1].T, patches[:-1], s)
         # s = _regularised(covariance, step); weight = ...
         weight = 1 / (regularise(s, prior) + ridge)
         # masks = _patches(known, ...)

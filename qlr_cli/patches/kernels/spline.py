@@ -23,7 +23,7 @@ def _laplacian(u: Array, out: Array) -> None:
 
 @kernel
 def conjugate_gradients(plane: Array, free_pixels: Array, tension: float, steps: int) -> None:
-    """Does what its plain twin does. The comments quote the lines of `descent.descend`."""
+    """Does what its plain twin does. The comments quote the lines of `plain.descend`."""
     search, once, twice = plane.copy(), np.zeros_like(plane), np.zeros_like(plane)
     u, free, direction = plane.reshape(-1), free_pixels.reshape(-1), search.reshape(-1)
     bent, image = once.reshape(-1), twice.reshape(-1)

@@ -22,7 +22,7 @@ from qlr_cli.linalg.fast.simd import (
 )
 from qlr_cli.linalg.penalties import log_threshold
 from qlr_cli.patches.kernels.access import add_patch, read_block
-from qlr_cli.patches.kernels.round import LOG_EPSILON, THRESHOLDED, Block, Round
+from qlr_cli.patches.kernels.canvas import LOG_EPSILON, THRESHOLDED, Block, Round
 from qlr_cli.system.jit import helper, kernel
 
 _SWEEPS = 3  # more change the result by under 0.01 dB

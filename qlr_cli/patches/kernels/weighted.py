@@ -13,9 +13,8 @@ import numpy as np
 
 from qlr_cli._arrays import Array, Canvas
 from qlr_cli.linalg.fast.simd import LANES, aligned_zeros, load, padded, splat, sqrt, store
-from qlr_cli.patches.kernels.access import add_patch, read_block
-from qlr_cli.patches.kernels.regression import regularise
-from qlr_cli.patches.kernels.round import REGRESSED, Block, Round
+from qlr_cli.patches.kernels.access import add_patch, moments, read_block, regularise
+from qlr_cli.patches.kernels.canvas import REGRESSED, Block, Round
 from qlr_cli.system.jit import helper, kernel
 
 _ROWS = 4  # are substituted at a time, which hides the latency of the sums
@@ -33,7 +32,7 @@ def regress_weighted(
     """Does what `plain.regress_weighted` does, which describes the arguments."""
     area = len(step.taper)
     length, height = padded(area + LANES), padded(area, _ROWS)
-    patches, mean = aligned_zeros(members.shape[1], length), aligned_zeros(length)
+    patches, mean = aligned_zeros(members.shape[1], length), aligned_zeros(1, length)
     system = aligned_zeros(2 * height + _ROWS, height + 1, LANES)  # odd, to spread over the cache
     work = patches, mean, aligned_zeros(length, length), system
     prior = step.ridge, step.relative_ridge, step.taper, step.floor
@@ -44,25 +43,6 @@ def regress_weighted(
 @helper
 def _at(system: Array, row: int, column: int) -> int:
     return (row * system.shape[1] + column) * LANES
-
-
-@helper
-def moments(
-    guide: Canvas, members: Array, shares: Array, block: Block, patches: Array, mean: Array
-) -> None:
-    """Fill in the group's `mean`, and its centred `patches`, each times the root of its share."""
-    area, length = block.bands * block.frames * block.side**2, len(mean)
-    for k in range(len(members)):
-        read_block(guide, members[k], block, patches, k * length)
-        store(patches, k * length + area, splat(0.0))
-    for i in range(0, length, LANES):
-        total = splat(0.0)
-        for k in range(len(members)):
-            total = total + splat(shares[k]) * load(patches, k * length + i)
-        store(mean, i, total)
-        for k in range(len(members)):
-            at = k * length + i
-            store(patches, at, (load(patches, at) - total) * splat(np.sqrt(shares[k])))
 
 
 @helper
@@ -205,7 +185,7 @@ def _regress(
     (block, window), taper = layout, prior[2]
     area, height, channels = len(taper), system.shape[1] - 1, sums.shape[1] // weights.shape[1]
     residual, own = 2 * height, 2 * height + 1  # rows of the system
-    values, ones = np.zeros(len(mean), np.float32), np.ones(len(mean), np.float32)
+    values, ones = np.zeros(mean.size, np.float32), np.ones(mean.size, np.float32)
     for group in range(len(members)):
         corners = members[group]
         # mean = ...; centred = ...; covariance = ...; s = _regularised(covariance, step)
@@ -221,7 +201,7 @@ def _regress(
             to_shift = np.float32(np.sqrt(share) * to_own**2)
             read_block(observed, corners[lane], block, values, 0)
             for i in range(area):
-                system[residual, i, lane] = values[i] - mean[i] + to_shift * patches[lane, i]
+                system[residual, i, lane] = values[i] - mean[0, i] + to_shift * patches[lane, i]
                 system[own, i, lane] = to_own * patches[lane, i]
         # precision = inv(s - own + diag(noise)), which is kept as its factor
         _downdate(system, s, taper, own)

@@ -11,9 +11,8 @@ import numpy as np
 
 from qlr_cli._arrays import Array, Canvas
 from qlr_cli.linalg.fast.simd import LANES, aligned_zeros, load, padded, splat, store
-from qlr_cli.patches.kernels.access import add_patch, read_block
-from qlr_cli.patches.kernels.round import REGRESSED, Block, Round
-from qlr_cli.patches.kernels.weighted import moments
+from qlr_cli.patches.kernels.access import add_patch, moments, read_block
+from qlr_cli.patches.kernels.canvas import REGRESSED, Block, Round
 from qlr_cli.system.jit import helper, kernel
 
 _ROWS = 4  # at a time, which hides the latency of the sums
@@ -35,7 +34,7 @@ def wiener(
     matrices = aligned_zeros(3, height, length)
     matrices[2] = np.eye(height, length)
     matrices[:, :area, :area] = step.taper, step.floor, noise
-    patches, mean = aligned_zeros(members.shape[1], length), aligned_zeros(length)
+    patches, mean = aligned_zeros(members.shape[1], length), aligned_zeros(1, length)
     work = patches, mean, aligned_zeros(height, length), aligned_zeros(LANES, length)
     prior = step.ridge, step.relative_ridge, matrices[0], matrices[1], matrices[2]
     is_white = np.array_equal(noise, noise[0, 0] * np.eye(area, dtype=noise.dtype))
@@ -173,7 +172,7 @@ def _filter(
             read_block(samples, corners[lane], block, own, lane * length)
         for i in range(area):
             for lane in range(REGRESSED):
-                system[i, side + lane] = own[lane, i] - mean[i]
+                system[i, side + lane] = own[lane, i] - mean[0, i]
         _factorise(system, flat_system, reciprocals)
         _substitute(system, flat_system, reciprocals)
         # removed = noise @ solved

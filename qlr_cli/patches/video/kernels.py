@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from qlr_cli._arrays import Array
-from qlr_cli.patches.video.cells import (
+from qlr_cli.patches.video.warping import (
     ACROSS,
     CHANGE,
     CORRECTION,
@@ -209,7 +209,7 @@ def flow_step(flow: Array, sums: Array, window: Array, around: Array, stiffness:
 
 
 @helper
-def _pooled(values: Array) -> Array:
+def _block_sums(values: Array) -> Array:
     rows, columns, planes = values.shape
     result = np.empty(((rows + 1) // 2, (columns + 1) // 2, planes), np.float32)
     for i, j in np.ndindex(result.shape[:2]):
@@ -226,7 +226,7 @@ def spread(sums: Array, counts: Array, enough: float) -> Array:
     # Pool the sums and the counts down to one cell.
     levels = [(sums, counts)]
     while sums.shape[0] * sums.shape[1] > 1:
-        sums, counts = _pooled(sums), _pooled(counts)
+        sums, counts = _block_sums(sums), _block_sums(counts)
         levels.append((sums, counts))
     means, prior = sums / (counts + np.float32(1e-6)), np.float32(enough)
     # On the way back, each cell adds the coarser mean to its own values, as `enough` more.

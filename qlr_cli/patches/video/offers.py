@@ -1,15 +1,32 @@
-"""What other frames offer for a hole: choose a few, check each on the border, and blend them."""
+"""Take what a hole hides from other frames: choose a few, check each on the border, and blend.
+
+An offer is another picture with the shift that lays it over the hole. It is judged on the observed
+border of the hole.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
 
-from qlr_cli._arrays import Array
-from qlr_cli.patches.video.border import Hole
+from qlr_cli._arrays import Array, PixelMask
+from qlr_cli.patches.pieces import bounding_box
 from qlr_cli.patches.video.tracking import Shot
-from qlr_cli.patches.video.warping import Warping, seen_at, seen_plane
+from qlr_cli.patches.video.warping import (
+    CELL,
+    Warping,
+    cell_shape,
+    centres,
+    in_cells,
+    seen_at,
+    seen_plane,
+)
+from qlr_cli.problem.regions import Window, widened_window
+
+_BORDER_WIDTH = 3  # pixels of the border
+_BOX_MARGIN = 6  # pixels of the box around the hole
 
 _DISTANCES = 1, 2, 3, 4, 6, 8, 11, 16, 22, 32, 44  # of the frames to try, beside a shot's ends
 _VIEWS = 2  # of each cell of the hole are enough, for one motion in one direction
@@ -26,6 +43,62 @@ _LEAST_ERROR = 4.0  # squared levels
 _SMOOTH_ERROR, _LEAST_SMOOTH_ERROR = 0.25, 24.0  # a share of the border's variance; squared levels
 _TYPICAL_DEPTH = 4.0  # pixels into a hole at which a smooth fill has that error
 _NEGLIGIBLE = 0.02  # of a cell's total weight
+
+
+@dataclass(frozen=True)
+class Pixels:
+    """Some pixels of a box."""
+
+    mask: PixelMask  # of the box's shape
+    places: Array  # (n, 2), in the frame
+    on_grid: Array  # (n, 2), on the box's grid of cells
+
+    @classmethod
+    def of(cls, mask: PixelMask, corner: Array) -> Self:
+        """Collect the marked pixels of a box that has this top left corner."""
+        places = np.ascontiguousarray(np.argwhere(mask), np.float32)
+        return cls(mask, places + corner, in_cells(places))
+
+
+class Hole:
+    """What is to be filled in a frame, within a box that holds it and its border."""
+
+    def __init__(self, marked: PixelMask, hidden: PixelMask, warping: Warping) -> None:
+        """`marked` is to be filled. `hidden` also has the frame's other wide holes."""
+        self._spread = warping.spread
+        self.box: Window = widened_window(bounding_box(marked), _BOX_MARGIN, marked.shape)
+        self._corner = corner = np.array([span.start for span in self.box], np.float32)
+        mask = marked[self.box]
+        near = ndimage.maximum_filter(mask, 2 * _BORDER_WIDTH + 1)
+        self.inside = Pixels.of(mask, corner)
+        self.border = Pixels.of(near & ~hidden[self.box], corner)
+        self.grid = cell_shape(mask.shape)
+        self.centres = centres(self.grid) + corner
+        # How far each cell is into the hole, in pixels.
+        self.depth = ndimage.distance_transform_cdt(mask)[::CELL, ::CELL].astype(np.float32)
+        rows, columns = np.nonzero(self.border.mask)
+        cells = np.ravel_multi_index((rows // CELL, columns // CELL), self.grid)
+        self._into_cells = sparse.csr_array(
+            (np.ones(len(cells), np.float32), (cells, np.arange(len(cells)))),
+            shape=(self.depth.size, len(cells)),
+        )
+
+    def whole_box(self) -> Pixels:
+        """All pixels of the box. They are not kept, as scattered holes share one large box."""
+        return Pixels.of(np.ones_like(self.inside.mask), self._corner)
+
+    def spread_inwards(self, values: Array, counted: Array, enough: float) -> Array:
+        """The local mean, for each cell, of (border pixels, ...) values, over `enough` of them.
+
+        `counted` is 1 for the values to use and 0 for the others, and broadcasts against them.
+        """
+        counted = np.broadcast_to(counted, values.shape)
+        means = self._spread(self._summed(values * counted), self._summed(counted), enough)
+        return means.reshape(*self.grid, *values.shape[1:])
+
+    def _summed(self, values: Array) -> Array:
+        planes = int(np.prod(values.shape[1:]))
+        return np.reshape(self._into_cells @ values.reshape(-1, planes), (*self.grid, planes))
 
 
 @dataclass(frozen=True)
@@ -59,7 +132,7 @@ class Sources:
                 self._seen[frame] = seen_plane(shot.hidden[frame])
 
     def offers(self, frame: int, hole: Hole) -> list[Offer]:
-        """From well-spaced frames before and after, by either kind of motion."""
+        """Return offers from well-spaced frames before and after, by either kind of motion."""
         shot = self._shot
         offers: list[Offer] = []
         before = range(frame - 1, shot.frames.start - 1, -1)
@@ -75,7 +148,7 @@ class Sources:
     def _adding_views(
         self, hole: Hole, candidates: Iterable[tuple[int, Array]], penalty: float
     ) -> Iterator[Offer]:
-        """Of frames and the cells' places in them, those that show what nearer ones did not."""
+        """Yield an offer for each candidate frame that shows a part which nearer ones did not."""
         inside = hole.depth > 0
         views = np.zeros(np.count_nonzero(inside))
         for other, places in candidates:
@@ -109,7 +182,7 @@ def _aligned(own: Array, hole: Hole, offers: list[Offer], warping: Warping) -> l
 
 
 def _misfits(own: Array, hole: Hole, offers: list[Offer], warping: Warping) -> tuple[Array, Array]:
-    """(border pixels, offers, bands): `own` less each offer; and in one band, 1 where it shows."""
+    """Return `own` less each offer, (border pixels, offers, bands), and 1 where the offer shows."""
     border = own[hole.box][hole.border.mask]
     misfits, shown = [], []
     for offer in offers:
@@ -119,7 +192,9 @@ def _misfits(own: Array, hole: Hole, offers: list[Offer], warping: Warping) -> t
     return np.stack(misfits, axis=1), np.stack(shown, axis=1).astype(np.float32)
 
 
-def _checked(own: Array, hole: Hole, offers: list[Offer], warping: Warping) -> tuple[Array, Array]:
+def _weights_and_corrections(
+    own: Array, hole: Hole, offers: list[Offer], warping: Warping
+) -> tuple[Array, Array]:
     """Each offer's weight and correction, by how it fits the border of the picture `own`.
 
     They are (cell rows, cell columns, offers, 1) and the same with bands. A weight of 1 says that
@@ -153,7 +228,7 @@ def blended(own: Array, hole: Hole, offers: list[Offer], warping: Warping) -> Bl
     totals = np.zeros((len(hole.inside.places), own.shape[2] + 1), np.float32)
     if offers:
         offers = _aligned(own, hole, offers, warping)
-        weights, corrections = _checked(own, hole, offers, warping)
+        weights, corrections = _weights_and_corrections(own, hole, offers, warping)
         weights = _without_negligible(weights, hole, offers, warping)
         for n, offer in enumerate(offers):
             if weights[:, :, n].any():
@@ -168,7 +243,7 @@ def blended(own: Array, hole: Hole, offers: list[Offer], warping: Warping) -> Bl
 
 
 def _without_negligible(weights: Array, hole: Hole, offers: list[Offer], warping: Warping) -> Array:
-    """With 0 where an offer would hardly count, so that it need not be read there."""
+    """Zero the weights where an offer would hardly count, so that it need not be read there."""
     shown = [
         seen_at(offer.seen, (hole.centres + offer.shift).reshape(-1, 2), warping)
         for offer in offers

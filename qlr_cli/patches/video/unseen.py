@@ -1,21 +1,21 @@
-"""Fill a shot's holes: from other frames, and what none of them shows from a few key frames.
+"""Fill the parts of a shot's holes that no frame shows, and give them texture.
 
 A key frame is filled as a still is, which continues edges and lines where a smooth fill would not.
-That is slow, so it is done only where no earlier key frame fits the hole's border any more.
+That is slow, so it is done only where no earlier key frame fits the hole's border any more. Fine
+detail is invented in one frame too, and carried through the others.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import ndimage
 
 from qlr_cli._arrays import Array, PixelMask
+from qlr_cli.patches.first_fill import smooth_fill
 from qlr_cli.patches.kernels import Steps
-from qlr_cli.patches.model.gaps import wide_parts
-from qlr_cli.patches.model.smooth import smooth_fill
-from qlr_cli.patches.video.border import Hole
-from qlr_cli.patches.video.offers import Blend, Offer, blended
+from qlr_cli.patches.pieces import bounding_box, wide_parts
+from qlr_cli.patches.video.offers import Blend, Hole, Offer, blended
 from qlr_cli.patches.video.tracking import Shot
 from qlr_cli.problem.regions import widened_window
 
@@ -24,6 +24,15 @@ _KEY_SPACING = 8  # frames, at the least
 _KEYS_FIT = 0.7  # the mean trust in the key frames, below which one more is made
 _KEY_PIXELS = 4500  # of the first key frame's gap, at the size at which it is filled
 _KEYS_OFFERED = 4  # the nearest ones
+
+_FINE = 4.0  # pixels: the sigma of the blur that leaves out the fine detail
+_FURTHEST = 12.0  # pixels that the scene may move before a later frame becomes the source
+_FOR_STRENGTH = 60.0  # border pixels over which the strength of detail is taken
+_SLACK = 1.5  # carried detail is weakened where the border's has fallen by more than this factor
+_NARROWEST = 7  # pixels; a narrower strip of unseen ground does not show as a smudge
+_FADED = 0.6  # texture is invented anew once it has less than this share of its first strength
+_USUAL_STRENGTH = 0.6  # taken for the first strength of what the window before invented
+_CHANGEOVER = 8  # frames over which the new texture takes the place of the old
 
 
 @dataclass(frozen=True)
@@ -95,8 +104,102 @@ class KeyFrames:
         return blended(own, hole, offers, shot.warping)
 
     def _smoothed(self, picture: Array, gap: PixelMask) -> Array:
-        [box] = ndimage.find_objects(gap.view(np.uint8))
-        near, result = widened_window(box, 3, gap.shape), picture.copy()
+        near, result = widened_window(bounding_box(gap), 3, gap.shape), picture.copy()
         filled = smooth_fill(picture[near][..., None], gap[near][..., None, None], self.steps)
         result[near] = filled[..., 0]
         return result
+
+
+def textured_fills(
+    shot: Shot,
+    drafts: list[Draft],
+    fills: list[Array],
+    finished: dict[int, Array],
+    invent: Callable[[Draft, Array, PixelMask], Array],
+) -> Iterator[Array]:
+    """The filled boxes of a shot's drafts, in their order, with texture on the unseen ground.
+
+    `finished` has the picture of one frame, if the shot began in the window before. `invent`
+    takes a draft, its filled box and some pixels of that, and returns the frame with texture there.
+    """
+    current = next((_Carrier(shot, *each) for each in finished.items()), None)
+    previous, age, first_strength = None, _CHANGEOVER, _USUAL_STRENGTH
+    for draft, filled in zip(drafts, fills, strict=True):
+        result = current.textured(draft, filled) if current else filled
+        smudge = ndimage.grey_opening(draft.unseen, _NARROWEST)
+        may_invent = age >= _CHANGEOVER and smudge.any()
+        if may_invent and (
+            not current or _strength(result, smudge, draft.hole) < _FADED * first_strength
+        ):
+            picture = invent(draft, filled, smudge)
+            previous, current, age = current, _Carrier(shot, draft.frame, picture), 0
+            result = current.textured(draft, filled)
+            first_strength = min(_strength(result, smudge, draft.hole), 1)
+        age += 1
+        if previous and age < _CHANGEOVER:
+            old = previous.textured(draft, filled)
+            result = old + age / _CHANGEOVER * (result - old)
+        yield result
+
+
+def eased_in(
+    shot: Shot, drafts: list[Draft], fills: Iterable[Array], finished: dict[int, Array]
+) -> Iterator[Array]:
+    """The fills, passing gradually from the frame that the window before finished to their own.
+
+    This window looks further ahead, and may find ground that the one before had to invent.
+    """
+    jumps = {}
+    for draft, filled in zip(drafts, fills, strict=True):
+        if draft.frame in finished:
+            box, before = draft.hole.box, finished[draft.frame]
+            jumps[draft.frame] = np.zeros_like(before)
+            stays_hidden = ~shot.shown_beside(draft.frame, box)[..., None]
+            jumps[draft.frame][box] = (before[box] - filled) * stays_hidden
+        for frame, jump in jumps.items():
+            if (share := 1 - (draft.frame - frame) / _CHANGEOVER) > 0:
+                places = shot.by_affine(draft.hole.whole_box().places, draft.frame, frame)
+                filled = filled + share * shot.warping.cubic(jump, places).reshape(filled.shape)
+        yield filled
+
+
+def _detail(picture: Array) -> Array:
+    return np.asarray(picture - ndimage.gaussian_filter(picture, _FINE, axes=(0, 1), truncate=2))
+
+
+def _strength(filled: Array, pixels: PixelMask, hole: Hole) -> float:
+    """Return the ratio of the detail at these pixels of a filled box to that on its border."""
+    energy = _detail(filled) ** 2
+    border = energy[hole.border.mask].sum() / (len(hole.border.places) + 1)
+    # One level is added to both, since less than that is not seen.
+    return float(np.sqrt((energy[pixels].sum() / np.count_nonzero(pixels) + 1) / (border + 1)))
+
+
+class _Carrier:
+    """Gives frames the detail of one finished frame, so that no blur builds up between them."""
+
+    def __init__(self, shot: Shot, frame: int, picture: Array) -> None:
+        self._shot, self._frame, self._picture = shot, frame, picture
+
+    def textured(self, draft: Draft, filled: Array) -> Array:
+        """The filled box of a draft's hole, with the carried detail in place of its own."""
+        shot, hole = self._shot, draft.hole
+        box = hole.whole_box()
+        places = shot.by_affine(box.places, draft.frame, self._frame)
+        result = filled
+        if draft.unseen.any():
+            carried = _detail(shot.warping.cubic(self._picture, places).reshape(filled.shape))
+            own = _detail(filled)
+            change = self._gain(own, carried, hole) * carried - own
+            result = filled + (1 - draft.seen.trust) * change
+        if np.abs(places - box.places).max() > _FURTHEST:
+            self._frame, self._picture = draft.frame, shot.pictures[draft.frame].copy()
+            self._picture[hole.box] = result
+        return result
+
+    def _gain(self, own: Array, carried: Array, hole: Hole) -> Array:
+        """Return the factor on carried detail: under 1 where the border has lost its own."""
+        energies = np.stack([(d[hole.border.mask] ** 2).mean(axis=1) for d in (own, carried)], 1)
+        local = hole.spread_inwards(energies, np.ones_like(energies), _FOR_STRENGTH) + 1e-3
+        gain = np.minimum(_SLACK * np.sqrt(local[..., :1] / local[..., 1:]), 1)
+        return self._shot.warping.linear(gain, hole.whole_box().on_grid).reshape(*own.shape[:2], 1)

@@ -1,6 +1,7 @@
 """The steps on every pixel or cell, in plain NumPy. kernels.py has them compiled.
 
-All arrays are float32. A place outside a picture is read at the nearest place on its edge.
+Motion and weights vary slowly, so they are kept on a grid of small square cells. All arrays are
+float32. A place outside a picture is read at the nearest place on its edge.
 """
 
 from collections.abc import Callable
@@ -10,19 +11,37 @@ import numpy as np
 from scipy import ndimage
 
 from qlr_cli._arrays import Array, PixelMask
-from qlr_cli.patches.video.cells import (
-    ACROSS,
-    CORRECTION,
-    COUNT,
-    DOWN,
-    GREY,
-    SEEN,
-    WEIGHT,
-    XT,
-    doubled,
-    pixel_places,
-    pooled,
-)
+from qlr_cli.patches.first_fill import block_sums, doubled
+
+CELL = 4  # pixels a side
+
+# The planes of a frame in which motion is sought: its grey, and 1 where that is observed.
+GREY, SEEN = range(2)
+# The planes of a cell's sums, over its pixels: the products of the gradient (y, x) and the change
+# in time t; the size of that change; and the count of the pixels.
+YY, YX, XX, YT, XT, CHANGE, COUNT = range(7)
+# The planes of an offer's field: its shift, its weight, and from there on each band's correction.
+DOWN, ACROSS, WEIGHT, CORRECTION = range(4)
+
+
+def cell_shape(shape: tuple[int, ...], cell: int = CELL) -> tuple[int, int]:
+    """The rows and columns of the cells that cover a picture of this shape."""
+    return -(-shape[0] // cell), -(-shape[1] // cell)
+
+
+def pixel_places(shape: tuple[int, ...]) -> Array:
+    """(rows, columns, 2): the place of each pixel of a picture of this shape."""
+    return np.stack(list(np.indices(shape[:2], np.float32)), axis=-1)
+
+
+def centres(shape: tuple[int, ...]) -> Array:
+    """(rows, columns, 2): the centre of each cell of a grid of this shape, in pixels."""
+    return pixel_places(shape) * CELL + (CELL - 1) / 2
+
+
+def in_cells(places: Array, cell: int = CELL) -> Array:
+    """Places in pixels as places on the grid of cells."""
+    return (places - (cell - 1) / 2) / cell
 
 
 @dataclass(frozen=True)
@@ -64,7 +83,7 @@ def seen_at(seen: Array, places: Array, warping: Warping) -> Array:
 
 
 def _linear(picture: Array, places: Array) -> Array:
-    """A picture at (n, 2) places, as (n, bands)."""
+    """Interpolate a picture linearly at (n, 2) places. Returns (n, bands)."""
     bands = [
         ndimage.map_coordinates(band, places.T, order=1, mode="nearest")
         for band in np.moveaxis(picture, 2, 0)
@@ -73,7 +92,7 @@ def _linear(picture: Array, places: Array) -> Array:
 
 
 def _cubic(picture: Array, places: Array) -> Array:
-    """The same by Keys's cubic convolution (1981), which amplifies no frequency."""
+    """Interpolate by Keys's cubic convolution (1981), which amplifies no frequency."""
     last = np.subtract(picture.shape[:2], 1)
     places = np.clip(places, 0, last)
     taps = np.floor(places).astype(int) + np.arange(-1, 3)[:, None, None]
@@ -105,8 +124,8 @@ def _add_offer(
 def _cell_sums(first: Array, second: Array, flow: Array, cell: int, outlier: float) -> Array:
     """(cell rows, cell columns, 7): how well a flow takes the first frame to the second.
 
-    cells.py names the planes of the frames and of the sums. In the products, a pixel whose change
-    is beyond `outlier` counts less.
+    The constants above name the planes of the frames and of the sums. In the products, a pixel
+    whose change is beyond `outlier` counts less.
     """
     rows, columns = first.shape[:2]
     places = pixel_places(first.shape).reshape(-1, 2)
@@ -158,5 +177,5 @@ def _spread(sums: Array, counts: Array, enough: float) -> Array:
     """
     if counts.shape[:2] == (1, 1):
         return np.asarray(sums / (counts + 1e-6))
-    wider = doubled(_spread(pooled(sums), pooled(counts), enough), sums.shape)
+    wider = doubled(_spread(block_sums(sums), block_sums(counts), enough), sums.shape)
     return np.asarray((sums + enough * wider) / (counts + enough))

@@ -46,14 +46,14 @@ def _as_bytes(levels: Array) -> Array:
     return np.clip(levels, 0, 255).round().astype(np.uint8)
 
 
-def cleaned(image: Array, method: str = "nonlocal", **levels: Any) -> Array:
-    """On one thread, and with white at 255 unless it is stated."""
+def denoised(image: Array, method: str = "nonlocal", **levels: Any) -> Array:
+    """Remove noise or outliers on one thread, with white at 255 unless it is stated."""
     with warnings.catch_warnings(action="ignore"):  # each call says how many samples it changed
         return complete(image, None, method, jobs=1, **{"white": 255, **levels})
 
 
 def psnr(truth: Array, estimate: Array) -> float:
-    """Of pictures in levels of 255."""
+    """Return the PSNR of pictures in levels of 255, with the estimate clipped."""
     return float(peak_signal_noise_ratio(truth, np.clip(estimate, 0, 255), data_range=255))
 
 
@@ -70,8 +70,8 @@ def auto() -> None:
         stated, estimated = [], []
         for seed, truth in enumerate(truths):
             image = _damaged(truth, levels.get("noise", 0), levels.get("outliers", 0), seed)
-            stated.append(psnr(truth, cleaned(image, "nonlocal", **levels)))
-            estimated.append(psnr(truth, cleaned(image, **dict.fromkeys(levels, "auto"))))
+            stated.append(psnr(truth, denoised(image, "nonlocal", **levels)))
+            estimated.append(psnr(truth, denoised(image, **dict.fromkeys(levels, "auto"))))
         worst = np.subtract(estimated, stated).min()
         rows.append([name, f"{np.mean(stated):.2f}", f"{np.mean(estimated):.2f}", f"{worst:+.2f}"])
     publish(PAGE, "auto", ["Damage", "Stated", "`auto`", "Worst difference"], rows)
@@ -83,7 +83,7 @@ def _mended_share(truth: Array, bands: Array, rng: np.random.Generator) -> float
     chosen = rng.choice(np.flatnonzero(has_room), _HOT_PIXELS, replace=False)
     places, image = np.unravel_index(chosen, has_room.shape), truth.copy()
     image[places] += np.uint8(_HOT_LEVELS) * bands
-    errors = np.abs(cleaned(image, outliers="auto").astype(int) - truth)[places]
+    errors = np.abs(denoised(image, outliers="auto").astype(int) - truth)[places]
     return float(np.mean(errors.max(axis=1) < _HOT_LEVELS / 2))
 
 
@@ -91,7 +91,7 @@ def hot() -> None:
     """What "auto" does to clean photographs, and to hot pixels in them."""
     rng, changed, in_one, in_all = np.random.default_rng(0), [], [], []
     for index, truth in enumerate(crops()):
-        changed.append(np.mean(cleaned(truth, outliers="auto") != truth))
+        changed.append(np.mean(denoised(truth, outliers="auto") != truth))
         in_one.append(_mended_share(truth, np.arange(3) == index % 3, rng))
         in_all.append(_mended_share(truth, np.ones(3, bool), rng))
     table = [
@@ -111,12 +111,12 @@ def speed() -> None:
     for name, rival, sigma, share in cases:
         images = [_damaged(truth, sigma, share) for truth in truths]
         if sigma:
-            ours = partial(cleaned, noise=sigma)
+            ours = partial(denoised, noise=sigma)
             theirs = partial(cbm3d.fill, missing=np.zeros((_SIDE, _SIDE), bool), noise=sigma / 255)
             inputs = [image / 255 for image in images]
         else:
-            ours = partial(cleaned, outliers=share)
-            theirs, inputs = partial(cleaned, method="t-ctv", outliers=share), images
+            ours = partial(denoised, outliers=share)
+            theirs, inputs = partial(denoised, method="t-ctv", outliers=share), images
         with blas_threads(1):  # the first of two runs may compile
             own = np.mean([seconds(partial(ours, image), 2) for image in images])
             other = np.mean([seconds(partial(theirs, image), 2) for image in inputs])
@@ -139,7 +139,7 @@ def picture() -> None:
     """The guide's picture: a portrait with noise and with outliers, each before and after."""
     face = demo_image()[:200, 30:230]
     noisy, spoiled = _as_bytes(_damaged(face, 25, 0)), _as_bytes(_damaged(face, 0, 0.1))
-    panels = noisy, cleaned(noisy, noise="auto"), spoiled, cleaned(spoiled, outliers="auto")
+    panels = noisy, denoised(noisy, noise="auto"), spoiled, denoised(spoiled, outliers="auto")
     save_strip("cleaning.png", panels)
 
 

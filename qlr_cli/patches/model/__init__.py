@@ -1,1 +1,0 @@
-"""One model for pixels, samples, spectra and clips: a first fill, and rounds on groups."""
