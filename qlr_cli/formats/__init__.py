@@ -1,6 +1,5 @@
 """Files to arrays, and back.
 
-To read a new format, give it a decoder in `decoders`, and call that from `reading._decode`, which
-goes by a file's content. Add its suffix to `reading._READ`, so that folders list it. To write it,
-describe it in `writing._FORMATS`, and encode it in `writing._encoded`. Video has its own package.
+`table` declares every format. `reading`, `writing` and `folders` follow from it, and are what other
+packages call. `picture` holds what is read, and `sequence` gives it frame by frame.
 """

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 import numpy as np
+from PIL import UnidentifiedImageError
 
 from qlr_cli._arrays import Array
 from qlr_cli._errors import InputError, unknown
@@ -18,10 +19,8 @@ from qlr_cli.formats.limits import check_bytes, settled_axes
 from qlr_cli.formats.picture import Metadata, Picture, Storage
 from qlr_cli.problem.axes import AxesRule, arranged, restored
 
-NPY_SIGNATURE = b"\x93NUMPY"
-NPZ_SIGNATURE = b"PK\3\4"
-_OCTAVE_SIGNATURES = b"Octave-1-", b"# Created by Octave"
-MAT_SIGNATURES = b"MATLAB", *_OCTAVE_SIGNATURES
+ZIP_SIGNATURE = b"PK\3\4"
+OCTAVE_SIGNATURES = b"Octave-1-", b"# Created by Octave"
 _CLASSES = {"float64": "double", "float32": "single", "bool": "logical"}
 _NUMERIC = re.compile("double|single|logical|sparse|u?int(8|16|32|64)")
 _HEADER_73 = b"MATLAB 7.3 MAT-file, HDF5 schema 1.00 .".ljust(116) + bytes(8) + b"\0\2IM"
@@ -30,7 +29,7 @@ _LARGEST_TRANSFORM = 4  # rows and columns, as of a camera's matrix
 
 
 class _Header(NamedTuple):
-    """What a file says of an array before it is loaded."""
+    """The shape and the type of an array, which a file states before the array is loaded."""
 
     shape: tuple[int, ...]
     dtype: np.dtype
@@ -46,7 +45,7 @@ class _Variables(NamedTuple):
 
 
 def split_variable(path: Path) -> tuple[Path, str]:
-    """The file, and the variable that its name asks for, if any."""
+    """Split FILE:NAME into the file and the variable's name, which is empty if there is none."""
     named = re.fullmatch(r"(.*\.(?:mat|npz)):([^:]+)", path.name, re.IGNORECASE)
     return (path.with_name(named[1]), named[2]) if named and not path.exists() else (path, "")
 
@@ -59,7 +58,7 @@ def _npy_header(stream: IO[bytes]) -> _Header:
 
 
 def decode_npy(path: Path, rule: AxesRule) -> Picture:
-    """The array of a .npy file, whose axes `rule` settles."""
+    """Read the array of a .npy file. `rule` settles its axes."""
     with path.open("rb") as stream:
         header = _npy_header(stream)
     if header.dtype.hasobject:
@@ -68,7 +67,7 @@ def decode_npy(path: Path, rule: AxesRule) -> Picture:
 
 
 def decode_variable(path: Path, rule: AxesRule) -> Picture:
-    """The array of a .mat or .npz file that FILE:NAME asks for, or else its only matrix."""
+    """Read the array of a .mat or .npz file that FILE:NAME asks for, or else its only matrix."""
     file, wanted = split_variable(path)
     variables = _open(file)
     name = _choose(file, wanted, variables.numeric)
@@ -79,8 +78,15 @@ def decode_variable(path: Path, rule: AxesRule) -> Picture:
     return picture
 
 
+def decode_npz(path: Path, rule: AxesRule) -> Picture:
+    """Read a .npz file with `decode_variable`. A ZIP archive of another name is no picture."""
+    if ".npz" not in path.name.lower():
+        raise UnidentifiedImageError
+    return decode_variable(path, rule)
+
+
 def array_names(file: Path) -> list[str]:
-    """The names of the matrices in a .mat or .npz file. Any fault is left to the reading."""
+    """Return the names of the matrices in a .mat or .npz file, or none if it cannot be read."""
     with suppress(Exception):
         if file.suffix.lower() in (".mat", ".npz"):
             return _matrices(_open(file).numeric)
@@ -88,9 +94,9 @@ def array_names(file: Path) -> list[str]:
 
 
 def holds_no_picture(file: Path) -> bool:
-    """Whether this is an array file of nothing but vectors, booleans and small matrices.
+    """Return whether this is an array file of nothing but vectors, booleans and small matrices.
 
-    Any fault is left to the reading, which names it.
+    A damaged file gives False, so that it is read and its fault is reported.
     """
     with suppress(Exception):
         if file.suffix.lower() == ".npy":
@@ -109,9 +115,9 @@ def _could_be_picture(header: _Header) -> bool:
 def _open(file: Path) -> _Variables:
     with file.open("rb") as stream:
         start = stream.read(len(_HEADER_73))
-    if start.startswith(NPZ_SIGNATURE):
+    if start.startswith(ZIP_SIGNATURE):
         return _variables_of_npz(file)
-    if start.startswith(_OCTAVE_SIGNATURES):
+    if start.startswith(OCTAVE_SIGNATURES):
         raise InputError(f"{file}: this is Octave's own format; save it with `save -v7`")
     return _variables_of_73(file) if start.startswith(b"MATLAB 7.3") else _variables_of_5(file)
 
@@ -181,7 +187,7 @@ def _variables_of_73(file: Path) -> _Variables:
 
 
 def _matrices(headers: dict[str, _Header]) -> list[str]:
-    """The names of the arrays that are neither scalars nor vectors."""
+    """Return the names of the arrays that are neither scalars nor vectors."""
     return [name for name, header in headers.items() if sum(n > 1 for n in header.shape) > 1]
 
 
@@ -210,23 +216,28 @@ def _picture(
     return Picture(samples, storage=replace(storage, axes=axes), assumed=assumed)
 
 
-def as_stored(picture: Picture) -> Array:
-    """The samples with the axes of the array that they came from, or else in qlr's order."""
+def _with_file_axes(picture: Picture) -> Array:
+    """Return the samples with the axes of the array that they came from, or else in qlr's order."""
     samples = picture.colour
-    if picture.storage.form in (".npy", ".mat"):
+    if picture.storage.is_array:
         return restored(samples, picture.storage.axes)
     return samples[..., 0] if samples.shape[2:] == (1,) else samples
 
 
-def encode_npy(values: Array) -> bytes:
-    """The bytes of a .npy file, in C order."""
+def encode_npy(picture: Picture) -> bytes:
+    """Return the picture as a .npy file, in C order."""
     out = io.BytesIO()
-    np.save(out, np.ascontiguousarray(values))
+    np.save(out, np.ascontiguousarray(_with_file_axes(picture)))
     return out.getvalue()
 
 
+def encode_variable(picture: Picture) -> bytes:
+    """Return a .mat file with the picture under the name, and in the version, that it came in."""
+    return encode_mat({picture.storage.variable: _with_file_axes(picture)}, picture.storage.hdf5)
+
+
 def encode_mat(variables: Mapping[str, Array], hdf5: bool = False) -> bytes:
-    """The bytes of a .mat file: of version 5, or of 7.3 if that is asked for or needed."""
+    """Return the arrays as a .mat file of version 5, or of 7.3 if that is asked for or needed."""
     out = io.BytesIO()
     arrays = {name: a.astype("f4") if a.dtype == "f2" else a for name, a in variables.items()}
     if not hdf5 and all(values.nbytes < _LARGEST_IN_5 for values in arrays.values()):

@@ -1,4 +1,4 @@
-"""Find the mask or the ground truth of a picture in a folder, by its name."""
+"""List the pictures in a folder, and find a picture's mask or ground truth there by its name."""
 
 import re
 from collections import defaultdict
@@ -7,13 +7,12 @@ from functools import cached_property
 from pathlib import Path
 
 from qlr_cli._errors import InputError, one_line
-from qlr_cli.formats import arrays, video
-from qlr_cli.formats.arrays import split_variable
-from qlr_cli.formats.reading import _READABLE, SUFFIXES
+from qlr_cli.formats.arrays import holds_no_picture, split_variable
+from qlr_cli.formats.table import READABLE, UNREADABLE_SUFFIXES, VIDEO_SUFFIXES
 
 
 def same_file(first: Path, second: Path) -> bool:
-    """Whether both name one file that exists, whichever of its variables they name."""
+    """Return whether both paths name one existing file, whichever of its variables they name."""
     first, second = split_variable(first)[0], split_variable(second)[0]
     return first.exists() and second.exists() and first.samefile(second)
 
@@ -26,7 +25,7 @@ class Partners:
         self.source, self.kind = source, kind
 
     def of(self, picture: Path) -> Path:
-        """The picture's partner. Raises if there is none, or if there are two."""
+        """Return the picture's mask or truth. Raises if there is none, or if there are two."""
         if partner := self.named_after(picture):
             return partner
         raise InputError(
@@ -34,7 +33,10 @@ class Partners:
         )
 
     def named_after(self, picture: Path) -> Path | None:
-        """For `a.jpg` the first of `a.jpg` or `a.jpg.*`, `a_mask.*` and its like, and `a.*`."""
+        """Return the picture's mask or truth, or None. Raises if two names fit equally well.
+
+        For `a.jpg` that is the first of `a.jpg` or `a.jpg.*`, `a_mask.*` and its like, and `a.*`.
+        """
         if not self.source.is_dir():
             return self.source
         name, stem = picture.name.casefold(), picture.stem.casefold()
@@ -73,33 +75,34 @@ class Partners:
 
 
 def list_pictures(folder: Path) -> list[Path]:
-    """The pictures directly in a folder, by name. Hidden files and other kinds are passed over.
+    """Return the pictures directly in a folder, sorted by name, without hidden files.
 
-    Cameras keep videos among their photographs, so videos count only where there is nothing else.
-    A raw file or an editor's document does not count beside a readable picture of the same name.
+    Cameras keep videos among their photographs, so videos count only where there is nothing else. A
+    raw file or an editor's document does not count beside a readable picture of the same name.
     """
     try:
         entries = sorted(folder.iterdir())
     except OSError as error:
         raise InputError(f"{folder}: cannot list it ({one_line(error)}); check the path") from None
     files = [path for path in entries if not (path.name.startswith(".") or path.is_dir())]
-    readable = {path.stem for path in files if path.suffix.lower() in _READABLE}
-    pictures = [
-        path
-        for path in files
-        if path.suffix.lower() in (_READABLE if path.stem in readable else SUFFIXES)
-    ]
-    return pictures or [path for path in files if path.suffix.lower() in video.SUFFIXES]
+
+    def with_suffix(suffixes: set[str]) -> list[Path]:
+        return [path for path in files if path.suffix.lower() in suffixes]
+
+    readable = with_suffix(READABLE.keys() - VIDEO_SUFFIXES)
+    stems = {path.stem for path in readable}
+    unreadable = [path for path in with_suffix(UNREADABLE_SUFFIXES) if path.stem not in stems]
+    return sorted(readable + unreadable) or with_suffix(VIDEO_SUFFIXES)
 
 
 def list_data(folder: Path) -> list[Path]:
-    """As `list_pictures`, less the arrays that are kept beside data, such as labels and masks."""
+    """Return a folder's pictures without the arrays that go with data, such as labels and masks."""
     listed = list_pictures(folder)
-    return [path for path in listed if not arrays.holds_no_picture(path)] or listed
+    return [path for path in listed if not holds_no_picture(path)] or listed
 
 
 def in_natural_order(paths: Iterable[Path]) -> list[Path]:
-    """By name, with numbers by their value, so that 2.png comes before 10.png."""
+    """Sort paths by name, with numbers by their value, so that 2.png comes before 10.png."""
 
     def key(path: Path) -> list[str | int]:
         parts = re.split(r"([0-9]+)", path.stem.casefold())

@@ -1,4 +1,4 @@
-"""What is refused from a file's header, before anything is decoded.
+"""Checks that refuse a file from its header, before anything is decoded.
 
 The limits keep a repair within 16 GiB. It holds the samples up to three times: as they were read,
 as they are filled, and as they are encoded.
@@ -7,7 +7,7 @@ as they are filled, and as they are encoded.
 from math import prod
 from pathlib import Path
 
-from qlr_cli._errors import InputError
+from qlr_cli._errors import InputError, naming
 from qlr_cli.problem import MAX_PIXELS, MAX_SAMPLES
 from qlr_cli.problem.axes import AxesRule, Shape, arranged_shape
 
@@ -32,7 +32,7 @@ def check_header(path: Path, rows: int, columns: int, bands: int = 1, frames: in
 
 
 def check_bytes(path: Path, rule: AxesRule, shape: Shape, itemsize: int) -> None:
-    """Refuse an array of wide samples that takes too much memory. `rule` tells if it is a mask."""
+    """Refuse an array that takes too much memory. The limit is lower if `rule` is for a mask."""
     size, limit = prod(shape) * itemsize, MAX_COMPANION_BYTES if rule.like else MAX_BYTES
     if size > limit:
         raise InputError(
@@ -53,15 +53,14 @@ def check_still(path: Path, frames: int) -> None:
 def settled_axes(
     path: Path, rule: AxesRule, shape: Shape, in_file: str = "", guess: str = ""
 ) -> tuple[str, tuple[str, ...]]:
-    """The axes of a file's array, and any assumption to be told. One that is too large is refused.
+    """Return the axes of a file's array, and any warning that they are a guess.
 
-    `in_file` is the order that the file states, and `guess` one that it suggests.
+    `in_file` is the order that the file states, and `guess` one that it suggests. An array that is
+    empty or too large is refused.
     """
-    try:
+    with naming(path):
         if not all(shape):
             raise InputError(f"its shape is {shape}; save an array that is not empty")
         axes, warning = rule.settle(shape, in_file, guess)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     check_header(path, *arranged_shape(shape, axes))
     return axes, (warning,) if warning else ()

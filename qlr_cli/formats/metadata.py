@@ -1,4 +1,4 @@
-"""EXIF and XMP, made true of a picture that is stored upright and has been repaired."""
+"""Update EXIF and XMP for a picture that has been turned upright and repaired."""
 
 import re
 import struct
@@ -30,27 +30,28 @@ _ANNOUNCED = {
 }
 
 
-def parsed(exif: bytes) -> Image.Exif:
-    """The tags of an EXIF block, which may be empty."""
+def parse_exif(exif: bytes) -> Image.Exif:
+    """Return the tags of an EXIF block, which may be empty."""
     tags = Image.Exif()
     tags.load(exif)
     return tags
 
 
 def orientation_of(metadata: Metadata) -> int:
-    """The orientation from 1 to 8 that EXIF states, or else XMP. 1 is upright."""
+    """Return the orientation from 1 to 8 that EXIF states, or else XMP. 1 is upright."""
     with suppress(Exception):  # a viewer shows a picture with broken EXIF as it is stored
-        if _TAG.Orientation in (tags := parsed(metadata.exif)):
+        if _TAG.Orientation in (tags := parse_exif(metadata.exif)):
             return int(tags[_TAG.Orientation])
     stated = _XMP_ORIENTATION.search(metadata.xmp)
     return int(stated[2]) if stated else 1
 
 
-def refreshed(metadata: Metadata, turned: bool) -> Metadata:
-    """The metadata with the orientation reset, and without thumbnails, which show the damage.
+def updated_metadata(metadata: Metadata, turned: bool) -> Metadata:
+    """Return the metadata with the orientation reset, and without thumbnails of the damage.
 
     `turned` tells whether the picture's width and height were exchanged.
     """
+    metadata = replace(metadata, orientation=1)
     if turned and metadata.resolution:
         across, down, unit = metadata.resolution
         metadata = replace(metadata, resolution=(down, across, unit))
@@ -60,7 +61,7 @@ def refreshed(metadata: Metadata, turned: bool) -> Metadata:
         metadata = replace(metadata, unkept=(*metadata.unkept, *(lost or ["the appended media"])))
         xmp = _without_unused_namespaces(_XMP_APPENDED.sub(b"", xmp))
     try:
-        return replace(metadata, xmp=xmp, exif=_refreshed_exif(metadata.exif, turned))
+        return replace(metadata, xmp=xmp, exif=_updated_exif(metadata.exif, turned))
     except (struct.error, KeyError):
         return replace(metadata, xmp=xmp, exif=b"", unkept=(*metadata.unkept, "its damaged EXIF"))
 
@@ -69,8 +70,12 @@ def _without_unused_namespaces(xmp: bytes) -> bytes:
     return _XMP_NAMESPACE.sub(lambda found: found[0] if found[1] + b":" in xmp else b"", xmp)
 
 
-def _refreshed_exif(exif: bytes, turned: bool) -> bytes:
-    """Edited in place, as a library that writes it anew breaks the offsets in makers' notes."""
+def _updated_exif(exif: bytes, turned: bool) -> bytes:
+    """Reset the orientation of an EXIF block, and erase its thumbnail.
+
+    The bytes are edited in place, as a library that writes them anew breaks the offsets in makers'
+    notes.
+    """
     if not exif:
         return exif
     data = bytearray(exif.removeprefix(EXIF_PREFIX))
@@ -80,7 +85,7 @@ def _refreshed_exif(exif: bytes, turned: bool) -> bytes:
         return int(struct.unpack_from(order + form, data, at)[0])
 
     def directory(at: int) -> tuple[dict[int, int], int]:
-        """Where each tag's entry starts, and where the link to the next directory does."""
+        """Return where each tag's entry starts, and where the link to the next directory does."""
         end = at + 2 + _ENTRY_SIZE * number("H", at)
         return {number("H", entry): entry for entry in range(at + 2, end, _ENTRY_SIZE)}, end
 

@@ -1,9 +1,9 @@
-"""A decoded picture, with what must survive a round trip."""
+"""A decoded picture with its metadata, and the conversions of its depth and its palette."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
@@ -23,6 +23,7 @@ class Metadata:
 
     exif: bytes = b""  # a TIFF header and its directories
     xmp: bytes = b""
+    orientation: int = 1  # as EXIF numbers them; `read_picture` applies it, and leaves 1
     png_text: tuple[tuple[bytes, bytes], ...] = ()  # chunks as (kind, body)
     geo: tuple[tuple[int, int, int, Any], ...] = ()  # TIFF tags as (code, type, count, value)
     no_data: float | None = None  # the value that GDAL's tag names
@@ -42,7 +43,7 @@ class Metadata:
 class Storage:
     """How the file held the samples."""
 
-    form: str = "picture"  # or the suffix of an array file or a video
+    native_suffix: str = ""  # ".npy" or ".mat" for an array, and ".mkv" for frames with times
     lossy: bool = False
     layout: Layout = "contig"  # of a TIFF's bands
     variable: str = "X"  # of a .mat file
@@ -53,6 +54,11 @@ class Storage:
     frame_rate: Fraction = Fraction(25)
     frame_durations: tuple[Fraction, ...] = ()  # in seconds, where the file times each frame
     pixel_aspect: Fraction | None = None
+
+    @property
+    def is_array(self) -> bool:
+        """Whether the file was NumPy's or MATLAB's."""
+        return self.native_suffix in (".npy", ".mat")
 
 
 @dataclass
@@ -80,7 +86,7 @@ class Picture:
         return 2.0**self.storage.bits - 1 if self.storage.bits else None
 
     def mapped(self, change: Callable[[Array], Array]) -> "Picture":
-        """The picture with one change made to each of its arrays. Alpha is given a band axis."""
+        """Return the picture with `change` applied to each array. Alpha is given a band axis."""
         arrays = {name: getattr(self, name) for name in ("colour", "void", "stored")}
         changed: Any = {name: change(a) for name, a in arrays.items() if a is not None}
         if self.alpha is not None:
@@ -92,21 +98,28 @@ class Picture:
         """What its bands are, as the file says or else as their number suggests."""
         return self.stated_bands or bands_by_count(self.colour.shape[2])
 
+    @property
+    def stored_values(self) -> Samples:
+        """The values as the file has them, such as a palette's indices."""
+        return self.colour if self.stored is None else self.stored
+
+    def display_scale(self) -> Scale:
+        """Return the problem's scale, or else the file's, or else a guess from the samples."""
+        return self.scale or (Scale(self.white) if self.white else scale_for(self.colour))
+
     def unit(self) -> Samples:
-        """A new float64 array of the colour, with white at 1."""
-        own = Scale(self.white) if self.white else None
-        return (self.scale or own or scale_for(self.colour)).to_unit(self.colour)
+        """Return the colour as a new float64 array, with white at 1."""
+        return self.display_scale().to_unit(self.colour)
 
-
-class Decoded(NamedTuple):
-    """A picture as its file stores it, before it is turned upright."""
-
-    picture: Picture
-    orientation: int = 1  # as EXIF numbers them
+    def colour_and_alpha(self) -> Samples:
+        """Return the colour, with any alpha as a last band."""
+        if self.alpha is None:
+            return self.colour
+        return np.concatenate([self.colour, self.alpha[:, :, None]], axis=2)
 
 
 def scale_for(samples: Samples) -> Scale:
-    """The scale for showing samples or reading a mask: their type's own, or else a guess."""
+    """Return the scale for showing samples or reading a mask: their type's, or else a guess."""
     if has_own_white(samples.dtype):
         return Scale(float(np.iinfo(samples.dtype).max))
     finite = np.isfinite(samples)
@@ -114,23 +127,23 @@ def scale_for(samples: Samples) -> Scale:
 
 
 def luma(levels: Samples) -> Array:
-    """The brightness of grey or RGB as codecs take it, without the axis of the bands."""
+    """Return the brightness of grey or RGB as codecs take it, without the axis of the bands."""
     weights = LUMA if levels.shape[2] == 3 else np.ones(1, np.float32)
     return np.asarray(np.moveaxis(levels, 2, -1) @ weights)
 
 
 def size_text(pixels: Array) -> str:
-    """The width and the height for a message, as in 640x480."""
+    """Return the width and the height for a message, as in 640x480."""
     return f"{pixels.shape[1]}x{pixels.shape[0]}"
 
 
 def opaque_level(alpha: Array) -> float:
-    """The value that stands for fully opaque in an array of this type."""
+    """Return the value that stands for fully opaque in an array of this type."""
     return 1.0 if alpha.dtype.kind == "f" else np.iinfo(alpha.dtype).max
 
 
 def quantised(levels: Array, dtype: type) -> Array:
-    """Levels from 0 to 1, rounded to the whole range of an unsigned type."""
+    """Round levels from 0 to 1 to the whole range of an unsigned type."""
     result: Array = np.empty(levels.shape, dtype)
     for rows in strips(levels.shape):
         result[rows] = np.rint(np.clip(np.nan_to_num(levels[rows]), 0, 1) * np.iinfo(dtype).max)
@@ -138,7 +151,7 @@ def quantised(levels: Array, dtype: type) -> Array:
 
 
 def widened(samples: Array, white: int) -> Array:
-    """Samples whose file states an unusual white, stretched over the whole of 8 or 16 bits."""
+    """Stretch samples whose file states an unusual white over the whole range of 8 or 16 bits."""
     dtype = np.uint8 if white <= 255 else np.uint16
     if white in (255, 65535):
         return samples.astype(dtype)
@@ -148,13 +161,13 @@ def widened(samples: Array, white: int) -> Array:
     return result
 
 
-def widening_in_words(white: int) -> str:
-    """What the user is told of `widened`."""
+def widening_notice(white: int) -> str:
+    """Return the notice that samples of this white were `widened`."""
     return f"its white of {white} is scaled to {8 if white <= 255 else 16} bits"
 
 
 def where_value(samples: Samples, value: float) -> Mask:
-    """Which samples hold a value, which may be NaN, when it is rounded to their type."""
+    """Return which samples hold a value. It is first rounded to their type, and may be NaN."""
     if samples.dtype.kind != "f":
         return np.asarray(samples == value)
     with np.errstate(over="ignore"):
@@ -166,42 +179,20 @@ def with_frames(array: Array) -> Array:
     return array if array.ndim == 4 else array[..., None]
 
 
-def as_sheet(samples: Samples) -> Samples:
-    """A clip as one still, with each frame under the last."""
-    if samples.ndim == 3:
-        return samples
-    return np.moveaxis(samples, 3, 0).reshape(-1, *samples.shape[1:3])
-
-
-def sheet_rows(samples: Samples, rows: slice) -> Samples:
-    """`as_sheet(samples)[rows]`, without a copy of the whole clip."""
-    if samples.ndim == 3:
-        return samples[rows]
-    frames, own_rows = np.divmod(np.arange(len(samples) * samples.shape[3])[rows], len(samples))
-    return samples[own_rows, :, :, frames]
-
-
-def from_sheet(sheet: Samples, like: Samples) -> Samples:
-    """The reverse of `as_sheet`, with as many frames as `like` has."""
-    if like.ndim == 3:
-        return sheet
-    return np.moveaxis(sheet.reshape(like.shape[3], -1, *sheet.shape[1:]), 0, 3)
-
-
 def in_depth(palette: Array, dtype: np.dtype) -> Array:
-    """A palette of uint8 or uint16, in either of those types."""
+    """Convert a palette between uint8 and uint16."""
     if palette.dtype == dtype:
         return palette
     return palette.astype(dtype) * 257 if dtype == np.uint16 else (palette >> 8).astype(dtype)
 
 
 def colours_of(indices: Samples, palette: Array, dtype: np.dtype) -> Samples:
-    """The samples of a still or a clip of one band of indices, with the palette's bands."""
+    """Look up the colours of a still or a clip of one band of indices."""
     return np.moveaxis(in_depth(palette, dtype)[indices[:, :, 0]], -1, 2)
 
 
 def without_palette(picture: Picture) -> Picture:
-    """The picture as colours alone. A no-data index would name other samples, so a mask says it."""
+    """Return the picture as colours alone. A no-data index becomes a mask of valid pixels."""
     if picture.palette is None:
         return picture
     metadata = picture.metadata

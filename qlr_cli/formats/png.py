@@ -28,19 +28,19 @@ logging.getLogger("imagecodecs").setLevel(logging.ERROR)  # libpng warns of ever
 
 
 def decode(data: bytes) -> tuple[Array, dict[bytes, bytes], Metadata]:
-    """The samples, with any palette or colour key expanded, the colour chunks and the rest."""
+    """Return the samples, the colour chunks and the metadata. Palettes and keys are expanded."""
     chunks = _chunks(data)
     colour = {kind: body for kind, body in chunks if kind in _COLOUR_CHUNKS}
     return imagecodecs.png_decode(data), colour, _metadata(chunks)
 
 
 def depth(data: bytes) -> int:
-    """The bits of a sample, or of a palette's index."""
+    """Return the bits of a sample, or of a palette's index."""
     return data[_DEPTH_AT]
 
 
 def _chunks(data: bytes) -> list[tuple[bytes, bytes]]:
-    """The kind and the body of every chunk but those of the pixels."""
+    """Return the kind and the body of every chunk but those of the pixels."""
     chunks, position, kind = [], _SIGNATURE_LENGTH, b""
     while kind != b"IEND":
         if position + _CHUNK_HEAD + _CHECKSUM > len(data):
@@ -66,7 +66,7 @@ def _metadata(chunks: list[tuple[bytes, bytes]]) -> Metadata:
                 exif = exif or bytes.fromhex(_text(kind, body).split(b"\n", 3)[3].decode())
             else:
                 texts.append((kind, body))
-    return Metadata(exif, xmp, tuple(texts))
+    return Metadata(exif, xmp, png_text=tuple(texts))
 
 
 def _text(kind: bytes, body: bytes) -> bytes:
@@ -79,14 +79,14 @@ def _text(kind: bytes, body: bytes) -> bytes:
 
 
 def comment_chunk(text: bytes) -> tuple[bytes, bytes]:
-    """The kind and the body of a chunk that holds another format's comment."""
+    """Return the kind and the body of a chunk that holds another format's comment."""
     return b"iTXt", b"Comment" + bytes(5) + text.rstrip(b"\0").decode(errors="replace").encode()
 
 
-def encode(samples: Array, picture: Picture) -> bytes:
-    """A PNG of 8- or 16-bit samples, whose last band may be alpha, with `picture`'s metadata.
+def encode(picture: Picture) -> bytes:
+    """Return an 8- or 16-bit picture as a PNG file, with its alpha and its metadata.
 
-    If the picture has a palette, the samples are its indices.
+    If the picture has a palette, its `colour` must be the indices.
     """
     chunks = dict(picture.png_colour_chunks)
     if picture.icc:
@@ -99,7 +99,7 @@ def encode(samples: Array, picture: Picture) -> bytes:
         chunks[b"eXIf"] = picture.metadata.exif
     if picture.metadata.xmp:
         chunks[b"iTXt"] = _XMP_KEYWORD + bytes(5) + picture.metadata.xmp
-    plain = _without_metadata(samples, picture.palette)
+    plain = _without_metadata(picture.colour_and_alpha(), picture.palette)
     extra = b"".join(
         struct.pack(">I", len(body)) + kind + body + struct.pack(">I", zlib.crc32(kind + body))
         for kind, body in [*chunks.items(), *picture.metadata.png_text]
@@ -108,6 +108,7 @@ def encode(samples: Array, picture: Picture) -> bytes:
 
 
 def _without_metadata(samples: Array, palette: Array | None) -> bytes:
+    samples = samples[..., 0] if samples.shape[2] == 1 else samples
     if palette is not None:
         out = io.BytesIO()
         indexed_image(samples, palette).save(out, "PNG")
@@ -119,7 +120,7 @@ def _without_metadata(samples: Array, palette: Array | None) -> bytes:
 
 
 def indexed_image(indices: Array, palette: Array) -> Image.Image:
-    """Pillow's picture of (rows, columns) of uint8."""
+    """Return Pillow's image of a palette and its indices, which are (rows, columns) of uint8."""
     image, entries = Image.fromarray(indices), in_depth(palette, np.dtype(np.uint8))
     image.putpalette(entries.tobytes(), "RGBA" if entries.shape[1] == 4 else "RGB")
     return image

@@ -1,4 +1,4 @@
-"""A clip that is read one frame at a time: a video, a folder of pictures, or an array."""
+"""A still or a clip that is read frame by frame: from a video, a folder or an array."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -10,10 +10,11 @@ import numpy as np
 
 from qlr_cli._arrays import Array
 from qlr_cli._errors import InputError
-from qlr_cli.formats import video
 from qlr_cli.formats.limits import check_bytes, check_header
 from qlr_cli.formats.picture import Picture, opaque_level, size_text, with_frames
 from qlr_cli.formats.reading import read_picture
+from qlr_cli.formats.table import VIDEO_SUFFIXES
+from qlr_cli.formats.video.source import Video
 from qlr_cli.problem.axes import AxesRule
 
 _First = TypeVar("_First")
@@ -33,8 +34,8 @@ class FrameSequence:
         return self.at(range(2**62))  # a video may have more frames than were counted
 
     @classmethod
-    def of_video(cls, source: video.Video) -> "FrameSequence":
-        """The frames as a viewer shows them."""
+    def of_video(cls, source: Video) -> "FrameSequence":
+        """Return the frames of a video as a viewer shows them."""
 
         def at(numbers: Collection[int]) -> Iterator[Picture]:
             frames = (frame for index, frame in enumerate(source.frames()) if index in numbers)
@@ -44,7 +45,7 @@ class FrameSequence:
 
     @classmethod
     def of_files(cls, folder: Path, files: Sequence[Path], rule: AxesRule) -> "FrameSequence":
-        """One still from each file. All must have the size of the first."""
+        """Return one frame from each file. All must have the size and the type of the first."""
 
         def at(numbers: Collection[int]) -> Iterator[Picture]:
             first = None
@@ -68,7 +69,7 @@ class FrameSequence:
         return cls(path, count, at, is_clip=picture.colour.ndim == 4)
 
     def check_as_long_as(self, clip: "FrameSequence", role: str) -> None:
-        """Refuse a mask or a truth, as `role` says, that has not one frame for each of a clip's."""
+        """Refuse these frames if `clip` has more or fewer. `role` is "mask" or "truth"."""
         if self.count == clip.count:
             return
         # A video's count is that of its packets, of which a few may hold no frame.
@@ -82,8 +83,8 @@ class FrameSequence:
 
 
 def is_video(path: Path) -> bool:
-    """Whether it is a file with a video's suffix, and not an empty one."""
-    return path.suffix.lower() in video.SUFFIXES and path.is_file() and path.stat().st_size > 0
+    """Return whether the path is a file with a video's suffix, and is not empty."""
+    return path.suffix.lower() in VIDEO_SUFFIXES and path.is_file() and path.stat().st_size > 0
 
 
 def open_frames(
@@ -97,7 +98,7 @@ def open_frames(
     if not isinstance(source, Path):
         return FrameSequence.of_files(source[0].parent, source, rule)
     if is_video(source):
-        return FrameSequence.of_video(video.Video(source))
+        return FrameSequence.of_video(Video(source))
     if like.is_clip:
         rule = replace(rule, like=(*rule.like, like.count))
     return FrameSequence.of_picture(source, read_picture(source, boolean=True, rule=rule))
@@ -106,7 +107,7 @@ def open_frames(
 def read_frames(
     folder: Path, files: Sequence[Path], rule: AxesRule
 ) -> tuple[Picture, list[Picture]]:
-    """The files as one clip; and the metadata of each, as a picture without samples."""
+    """Read the files as one clip. Also return each one's metadata, as an empty picture."""
     first = read_picture(files[0], rule=rule).colour
     rows, columns, bands = first.shape[:3]
     check_header(folder, rows, columns, bands, len(files))
@@ -118,7 +119,7 @@ def read_frames(
 def zip_frames(
     frames: Iterable[_First], others: Iterable[_Second], name: Path
 ) -> Iterator[tuple[_First, _Second]]:
-    """Pairs of a clip's frames and those of the file `name`, which must end together."""
+    """Pair a clip's frames with those of the file `name`. Raises if one of them ends first."""
     for frame, other in zip_longest(frames, others):
         if frame is None or other is None:
             length = "more" if frame is None else "fewer"
@@ -127,12 +128,12 @@ def zip_frames(
 
 
 def frame_of(clip: Picture, index: int) -> Picture:
-    """One frame of a clip as a still, whose arrays are views."""
+    """Return one frame of a clip as a still, whose arrays are views."""
     return clip.mapped(lambda array: array[..., index])
 
 
 def stacked(stills: Sequence[Picture]) -> Picture:
-    """Stills of one size and type as a clip, with the first one's metadata.
+    """Stack stills of one size and type into a clip, with the first one's metadata.
 
     Grey ones among colour ones become RGB, and those without alpha are opaque.
     """
@@ -141,9 +142,7 @@ def stacked(stills: Sequence[Picture]) -> Picture:
     opaque = np.array(opaque_level(np.zeros(0, dtype)), dtype)
     stored = None
     if any(still.stored is not None for still in stills):
-        stored = _stack(
-            [still.colour if still.stored is None else still.stored for still in stills]
-        )
+        stored = _stack([still.stored_values for still in stills])
     return replace(
         stills[0],
         colour=_stack([still.colour for still in stills]),
@@ -164,7 +163,7 @@ def _common_palette(stills: Sequence[Picture]) -> Array | None:
 
 
 def _stack(arrays: list[Array]) -> Array:
-    """Along a new last axis. Each frame stays in one piece in memory."""
+    """Stack arrays along a new last axis. Each frame stays in one piece in memory."""
     return np.moveaxis(np.stack(np.broadcast_arrays(*arrays)), 0, -1)
 
 

@@ -1,4 +1,4 @@
-"""A mask that is a copy of the picture, painted on or erased.
+"""Recognise a mask that is a painted or erased copy of the picture, and find its paint.
 
 All levels here are of 255, whatever the depth of either file.
 """
@@ -9,8 +9,8 @@ import numpy as np
 import scipy
 
 from qlr_cli._arrays import Array, PixelMask, Samples
-from qlr_cli.formats.picture import Picture, luma, scale_for, sheet_rows
-from qlr_cli.marking.pixels import joined, strongest
+from qlr_cli.formats.picture import Picture, luma, scale_for
+from qlr_cli.marking.pixels import hysteresis, sheet_rows, strongest
 from qlr_cli.marking.readings import strokes
 from qlr_cli.problem.regions import overlapping_strips
 
@@ -23,10 +23,8 @@ _ONE_PAINT_SHARE = 0.9  # of the differing pixels, those of one colour, from whi
 
 # Recognising a copy.
 _CHANCE_SHIFTS = (5, 10), (-7, -14)  # rows and columns, after which edges agree only by chance
-_CHANCE_FACTOR, _CHANCE_MARGIN = (
-    3,
-    12,
-)  # A copy shares so many times as many edges, and so many more.
+# A copy shares so many times as many edges as chance gives, and so many more.
+_CHANCE_FACTOR, _CHANCE_MARGIN = 3, 12
 _MATCHING_OF_ALL, _MATCHING_OF_SHADED = 0.015, 0.05  # the shares of pixels that a plain copy keeps
 
 # Finding the paint in a copy that was saved with loss.
@@ -37,11 +35,11 @@ _EDGE_WIDTH = 5  # pixels
 _ECHO_RATIO = 3  # Paint differs at least this many times as much as its echo does.
 
 
-class Comparison:
-    """A mask file beside the picture that it may be a copy of.
+class CopyDetector:
+    """Compares a mask file with the picture that it may be a copy of.
 
     The copy is a still. The picture is a still of its size, or a clip whose sheet has that size.
-    One comparison serves both the guess and the reading, and works out only what they ask for.
+    One object serves both the guess and the reading, and works out only what they ask for.
     """
 
     def __init__(self, copy: Picture, picture: Picture) -> None:
@@ -49,7 +47,7 @@ class Comparison:
         self._subsample = slice(None, None, 1 + len(copy.colour) // _SUBSAMPLE_SIDE)
 
     def is_copy(self) -> bool:
-        """Whether it shares the picture's edges, or its shades, far beyond chance."""
+        """Return whether the file shares the picture's edges, or its shades, far beyond chance."""
         return not self._is_label_map() and (self._shares_edges() or self._shares_shades())
 
     @cached_property
@@ -65,21 +63,21 @@ class Comparison:
                 possible_here, sure_here = self._paint_under_a_codec(signed)
                 possible[strip.own] = possible_here[strip.kept]
                 sure[strip.own] = sure_here[strip.kept]
-        return sure if self._is_lossless else joined(possible, sure)
+        return sure if self._is_lossless else hysteresis(possible, sure)
 
     # The rules that recognise a copy.
 
     def _is_label_map(self) -> bool:
-        """A map of a few labels is no copy, although a label may match the picture in places."""
-        copy_values, picture_values = map(_count_of_values, (self._copy_part, self._picture_part))
+        """Return whether the file is a map of a few labels, which match the picture by chance."""
+        copy_values, picture_values = map(_count_of_values, (self._copy_rows, self._picture_rows))
         if not copy_values <= MOST_LABELS < picture_values:
             return False
         matching = (self._difference <= _ROUNDING_ERROR)[self._comparable]
         return bool(2 * matching.sum() < matching.size)
 
     def _shares_edges(self) -> bool:
-        """A copy agrees with the picture on both sides of its edges, and a shifted one does not."""
-        picture, tolerance = self._picture_part, self._tolerance
+        """Return whether far more of the picture's edges match the file than a shifted file."""
+        picture, tolerance = self._picture_rows, self._tolerance
         # No one level lies within the tolerance of both sides of such a step.
         is_edge = strongest(np.abs(np.diff(picture, axis=1))) > 2 * tolerance - 0.1
 
@@ -87,12 +85,12 @@ class Comparison:
             agrees = (strongest(np.abs(copy - picture)) <= tolerance) & self._comparable
             return int((is_edge & agrees[:, 1:] & agrees[:, :-1]).sum())
 
-        chance = max(shared_edges(np.roll(self._copy_part, by, (0, 1))) for by in _CHANCE_SHIFTS)
-        return shared_edges(self._copy_part) > _CHANCE_FACTOR * chance + _CHANCE_MARGIN
+        chance = max(shared_edges(np.roll(self._copy_rows, by, (0, 1))) for by in _CHANCE_SHIFTS)
+        return shared_edges(self._copy_rows) > _CHANCE_FACTOR * chance + _CHANCE_MARGIN
 
     def _shares_shades(self) -> bool:
-        """A plain picture has no edges, but its copy has wide areas between black and white."""
-        copy, tolerance = self._copy_part, self._tolerance
+        """Return whether wide areas of middle tones match, which tells a copy without edges."""
+        copy, tolerance = self._copy_rows, self._tolerance
         shaded = strongest((copy > tolerance) & (copy < 255 - tolerance)) & self._comparable
         matching = shaded & (self._difference <= tolerance)
         if not self._is_lossless:  # A soft edge passes through every shade, but in a thin line.
@@ -111,11 +109,11 @@ class Comparison:
         if not differing.any() or np.median(self._difference[differing]) > _CODEC_ERROR:
             return True
         # The differences are faint, and yet they are paint if they have one colour.
-        _, counts = np.unique(self._copy_part[differing].sum(axis=1), return_counts=True)
+        _, counts = np.unique(self._copy_rows[differing].sum(axis=1), return_counts=True)
         return bool(counts.max() > _ONE_PAINT_SHARE * counts.sum())
 
     def _paint_under_a_codec(self, signed: Samples) -> tuple[PixelMask, PixelMask]:
-        """What may be paint, and what surely is, from the copy less the picture."""
+        """Return what may be paint and what surely is. `signed` is the copy less the picture."""
         ndimage, difference = scipy.ndimage, strongest(np.abs(signed))
         quiet = float(np.quantile(self._difference, _QUIET_QUANTILE))
         paint = max(_LEAST_PAINT, _PAINT_OVER_QUIET * quiet)
@@ -129,27 +127,27 @@ class Comparison:
         is_edge = difference > np.maximum(echo, paint / 2)
         return is_edge & ndimage.maximum_filter(sure, _EDGE_WIDTH), sure
 
-    # The evidence. A "part" is the subsample of the rows.
+    # The evidence. It is taken from a subsample of the rows.
 
     @property
     def _tolerance(self) -> float:
         return _ROUNDING_ERROR if self._is_lossless else _CODEC_ERROR
 
     @cached_property
-    def _copy_part(self) -> Samples:
-        return _levels(self._copy, self._subsample)
+    def _copy_rows(self) -> Samples:
+        return _levels_of_255(self._copy, self._subsample)
 
     @cached_property
-    def _picture_part(self) -> Samples:
-        return _levels(self.picture, self._subsample)
+    def _picture_rows(self) -> Samples:
+        return _levels_of_255(self.picture, self._subsample)
 
     @cached_property
     def _difference(self) -> Array:
-        return strongest(np.abs(self._copy_part - self._picture_part))
+        return strongest(np.abs(self._copy_rows - self._picture_rows))
 
     @cached_property
     def _comparable(self) -> PixelMask:
-        """The pixels of the part at which the copy is opaque and has data."""
+        """The pixels of the subsample at which the copy is opaque and has data."""
         comparable = np.ones(self._difference.shape, bool)
         if self._copy.alpha is not None:
             comparable &= strokes(self._copy)[self._subsample]
@@ -158,13 +156,13 @@ class Comparison:
         return comparable
 
     def _signed_difference(self, rows: slice) -> Samples:
-        signed = _levels(self._copy, rows) - _levels(self.picture, rows)
+        signed = _levels_of_255(self._copy, rows) - _levels_of_255(self.picture, rows)
         if self._copy.void is not None:
             np.copyto(signed, 0, where=self._copy.void[rows].all(axis=2, keepdims=True))
         return signed
 
 
-def _levels(picture: Picture, rows: slice) -> Samples:
+def _levels_of_255(picture: Picture, rows: slice) -> Samples:
     white = picture.white or scale_for(picture.colour).white
     levels = sheet_rows(picture.colour, rows) * np.float32(255 / white)
     return np.nan_to_num(levels, copy=False).astype(np.float32, copy=False)

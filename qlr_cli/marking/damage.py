@@ -31,7 +31,7 @@ class Damage:
 
     @classmethod
     def of(cls, missing: Mask, unknown: Mask, tinted: Mask | None = None) -> "Damage":
-        """From masks of the whole frame."""
+        """Cut masks of the whole frame to the window that holds all their marks."""
         if tinted is None:
             window = bounding_window(strongest(unknown))
             tinted = np.zeros((*size_of(window), 1), bool)
@@ -44,7 +44,7 @@ class Damage:
         )
 
     def within(self, region: Window) -> "Damage":
-        """The same marks, cut or extended to another window of the frame."""
+        """Return the same marks, cut or extended to another window of the frame."""
         if region == self.window:
             return self
         shared = overlap_of(self.window, region)
@@ -58,7 +58,7 @@ class Damage:
         return self.mapped(moved, region)
 
     def mapped(self, change: Callable[[Any], Any], window: Window | None = None) -> "Damage":
-        """With one change made to each mask. Where the first two are one array, they stay one."""
+        """Apply `change` to each mask. Where the first two are one array, they stay one."""
         missing = change(self.missing)
         unknown = missing if self.unknown is self.missing else change(self.unknown)
         return Damage(window or self.window, missing, unknown, change(self.tinted))
@@ -70,7 +70,7 @@ class Damage:
 
 
 class Marks:
-    """The `Damage` of every frame, which can be read any number of times, and what it comes to.
+    """The `Damage` of every frame, with its totals. It can be read any number of times.
 
     All frames are marked before any is repaired, so that whatever is refused is refused at once.
     """
@@ -96,7 +96,7 @@ class Marks:
         return len(self._offsets)
 
     def __iter__(self) -> Iterator[Damage]:
-        """The last frame's marks never end, as a video may have more frames than were counted."""
+        """Yield each frame's damage, and then the last for ever: a video's count may be short."""
         for offset, frames in groupby(chain(self._offsets, repeat(self._offsets[-1]))):
             damage = self._load(offset)
             yield from (damage for _ in frames)
@@ -108,7 +108,7 @@ class Marks:
 
     @property
     def missing_share(self) -> float:
-        """Of all samples of all frames, the share that is to be filled."""
+        """The share of all samples of all frames that is to be filled."""
         return int(self._missing_by_band.sum()) / (len(self) * prod(self._shape))
 
     @property
@@ -118,7 +118,7 @@ class Marks:
 
     @property
     def idle_bands(self) -> Mask:
-        """(bands,): those that hold no data in any frame, and are to stay so."""
+        """(bands,): the bands that hold no data in any frame, and are not to be filled."""
         return np.asarray(self.empty_bands.all(axis=1) & (self._missing_by_band == 0))
 
     def _add(self, damage: Damage, previous: Damage | None) -> None:

@@ -13,7 +13,7 @@ from qlr_cli.problem.axes import AxesRule, arranged, restored
 
 
 def values_and_masked(given: ArrayLike, name: str) -> tuple[Array, Array | None]:
-    """The plain array, and the entries that it masks if it is a NumPy masked array.
+    """Return the plain array, and the entries that it masks if it is a NumPy masked array.
 
     Both have the given shape. `name` says in a message which argument this is.
     """
@@ -34,7 +34,7 @@ def missing_samples(
     axes_warning: str,
     warn: Callable[[str], object],
 ) -> Mask:
-    """All that is to be filled: what `missing` marks, what the image masks, and its NaNs.
+    """Return all that is to be filled: what `missing` marks, what the image masks, and its NaNs.
 
     `samples` and the result are in qlr's order of axes. `masked`, from `values_and_masked`, and
     `missing` are in the caller's order, which is `axes`. `axes_warning` says why that may be wrong.
@@ -66,7 +66,7 @@ def _marked(
 
 
 def _mask_values(missing: ArrayLike) -> Array:
-    """The mask as a plain array, which is not zero where it marks something."""
+    """Return the mask as a plain array, which is not zero where it marks something."""
     values, masked = values_and_masked(missing, "the mask")
     if values.dtype.kind in "SUV":
         raise InputError(f"the mask is of type {values.dtype}; give True and False, or numbers")
@@ -75,7 +75,7 @@ def _mask_values(missing: ArrayLike) -> Array:
     if masked is None:
         return values
     if values.dtype == bool:
-        # A comparison, such as `image == -9999`, is masked wherever the image has no value.
+        # A detector, such as `image == -9999`, is masked wherever the image has no value.
         return np.asarray(values | masked)
     # A mask of numbers is masked where its file has no data, and such samples mark nothing.
     return np.where(masked, 0, values)

@@ -14,8 +14,8 @@ from qlr_cli.formats.sequence import FrameSequence, open_frames, zip_frames
 from qlr_cli.marking import masks
 from qlr_cli.marking.damage import Damage, Marks
 from qlr_cli.marking.mask_frames import MaskFrames
-from qlr_cli.marking.paint import PaintSearch, grown
-from qlr_cli.marking.pixels import each_band, joined, touching_the_border
+from qlr_cli.marking.paint import PaintSearch, dilated
+from qlr_cli.marking.pixels import each_band, hysteresis, touching_the_border
 from qlr_cli.marking.selection import Box, Selection, area_of
 from qlr_cli.problem import not_numbers, unmarked
 from qlr_cli.problem.rectangles import bounding_window, whole_window
@@ -44,20 +44,20 @@ class Marker:
             raise InputError("--inner and --outer exclude each other; give one, or none for both")
 
     def mark(self, frames: FrameSequence, mask: MaskSource | None, notify: Notify) -> Marks:
-        """What the options mark; without any, what the file itself calls absent. NaN is too."""
+        """Mark what the options say, or without any, what the file calls absent; and any NaN."""
         return _Marking(self, frames, mask, notify).marks()
 
     def states_damage(self, mask: MaskSource | None) -> bool:
-        """Whether the options say what is damaged, so that the file's own word does not count."""
+        """Return whether the options say what is damaged. Alpha and no-data then mark nothing."""
         return bool(self.has_marks(mask) or self.selection.boxes or self.is_denoising)
 
     def has_marks(self, mask: MaskSource | None) -> bool:
-        """Whether a mask, a colour or a level marks the damage. Boxes then only confine it."""
+        """Return whether a mask, a colour or a level marks the damage. Boxes then confine it."""
         return bool(mask or self.colour or self.reader.above is not None)
 
 
 def name_of(mask: MaskSource) -> Path:
-    """The mask's file, or the folder of its files."""
+    """Return the mask's file, or the folder of its files."""
     return mask if isinstance(mask, Path) else mask[0].parent
 
 
@@ -70,14 +70,14 @@ class _Marking:
         self._options, self._frames, self._mask, self._notify = options, frames, mask, notify
         self._source, self._first = frames.path, next(iter(frames))
         self._shape = self._first.colour.shape
-        self._is_stated, self._has_marks = options.states_damage(mask), options.has_marks(mask)
+        self._states_damage, self._has_marks = options.states_damage(mask), options.has_marks(mask)
         selection, aspect = options.selection, self._first.storage.pixel_aspect
         selection.check_boxes(self._source, self._shape, aspect, notify)
         selection.check_frames(self._source, frames.count if frames.is_clip else None, notify)
         self._descriptions: dict[str, None] = {}  # of each way of marking that has marked something
         self._warnings: dict[str, None] = {}  # each once, however many frames give it
         self._is_marked = self._is_marked_in_a_box = False
-        self._trusts_all = False  # whether whatever is neither missing nor NaN is filled from
+        self._fills_from_all = False  # whether whatever is neither missing nor NaN is filled from
         self._paint_window = whole_window(self._shape)
         self._paint = self._paint_search(options.colour) if options.colour else None
         self._masks: Iterable[Mask] = repeat(unmarked(self._first.colour))
@@ -86,22 +86,22 @@ class _Marking:
             self._open_mask(mask)
         # A band without any data stays whole, since a fill of a part of it would be invented.
         self._void_bands = np.array(False)
-        if self._is_stated and self._first.void is not None:
+        if self._states_damage and self._first.void is not None:
             self._void_bands = _bands_without_data(frames)
 
     def marks(self) -> Marks:
-        """Those of all frames. The refusals and the warnings come after the last."""
+        """Mark all frames, and then refuse the result or warn of it, where that is due."""
         marks = Marks(self._damages(), self._shape)
         self._check(marks)
         if marks.empty_bands.all():  # there is nothing to fill from but what is to be left
-            self._trusts_all = True
+            self._fills_from_all = True
             marks = Marks(self._damages(), self._shape)
         self._warn()
         marks.description = " and ".join(filter(None, self._descriptions))
         return marks
 
     def _paint_search(self, colour: str) -> PaintSearch:
-        """Where there are boxes, the colour is sought only around them."""
+        """Set up the search for a colour. Where there are boxes, it looks only around them."""
         options = self._options
         if options.selection.boxes and not (options.inner or options.outer):
             boxes = bounding_window(area_of(options.selection.boxes, self._shape)[..., 0])
@@ -122,7 +122,7 @@ class _Marking:
             moving = MaskFrames(reader, opened, self._frames, self._shape)
             self._masks, self._mask_description = moving, moving.description
             if all(marked.all() for marked in moving):
-                raise masks.leaves_nothing(name)
+                raise masks.full_mask_error(name)
             is_blank = not any(marked.any() for marked in moving)
         else:
             reading = reader.interpret(next(iter(opened)), self._first, name)
@@ -137,7 +137,7 @@ class _Marking:
             self._refuse_inverted_mask(name)
 
     def _refuse_inverted_mask(self, name: Path) -> None:
-        """Only warn if the user said what white means."""
+        """Refuse a mask that looks inverted, or only warn if the user said what white means."""
         stated = self._options.reader.marks
         message = (
             f"{name}: the mask looks the wrong way round, as all it calls observed is one flat "
@@ -148,9 +148,9 @@ class _Marking:
         self._notify(f"warning: {message}")
 
     def _damages(self) -> Iterator[Damage]:
-        selection, reads_samples = self._options.selection, self._reads_samples()
+        selection, depends_on_samples = self._options.selection, self._depends_on_samples()
         # A video is not decoded for marks that do not depend on its samples.
-        frames = self._frames if reads_samples else repeat(self._first, self._frames.count)
+        frames = self._frames if depends_on_samples else repeat(self._first, self._frames.count)
         pairs: Iterable[tuple[Picture, Mask]] = zip(frames, self._masks, strict=False)
         if isinstance(self._masks, MaskFrames) and self._mask:
             pairs = zip_frames(self._frames, self._masks, name_of(self._mask))
@@ -158,15 +158,17 @@ class _Marking:
         with progress_bar(self._frames.count, desc="marking", unit=" frames", delay=2) as bar:
             for index, (frame, mask) in enumerate(pairs):
                 place = selection.boxes_in(index), selection.includes(index)
-                is_repeat = not reads_samples and mask is previous_mask and place == previous_place
+                is_repeat = (
+                    not depends_on_samples and mask is previous_mask and place == previous_place
+                )
                 if damage is None or not is_repeat:
                     damage = self._damage_in(frame, mask, *place)
                 previous_mask, previous_place = mask, place
                 yield damage
                 bar.update()
 
-    def _reads_samples(self) -> bool:
-        """Whether the marks of a frame depend on what it shows."""
+    def _depends_on_samples(self) -> bool:
+        """Return whether the marks of a frame depend on what it shows."""
         first = self._first
         marks_itself = first.alpha is not None or first.void is not None
         has_threshold = self._options.reader.above is not None and not self._mask
@@ -175,40 +177,40 @@ class _Marking:
     def _damage_in(
         self, frame: Picture, mask: Mask, boxes: tuple[Box, ...], is_included: bool
     ) -> Damage:
-        """`boxes` are those that apply to this frame, and `--frames` may have left it out."""
+        """Mark one frame. `boxes` apply to it, and `is_included` is the word of `--frames`."""
         options, nan = self._options, not_numbers(frame.colour)
         marked, tinted = unmarked(nan), None
         if is_included or options.inner or options.outer:
             marked, tinted = self._marked_in(frame, mask, boxes)
-        self._is_marked |= bool(marked.any() or (nan.any() and not self._is_stated))
-        left = self._left_by_side(marked | nan)
+        self._is_marked |= bool(marked.any() or (nan.any() and not self._states_damage))
+        excluded = self._excluded_areas(marked | nan)
         if is_included:
-            missing, tinted = self._confined(marked, nan, left, tinted, boxes)
+            missing, tinted = self._restricted(marked, nan, excluded, tinted, boxes)
         else:
             missing, tinted = unmarked(nan), None
             if nan.any():
                 self._warnings[f"{self._source}: its NaN samples outside --frames stay so"] = None
-        if self._trusts_all:
+        if self._fills_from_all:
             return Damage.of(missing, missing | nan, tinted)
-        return Damage.of(missing, missing | nan | left | self._absent(frame, missing), tinted)
+        return Damage.of(missing, missing | nan | excluded | self._unusable(frame, missing), tinted)
 
-    def _confined(
-        self, marked: Mask, nan: Mask, left: Mask, tinted: Mask | None, boxes: tuple[Box, ...]
+    def _restricted(
+        self, marked: Mask, nan: Mask, excluded: Mask, tinted: Mask | None, boxes: tuple[Box, ...]
     ) -> tuple[Mask, Mask | None]:
-        """What is to be filled, and which rims are to be recoloured. No box confines a NaN."""
+        """Return what is to be filled and what recoloured, within the boxes. NaN is anywhere."""
         options = self._options
         has_boxes = options.selection.boxes and self._has_marks
         allowed = area_of(boxes, self._shape) if has_boxes else np.array(True)
         self._is_marked_in_a_box |= bool((marked & allowed).any())
-        missing = ((marked & allowed) | nan) & ~left
+        missing = ((marked & allowed) | nan) & ~excluded
         if options.grow:
-            missing |= grown(missing, options.grow) & allowed & ~left
+            missing |= dilated(missing, options.grow) & allowed & ~excluded
         return missing & ~self._void_bands, None if tinted is None else tinted & allowed
 
     def _marked_in(
         self, frame: Picture, mask: Mask, boxes: tuple[Box, ...]
     ) -> tuple[Mask, Mask | None]:
-        """All that the options or else the file mark in one frame, and any tinted rim."""
+        """Return all that the options or else the file mark in one frame, and any tinted rim."""
         reader, tinted = self._options.reader, None
         found: list[tuple[Mask, str]] = []  # each with how it was read
         if self._paint:
@@ -222,9 +224,9 @@ class _Marking:
             found.append((reading.marked, reading.description))
         if not self._has_marks:
             found.append((area_of(boxes, self._shape), ""))
-        if not self._is_stated and frame.void is not None:
+        if not self._states_damage and frame.void is not None:
             found.append((frame.void, "its no-data samples"))
-        if not self._is_stated and frame.alpha is not None:
+        if not self._states_damage and frame.alpha is not None:
             found.append((_erased(frame.alpha)[..., None], "its transparent parts"))
         marked = unmarked(frame.colour)
         for part, description in found:
@@ -237,34 +239,34 @@ class _Marking:
         whole[self._paint_window] = around_paint
         return whole
 
-    def _left_by_side(self, marked: Mask) -> Mask:
-        """The marked areas that `--inner` or `--outer` leaves as they are."""
+    def _excluded_areas(self, marked: Mask) -> Mask:
+        """Return the marked areas that `--inner` or `--outer` leaves as they are."""
         if not (self._options.inner or self._options.outer):
             return unmarked(marked)
         touching = np.stack(list(map(touching_the_border, each_band(marked))), axis=2)
         return touching if self._options.inner else marked & ~touching
 
-    def _absent(self, frame: Picture, missing: Mask) -> Mask:
-        """The samples that hold no data, and the arbitrary colour under transparent pixels."""
-        absent = unmarked(frame.colour) if frame.void is None else frame.void
+    def _unusable(self, frame: Picture, missing: Mask) -> Mask:
+        """Return the samples that cannot be filled from: no-data ones, and transparent pixels."""
+        unusable = unmarked(frame.colour) if frame.void is None else frame.void
         advice = "give no --noise or --outliers" if self._options.is_denoising else "give no mask"
         notices = []
-        if (absent > missing).any():
+        if (unusable > missing).any():
             notices.append(f"its no-data samples stay so; {advice} to fill them")
         if frame.alpha is not None:
             clear = frame.alpha[:, :, None] == 0
-            absent = absent | clear
+            unusable = unusable | clear
             if (clear & missing).any():
                 notices.append(f"transparent pixels stay so; {advice} to make them opaque")
-        if self._is_stated:
+        if self._states_damage:
             self._warnings |= dict.fromkeys(f"{self._source}: {notice}" for notice in notices)
-        return absent
+        return unusable
 
     def _check(self, marks: Marks) -> None:
         if self._paint:
             with naming(self._source):
                 self._paint.check()
-        if not (self._is_stated or self._is_marked):
+        if not (self._states_damage or self._is_marked):
             rows, columns = self._shape[:2]
             message = (
                 f"{self._source}: it has no transparent, NaN or no-data pixels; say what is "
@@ -301,13 +303,13 @@ class _Marking:
 
 
 def _bands_without_data(frames: FrameSequence) -> Mask:
-    """(1 or bands,): those that are void throughout every frame."""
+    """Return which bands are void throughout every frame, as (1 or bands,)."""
     voids = [frame.void.all(axis=(0, 1)) for frame in frames if frame.void is not None]
     return np.asarray(np.all(voids, axis=0))
 
 
 def _erased(alpha: Array) -> PixelMask:
-    """The transparent pixels, and the soft edge that an eraser leaves around them."""
+    """Return the transparent pixels, and the soft edge that an eraser leaves around them."""
     opaque = opaque_level(alpha)
     is_translucent = (alpha == opaque).sum() <= ((alpha > 0) & (alpha < opaque)).sum()
-    return alpha == 0 if is_translucent else joined(alpha < opaque, alpha < opaque / 2)
+    return alpha == 0 if is_translucent else hysteresis(alpha < opaque, alpha < opaque / 2)

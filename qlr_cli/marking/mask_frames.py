@@ -1,7 +1,7 @@
-"""A mask for each frame of a clip, from a video, a folder or an array, read as it is needed.
+"""Read a mask for each frame of a clip, as it is needed, from a video, a folder or an array.
 
-How the mask is to be read is settled once, on a few telling frames. Settled frame by frame, a
-blank frame of a lossy video would be read by its own noise.
+How to read the mask is guessed once, from a sample of its frames. If each frame were guessed alone,
+the codec's noise in a blank one would be taken for marks.
 """
 
 from collections.abc import Iterator
@@ -15,11 +15,11 @@ from qlr_cli.formats.sequence import FrameSequence, stacked, zip_frames
 from qlr_cli.marking.masks import MaskReader, check_fits
 
 _SAMPLE_PIXELS = 4_000_000
-_LEAST_FRAMES_TO_JUDGE = 4
+_LEAST_SAMPLE_FRAMES = 4
 
 
 class MaskFrames:
-    """Iterating gives each frame's mask, as (rows, columns, 1 or the clip's bands)."""
+    """Yields each frame's mask, as (rows, columns, 1 or the clip's bands)."""
 
     def __init__(
         self, reader: MaskReader, masks: FrameSequence, clip: FrameSequence, shape: tuple[int, ...]
@@ -29,21 +29,21 @@ class MaskFrames:
         first = next(iter(masks))
         self._check_fits((*first.colour.shape[:2], 1), shape)
         masks.check_as_long_as(clip, "mask")
-        most = max(_SAMPLE_PIXELS // (shape[0] * shape[1]), _LEAST_FRAMES_TO_JUDGE)
+        most = max(_SAMPLE_PIXELS // (shape[0] * shape[1]), _LEAST_SAMPLE_FRAMES)
         self._is_short = masks.count <= most
-        extremes, judged = ([], range(most)) if self._is_short else _telling_frames(masks, most)
+        extremes, sampled = ([], range(most)) if self._is_short else _sample_frames(masks, most)
         reading = reader.interpret(
-            stacked(list(masks.at(judged))), stacked(list(clip.at(judged))), masks.path
+            stacked(list(masks.at(sampled))), stacked(list(clip.at(sampled))), masks.path
         )
         self._check_fits(reading.marked.shape[:3], shape)
         self.description = reading.description  # how it is read, if that is a guess
-        self._judged = reading.marked
+        self._sampled_masks = reading.marked
         self._reader = replace(reader, reads=reading.reads) if reading.reads else reader
         self._extremes = list(masks.at(extremes))
 
     def __iter__(self) -> Iterator[Mask]:
         if self._is_short:
-            yield from np.moveaxis(self._judged, 3, 0)
+            yield from np.moveaxis(self._sampled_masks, 3, 0)
         elif self._reader.reads == "copy":
             for frame, mask in zip_frames(self._clip, self._masks, self._masks.path):
                 yield self._reader.interpret(mask, frame, self._masks.path).marked
@@ -55,7 +55,7 @@ class MaskFrames:
         check_fits(blank, self._masks.path, frame, self._clip.path)
 
     def _read_on_common_range(self) -> Iterator[Mask]:
-        """Each frame is read on the range of the whole mask, which those frames span."""
+        """Read each frame stacked with the darkest and the brightest, so all share one range."""
         previous, marked = None, np.zeros(0, bool)
         for mask in self._masks:
             if previous is None or not _is_same(previous, mask):
@@ -65,16 +65,17 @@ class MaskFrames:
             yield marked
 
 
-def _telling_frames(masks: FrameSequence, most: int) -> tuple[set[int], set[int]]:
-    """The numbers of the frames with the extreme levels, and of `most` frames to judge by.
+def _sample_frames(masks: FrameSequence, most: int) -> tuple[set[int], set[int]]:
+    """Choose up to `most` frames from which to guess how the mask is read.
 
-    Those are the extreme ones, then any that bring a new level, and then evenly spread ones.
+    Returns the numbers of the darkest and the brightest frame, and those of the sample. The sample
+    has those two, then any frames that bring a new level, and then evenly spread ones.
     """
     lows, highs = [], []
     with_new_levels: list[int] = []
     known = np.zeros(256, bool)
     for index, mask in enumerate(masks):
-        levels = _levels(mask)
+        levels = _alpha_or_colour(mask)
         lows.append(float(np.nanmin(levels)))
         highs.append(float(np.nanmax(levels)))
         if levels.dtype == np.uint8 and len(with_new_levels) < most:
@@ -90,8 +91,8 @@ def _telling_frames(masks: FrameSequence, most: int) -> tuple[set[int], set[int]
     return {brightest, darkest}, set(by_rank[:most])
 
 
-def _levels(mask: Picture) -> Array:
-    """Where a mask's marks are: in its alpha if it is a layer, or else in its colours."""
+def _alpha_or_colour(mask: Picture) -> Array:
+    """Return the array that holds a mask's marks: its alpha if it is a layer, or its colour."""
     if mask.alpha is not None and mask.alpha.min() < opaque_level(mask.alpha):
         return mask.alpha
     return mask.colour

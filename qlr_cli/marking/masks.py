@@ -9,14 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from qlr_cli._arrays import Array, Mask, PixelMask, Samples
-from qlr_cli._errors import InputError
-from qlr_cli.formats.picture import Picture, as_sheet, from_sheet, size_text
+from qlr_cli._errors import InputError, naming
+from qlr_cli.formats.picture import Picture, size_text
 from qlr_cli.formats.reading import read_picture
 from qlr_cli.formats.writing import as_rgb, losses
 from qlr_cli.marking import guessing, readings
-from qlr_cli.marking.copies import Comparison
-from qlr_cli.marking.no_data import no_data_is_background, without_no_data
-from qlr_cli.marking.pixels import is_flat, two_colours_within
+from qlr_cli.marking.copies import CopyDetector
+from qlr_cli.marking.pixels import as_sheet, is_flat, two_colours_within
 from qlr_cli.problem import as_mask
 from qlr_cli.problem.axes import AxesRule, Shape, fits
 
@@ -59,32 +58,31 @@ class MaskReader:
             raise InputError("--mask-values and --mask-reads both say how to read it; give one")
 
     def read(self, path: Path, picture: Picture | None = None) -> tuple[Mask, str]:
-        """The mask for this picture, and how it was read if that is a guess.
+        """Read a mask file for this picture. Also return how it was read, if that is a guess.
 
-        The mask has the file's own rows, columns and frames. `check_fits` holds it to the picture.
+        The mask has the file's own rows, columns and frames. `check_fits` compares them with the
+        picture's.
         """
         rule = AxesRule(None, picture.colour.shape, picture.storage.axes) if picture else None
         reading = self.interpret(read_picture(path, boolean=True, rule=rule), picture, path)
         return reading.marked, reading.description
 
     def interpret(self, mask: Picture, picture: Picture | None, name: object) -> MaskReading:
-        """As `read`, for a mask that is already decoded. Messages call it `name`."""
+        """Read a mask that is already decoded, as `read` does. Messages call it `name`."""
         if self.above is not None:
             return self._by_threshold(mask, self.above)
         mask = as_rgb(mask)
         shape, is_lossy = mask.colour.shape, mask.storage.lossy
-        void, void_is_background = mask.void, no_data_is_background(mask)
+        void, void_is_background = mask.void, readings.no_data_is_background(mask)
         by_sample = self._marks_samples(mask)
         # The rules take a still. The name is bound anew, so that one copy is held at a time.
         mask = _side_by_side(mask) if by_sample else mask.mapped(as_sheet)
-        try:
+        with naming(name):
             if by_sample:
                 marked, reading = self._by_sample(mask)
             else:
-                marked, reading = self._by_pixel(mask, _original(picture, shape, mask))
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
-        missing = self._missing(_in_shape(marked, shape), void, void_is_background)
+                marked, reading = self._by_pixel(mask, _copied_picture(picture, shape, mask))
+        missing = self._missing(_from_sheet(marked, shape), void, void_is_background)
         return MaskReading(as_mask(missing), reading, self._in_words(reading, is_lossy))
 
     @property
@@ -92,17 +90,17 @@ class MaskReader:
         return bool(self.values) or self.reads != "auto"
 
     def _marks_samples(self, mask: Picture) -> bool:
-        """Arrays and files of many bands mark single samples, and pictures mark whole pixels."""
+        """Return whether the mask marks single samples, as arrays and files of many bands do."""
         if self.per_channel:
             return True
-        is_array = mask.storage.form in (".npy", ".mat") or mask.bands not in ("grey", "rgb")
+        is_array = mask.storage.is_array or mask.bands not in ("grey", "rgb")
         if not is_array or self.reads == "copy":
             return False
-        return not readings.is_drawn_in_one_colour(without_no_data(mask).colour)
+        return not readings.is_drawn_in_one_colour(readings.without_no_data(mask).colour)
 
     def _by_threshold(self, mask: Picture, above: float) -> MaskReading:
         """Mark the stored values over a level: whole pixels of a picture, and samples of a cube."""
-        stored = mask.colour if mask.stored is None else mask.stored
+        stored = mask.stored_values
         # A float is compared in its own type, in which the level may be one of its values.
         with np.errstate(over="ignore"):
             level = stored.dtype.type(above) if stored.dtype.kind == "f" else above
@@ -117,34 +115,33 @@ class MaskReader:
         return MaskReading(as_mask(marked), "", description)
 
     def _by_sample(self, plane: Picture) -> tuple[PixelMask, str]:
-        """What is marked, and the name of the reading if it is a guess."""
+        """Return the marked samples, and the name of the reading if it is a guess."""
         if self._is_stated:
             return self._as_stated(plane, None), ""
-        plane = without_no_data(plane)
-        if plane.storage.form != "picture" and is_flat(plane.colour.ravel()):
+        plane = readings.without_no_data(plane)
+        if plane.storage.native_suffix and is_flat(plane.colour.ravel()):
             marked, reading = readings.nonzero(plane), "nonzero"
         else:
-            marked, reading = _agreed(
-                guessing.for_samples(plane), plane, None, self.marks == "known"
-            )
+            guess = guessing.by_levels(plane, is_array=True)
+            marked, reading = _read_if_unambiguous(guess, plane, None, self.marks == "known")
         return marked, "" if plane.colour.dtype == bool else reading
 
     def _by_pixel(self, mask: Picture, original: Picture | None) -> tuple[PixelMask, str]:
-        """What is marked, and the name of the reading if it is a guess."""
-        comparison = Comparison(mask, original) if original else None
+        """Return the marked pixels, and the name of the reading if it is a guess."""
+        detector = CopyDetector(mask, original) if original else None
         if self._is_stated:
-            return self._as_stated(mask, comparison), ""
-        mask = without_no_data(mask)
-        guess = guessing.for_pixels(mask, comparison, bool(self.marks))
-        return _agreed(guess, mask, comparison, self.marks == "known")
+            return self._as_stated(mask, detector), ""
+        mask = readings.without_no_data(mask)
+        guess = guessing.for_pixels(mask, detector, bool(self.marks))
+        return _read_if_unambiguous(guess, mask, detector, self.marks == "known")
 
-    def _as_stated(self, mask: Picture, comparison: Comparison | None) -> PixelMask:
+    def _as_stated(self, mask: Picture, detector: CopyDetector | None) -> PixelMask:
         if self.values:
             return readings.of_values(mask, self.values)
-        return _read_as(self.reads, without_no_data(mask), comparison)
+        return _read_as(self.reads, readings.without_no_data(mask), detector)
 
     def _missing(self, marked: Mask, void: Mask | None, void_is_background: bool) -> Mask:
-        """The marks, or all else. Nothing is missing where the mask's file has no data."""
+        """Return the marks, or the rest if they are "known". No-data samples mark nothing."""
         if void is None:
             return ~marked if self.marks == "known" else marked
         if marked.shape[2] == 1:
@@ -165,7 +162,7 @@ class MaskReader:
 
 
 def _side_by_side(mask: Picture) -> Picture:
-    """A still of one band, so that all bands share one range: bands across, and frames down."""
+    """Lay a mask out as a still of one band, bands across and frames down, to share one range."""
     _, columns, bands = mask.colour.shape[:3]
 
     def laid_out(values: Array) -> Array:
@@ -177,14 +174,15 @@ def _side_by_side(mask: Picture) -> Picture:
     return replace(mask, alpha=None, stored=stored).mapped(laid_out)
 
 
-def _in_shape(marked: PixelMask, shape: Shape) -> Mask:
-    """The marks of a sheet, whose bands may stand side by side, in the shape of their file."""
-    sheet = marked.reshape(len(marked), -1, shape[1]).transpose(0, 2, 1)
-    return from_sheet(sheet, np.broadcast_to(False, shape))
+def _from_sheet(marked: PixelMask, shape: Shape) -> Mask:
+    """Give the marks of a sheet, whose bands may stand side by side, the shape of their file."""
+    rows, columns, _, *frames = shape
+    clip = marked.reshape(prod(frames), rows, -1, columns).transpose(1, 3, 2, 0)
+    return clip.reshape(*clip.shape[:3], *frames)
 
 
-def _original(picture: Picture | None, mask_shape: Shape, mask: Picture) -> Picture | None:
-    """What the mask would be a copy of: the picture, or the first frame of a clip."""
+def _copied_picture(picture: Picture | None, mask_shape: Shape, mask: Picture) -> Picture | None:
+    """Return what the mask could be a copy of: the picture, a clip's first frame, or None."""
     if picture is None or mask.colour.dtype == bool:
         return None
     if picture.colour.ndim > len(mask_shape):
@@ -195,27 +193,27 @@ def _original(picture: Picture | None, mask_shape: Shape, mask: Picture) -> Pict
     return picture if is_same_size and bands in (1, 3) else None
 
 
-def _read_as(reading: str, mask: Picture, comparison: Comparison | None) -> PixelMask:
+def _read_as(reading: str, mask: Picture, detector: CopyDetector | None) -> PixelMask:
     if reading == "copy":
-        if comparison is None:
+        if detector is None:
             raise InputError("--mask-reads copy needs one grey or RGB picture of the mask's size")
-        return comparison.differences
+        return detector.differences
     if reading in ("strokes", "clear") and mask.alpha is None:
         raise InputError(f"--mask-reads {reading} needs transparency, and it has none; try bright")
     marked: PixelMask = getattr(readings, reading)(mask)
     return marked
 
 
-def _agreed(
-    guess: list[str], mask: Picture, comparison: Comparison | None, white_is_known: bool
+def _read_if_unambiguous(
+    guess: list[str], mask: Picture, detector: CopyDetector | None, white_is_known: bool
 ) -> tuple[PixelMask, str]:
-    """The marks and the name of the first reading, unless another would fill something else."""
+    """Return the marks and the name of the likeliest reading. Raises if another differs much."""
     likeliest, *others = guess
-    marked = _read_as(likeliest, mask, comparison)
+    marked = _read_as(likeliest, mask, detector)
     if likeliest == "nonzero" and not white_is_known:
         _refuse_dark_frame(mask, marked)
     for other in others:
-        instead = _read_as(other, mask, comparison)
+        instead = _read_as(other, mask, detector)
         if (marked != instead).sum() > _ALIKE * (marked | instead).sum():
             raise InputError(
                 f"it can be read in two ways; pass --mask-reads {likeliest} for "
@@ -226,7 +224,7 @@ def _agreed(
 
 
 def _refuse_dark_frame(mask: Picture, nonzero: PixelMask) -> None:
-    """A camera's dark frame is dim nearly all over, and only its few bright dots are the damage."""
+    """Refuse a mask that is dim nearly all over, as a camera's dark frame with hot pixels is."""
     dim = np.count_nonzero(nonzero & ~readings.bright(mask))
     if np.count_nonzero(~nonzero) < _LEFT_OF_DIM * dim:
         middle = (np.nanmedian(mask.colour) + np.nanmax(mask.colour)) / 2
@@ -238,7 +236,7 @@ def _refuse_dark_frame(mask: Picture, nonzero: PixelMask) -> None:
 
 
 def mask_picture(missing: Mask) -> Picture:
-    """The mask as an 8-bit picture to be saved, white where samples are missing."""
+    """Return the mask as an 8-bit picture to be saved, white where samples are missing."""
     return Picture(missing * np.uint8(255))
 
 
@@ -266,11 +264,11 @@ def check_fits(missing: Mask, mask_name: object, samples: Samples, picture_name:
             f"{samples.shape[3] if samples.shape[3:] else 1}; give a still mask, or one of as many"
         )
     if missing.all():
-        raise leaves_nothing(mask_name)
+        raise full_mask_error(mask_name)
 
 
-def leaves_nothing(mask_name: object) -> InputError:
-    """The error for a mask that marks everything."""
+def full_mask_error(mask_name: object) -> InputError:
+    """Return the error for a mask that marks everything."""
     return InputError(
         f"{mask_name}: the mask leaves no pixel observed; white marks what is missing, "
         "unless you pass --mask-marks known"
@@ -278,7 +276,7 @@ def leaves_nothing(mask_name: object) -> InputError:
 
 
 def looks_inverted(frames: Iterable[tuple[Samples, Mask]]) -> bool:
-    """Whether all that the masks call observed in these stills is one colour, and the rest not."""
+    """Return whether all that the masks call observed is one colour, and the rest is not."""
     observed: set[bytes] = set()
     marked: set[bytes] = set()
     for samples, missing in frames:

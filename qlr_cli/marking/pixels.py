@@ -6,35 +6,36 @@ import numpy as np
 import scipy
 
 from qlr_cli._arrays import Array, Mask, PixelMask, Samples
+from qlr_cli.formats.picture import with_frames
 from qlr_cli.problem import selector
 from qlr_cli.problem.regions import strips
 
 
 def each_band(values: Samples) -> list[Array]:
-    """A view of each band. A reduction over these is far quicker than one over their axis."""
+    """Return a view of each band. Reducing over these is far quicker than over their axis."""
     return list(np.moveaxis(values, 2, 0))
 
 
 def strongest(values: Samples) -> Array:
-    """(rows, columns): the largest of each pixel's bands."""
+    """Return the largest of each pixel's bands, as (rows, columns)."""
     first, *others = each_band(values)
     return reduce(np.maximum, others, first)
 
 
 def is_grey(values: Samples) -> bool:
-    """Whether all bands are alike."""
+    """Return whether all bands are equal."""
     first, *others = each_band(values)
     return all((band == first).all() for band in others)
 
 
 def is_flat(values: Array) -> bool:
-    """Whether all entries along the first axis are alike. NaN is like NaN."""
+    """Return whether all entries along the first axis are equal. NaN equals NaN here."""
     first = values[:1]
     return bool(((values == first) | ((values != values) & (first != first))).all())
 
 
 def two_colours_within(samples: Samples, region: Mask) -> set[bytes]:
-    """Two of the colours in a region of pixels, or of the values in a region of single samples.
+    """Return two of the colours in a region of pixels, or of the values in one of samples.
 
     There are fewer only if the region is flat or empty. A region of pixels has one band.
     """
@@ -52,22 +53,30 @@ def two_colours_within(samples: Samples, region: Mask) -> set[bytes]:
     return found
 
 
-def distinct_values(values: Array) -> Array:
-    """The values that occur, in rising order. No copy of the whole array is made."""
-    return np.unique(np.concatenate([np.unique(values[rows]) for rows in strips(values.shape)]))
-
-
 def touching_the_border(marked: PixelMask) -> PixelMask:
-    """The connected marked areas that reach the edge."""
+    """Return the connected marked areas that reach the edge."""
     border = np.ones(marked.shape, bool)
     border[1:-1, 1:-1] = False
-    return joined(marked, border)
+    return hysteresis(marked, border)
 
 
-def joined(weak: PixelMask, strong: PixelMask) -> PixelMask:
-    """The connected parts of `weak` that hold some of `strong`, as in hysteresis thresholding."""
+def hysteresis(weak: PixelMask, strong: PixelMask) -> PixelMask:
+    """Return the connected parts of `weak` that hold some of `strong`."""
     parts, count = scipy.ndimage.label(weak, np.ones((3, 3)))
     is_kept = np.zeros(count + 1, bool)
     for rows in strips(weak.shape):
         is_kept[parts[rows][strong[rows] & weak[rows]]] = True
     return is_kept[parts]
+
+
+def as_sheet(samples: Samples) -> Samples:
+    """Return a clip as one tall still, its sheet, with each frame under the one before."""
+    return np.moveaxis(with_frames(samples), 3, 0).reshape(-1, *samples.shape[1:3])
+
+
+def sheet_rows(samples: Samples, rows: slice) -> Samples:
+    """Return `as_sheet(samples)[rows]`, without a copy of the whole clip."""
+    if samples.ndim == 3:  # a view will do
+        return samples[rows]
+    frames, own_rows = np.divmod(np.arange(len(samples) * samples.shape[3])[rows], len(samples))
+    return samples[own_rows, :, :, frames]

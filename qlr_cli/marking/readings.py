@@ -1,9 +1,11 @@
 """The readings of a mask file: the ways in which it can mark pixels, as `--mask-reads` names them.
 
-Each takes a still, returns (rows, columns) with True where it is marked, and guesses nothing.
+Each takes a still, returns (rows, columns) with True where it is marked, and guesses nothing. The
+file's no-data samples take no part: `without_no_data` replaces them first.
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
 
@@ -12,7 +14,7 @@ import scipy
 
 from qlr_cli._arrays import Array, PixelMask, Samples
 from qlr_cli.formats.picture import Picture, opaque_level, scale_for
-from qlr_cli.marking.pixels import each_band, strongest
+from qlr_cli.marking.pixels import each_band, is_flat, strongest
 
 _CODEC_NOISE = 1 / 8  # of a lossy mask's range
 _EDGE_WIDTH = 5  # pixels, of a smoothed edge and of a codec's halo
@@ -22,7 +24,7 @@ _ON_EDGES = 0.9  # of the pixels on which two channels of smoothed text differ
 
 
 def is_drawn_in_one_colour(marks: Samples) -> bool:
-    """Whether an RGB mask, still or moving, is a drawing such as red on black.
+    """Return whether an RGB mask, still or moving, is a drawing such as red on black.
 
     A drawing stands for whole pixels. A mask of 0 and 1 is none: it marks a dead channel.
     """
@@ -34,12 +36,12 @@ def is_drawn_in_one_colour(marks: Samples) -> bool:
 
 
 def bright(mask: Picture) -> PixelMask:
-    """The pixels above the middle of the mask's own range."""
+    """Mark the pixels above the middle of the mask's own range."""
     return _where_visible(mask, _above_middle(mask.colour))
 
 
 def nonzero(mask: Picture) -> PixelMask:
-    """The pixels that are not 0. In a lossy file, they must stand above the codec's noise."""
+    """Mark the pixels that are not 0. In a lossy file, they must stand above the codec's noise."""
     if not mask.storage.lossy:
         return _where_visible(mask, strongest(mask.colour != 0))
     level = strongest(mask.colour)
@@ -49,7 +51,7 @@ def nonzero(mask: Picture) -> PixelMask:
 
 
 def strokes(mask: Picture) -> PixelMask:
-    """The parts of a layer that are more opaque than the rest."""
+    """Mark the parts of a layer that are more opaque than the rest."""
     assert mask.alpha is not None
     if mask.alpha.min() == mask.alpha.max():
         return np.full(mask.alpha.shape, mask.alpha.max() > opaque_level(mask.alpha) / 2)
@@ -57,13 +59,13 @@ def strokes(mask: Picture) -> PixelMask:
 
 
 def clear(mask: Picture) -> PixelMask:
-    """The parts of a layer that are more transparent than the rest."""
+    """Mark the parts of a layer that are more transparent than the rest."""
     return ~strokes(mask)
 
 
 def of_values(mask: Picture, values: Iterable[float]) -> PixelMask:
-    """The pixels that store one of these values. A palette's indices count, and not its colours."""
-    stored = mask.colour if mask.stored is None else mask.stored
+    """Mark the pixels that store one of these values. For a palette, these are its indices."""
+    stored = mask.stored_values
     listed = np.array(list(values), stored.dtype if stored.dtype.kind == "f" else np.float64)
     first, *others = each_band(stored)
     marked = np.isin(first, listed)
@@ -96,7 +98,7 @@ class _Plane(NamedTuple):
 
 
 def _above_middle(values: Samples) -> PixelMask:
-    """The pixels above the middle of the range. A mask of one level is judged against white."""
+    """Mark the pixels above the middle of the range. A flat mask is judged against white."""
     if values.dtype == bool:
         return strongest(values)
     finite = values
@@ -110,7 +112,10 @@ def _above_middle(values: Samples) -> PixelMask:
 
 
 def _colours_above_middle(bands: list[_Plane]) -> PixelMask:
-    """Colours on black show in a pixel's lightest band, and white on a colour in its darkest."""
+    """Mark the pixels of an RGB mask above the middle, in a plane with a wide range.
+
+    Colours on black show in a pixel's lightest band, and white on a colour in its darkest.
+    """
     lightest = _Plane.of(reduce(np.maximum, (band.level for band in bands)))
     darkest = _Plane.of(reduce(np.minimum, (band.level for band in bands)))
     planes = [lightest, darkest, *bands]
@@ -127,10 +132,37 @@ def _colours_above_middle(bands: list[_Plane]) -> PixelMask:
 
 
 def _differ_at_edges_only(first: PixelMask, second: PixelMask) -> bool:
-    """The channels of smoothed text do so, and those of strokes in several colours do not."""
+    """Return whether two masks differ only at edges, as the channels of smoothed text do."""
     differing = first != second
     if not differing.any():
         return True
     outer = scipy.ndimage.maximum_filter(first, _EDGE_WIDTH)
     inner = scipy.ndimage.minimum_filter(first, _EDGE_WIDTH)
     return bool((outer & ~inner)[differing].mean() > _ON_EDGES)
+
+
+def no_data_is_background(mask: Picture) -> bool:
+    """Return whether the file holds marks alone, and calls all around them no data.
+
+    GIS programs rasterise shapes so: one value on no data, or labels on a no-data value of 0.
+    """
+    if mask.void is None or not mask.void.any():
+        return False
+    valid = _valid_samples(mask)
+    if (valid == 0).any():
+        return False
+    is_mostly_zero = 2 * np.count_nonzero(mask.colour) < mask.colour.size
+    return bool(is_mostly_zero or is_flat(valid))
+
+
+def without_no_data(mask: Picture) -> Picture:
+    """Return the mask with its no-data samples set to the level of its background."""
+    if mask.void is None or not mask.void.any():
+        return mask
+    background = 0 if no_data_is_background(mask) else np.nanmin(_valid_samples(mask))
+    return replace(mask, colour=np.where(mask.void, background, mask.colour), void=None)
+
+
+def _valid_samples(mask: Picture) -> Array:
+    assert mask.void is not None
+    return mask.colour[np.broadcast_to(~mask.void, mask.colour.shape)]

@@ -14,14 +14,14 @@ from qlr_cli._errors import InputError
 
 @dataclass(frozen=True)
 class FrameRange:
-    """Frames count from 0, and both ends are included."""
+    """A range of frames, which count from 0. Both ends are included."""
 
     first: int
     last: int | None  # None is the clip's last
 
     @classmethod
     def parse(cls, text: str, option: str) -> "FrameRange":
-        """From A-B, from A alone, or from A- for all that follow. `option` is for the message."""
+        """Parse A-B, A alone, or A- for all that follow. `option` is for the message."""
         match = re.fullmatch(r"([0-9]{1,12})(-([0-9]{0,12}))?", text.replace(" ", ""))
         if match:
             first, dash, last = match.groups()
@@ -53,7 +53,7 @@ class Box:
 
     @classmethod
     def parse(cls, text: str) -> "Box":
-        """From X,Y,W,H, or from X,Y,W,H@A-B."""
+        """Parse X,Y,W,H or X,Y,W,H@A-B."""
         place, at, frames = text.partition("@")
         match = re.fullmatch(",".join([r"\s*([0-9]{1,9})\s*"] * 4), place)
         left, top, width, height = map(int, match.groups()) if match else (0, 0, 0, 0)
@@ -72,23 +72,23 @@ class Box:
 
 @dataclass(frozen=True)
 class Selection:
-    """Without boxes the damage may lie anywhere, and without ranges in any frame."""
+    """The boxes and the ranges of frames that may be changed. Where there are none, all may be."""
 
     boxes: tuple[Box, ...] = ()
     ranges: tuple[FrameRange, ...] = ()
 
     @classmethod
     def parse(cls, boxes: Iterable[str], ranges: Iterable[str]) -> "Selection":
-        """From the texts of the two options."""
+        """Parse the texts of `--box` and `--frames`."""
         spans = tuple(FrameRange.parse(text, "--frames") for text in ranges)
         return cls(tuple(map(Box.parse, boxes)), spans)
 
     def includes(self, frame: int) -> bool:
-        """Whether the frame of this number may be changed."""
+        """Return whether the frame of this number may be changed."""
         return not self.ranges or any(frame in span for span in self.ranges)
 
     def boxes_in(self, frame: int) -> tuple[Box, ...]:
-        """The boxes that apply to the frame of this number."""
+        """Return the boxes that apply to the frame of this number."""
         return tuple(box for box in self.boxes if box.frames is None or frame in box.frames)
 
     def check_boxes(
@@ -98,7 +98,7 @@ class Selection:
         pixel_aspect: Fraction | None,
         notify: Callable[[str], object],
     ) -> None:
-        """Refuse a box that misses a frame of this shape, and warn of one that juts out."""
+        """Refuse a box outside a frame of this shape, and warn of one that is partly outside."""
         rows, columns = shape[:2]
         place = f"the {columns}x{rows} picture"
         stretch = ""
@@ -120,7 +120,7 @@ class Selection:
     def check_frames(
         self, source: Path, count: int | None, notify: Callable[[str], object]
     ) -> None:
-        """Refuse a range that misses a clip of `count` frames, or a still, whose count is None."""
+        """Refuse a range outside a clip of `count` frames. For a still, `count` is None."""
         spans = [("--frames", span) for span in self.ranges]
         spans += [(str(box), box.frames) for box in self.boxes if box.frames]
         for option, span in spans:
@@ -144,7 +144,7 @@ class Selection:
 
 
 def area_of(boxes: Iterable[Box], shape: tuple[int, ...]) -> Mask:
-    """(rows, columns, 1): the pixels of a frame of this shape that lie in any of the boxes."""
+    """Return the pixels of a frame of this shape that lie in any box, as (rows, columns, 1)."""
     area = np.zeros((*shape[:2], 1), bool)
     for box in boxes:
         area[box.top : box.top + box.height, box.left : box.left + box.width] = True

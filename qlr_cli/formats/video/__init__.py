@@ -1,8 +1,8 @@
 """Video through PyAV, the extra `video`.
 
 `source` reads a file frame by frame, on the clock of `timeline`, and `planes` edits a frame in its
-own pixel format. `sink` writes frames, and has `comparison` check the file. This module is the door
-for a clip that is held whole.
+own pixel format. `writer` encodes frames, and has `comparison` check the file. This module reads
+and writes a clip that is held whole.
 """
 
 from collections.abc import Iterator
@@ -17,18 +17,18 @@ from qlr_cli._errors import InputError
 from qlr_cli.formats.limits import check_header
 from qlr_cli.formats.picture import Metadata, Picture
 from qlr_cli.formats.video.description import Description, PixelFormat
-from qlr_cli.formats.video.pyav import is_installed, library
-from qlr_cli.formats.video.source import SUFFIXES, Video
+from qlr_cli.formats.video.pyav import import_av, is_installed
+from qlr_cli.formats.video.source import Video
 from qlr_cli.formats.video.writer import writing_video
 
-__all__ = ["SUFFIXES", "as_frame", "decode", "describe_samples", "is_installed", "library", "write"]
+__all__ = ["as_frame", "decode", "describe_samples", "is_installed", "write"]
 
 _TICK = Fraction(1, 90_000)  # seconds; the clock of MPEG, which the usual frame rates divide
 _UNEVEN = 0.25  # of the mean time between frames
 
 
 def decode(path: Path, frames: tuple[int, int] | None = None) -> Picture:
-    """The whole clip with any alpha, or its frames from `frames[0]` up to `frames[1]`.
+    """Read a whole clip with any alpha, or its frames from `frames[0]` up to `frames[1]`.
 
     A clip that is too large to be held is refused before its frames are decoded.
     """
@@ -45,7 +45,7 @@ def decode(path: Path, frames: tuple[int, int] | None = None) -> Picture:
             times.append(float(frame.time))
     if not pictures:
         raise InputError(f"{path}: it has {video.count} frames, and none from {start} on")
-    unkept = video.beside_the_frames()
+    unkept = video.other_contents()
     if (abs(np.diff(times) * float(video.description.rate) - 1) > _UNEVEN).any():
         unkept.append("its uneven frame times")
     alphas = [picture.alpha for picture in pictures if picture.alpha is not None]
@@ -60,7 +60,7 @@ def decode(path: Path, frames: tuple[int, int] | None = None) -> Picture:
 def describe_samples(
     shape: tuple[int, ...], dtype: np.dtype, rate: Fraction, alpha: bool = False
 ) -> Description:
-    """The video that holds frames of (rows, columns, 1 or 3 bands), of uint8 or uint16."""
+    """Describe a video for frames of (rows, columns, 1 or 3 bands), of uint8 or uint16."""
     pixels = _pixel_format(shape[2], dtype, alpha)
     return Description(shape[1], shape[0], pixels, rate.limit_denominator(1001), _TICK)
 
@@ -70,13 +70,13 @@ def _pixel_format(bands: int, dtype: np.dtype, alpha: bool) -> PixelFormat:
 
 
 def as_frame(samples: np.ndarray, path: Path, alpha: np.ndarray | None = None) -> Any:
-    """PyAV's frame for (rows, columns, 1 or 3 bands) of uint8 or uint16, and (rows, columns)."""
+    """Return PyAV's frame for (rows, columns, 1 or 3 bands) of uint8 or uint16, and any alpha."""
     name = _pixel_format(samples.shape[2], samples.dtype, alpha is not None).shown_name
     if alpha is not None:
         name = "rgba" if samples.itemsize == 1 else "rgba64le"
         samples = np.dstack([np.broadcast_to(samples, (*alpha.shape, 3)), alpha])
     packed = np.ascontiguousarray(samples if samples.shape[2] > 1 else samples[..., 0])
-    return library(path).VideoFrame.from_ndarray(packed, format=name)
+    return import_av(path).VideoFrame.from_ndarray(packed, format=name)
 
 
 def write(picture: Picture, path: Path, crf: int | None = None) -> None:
@@ -86,14 +86,14 @@ def write(picture: Picture, path: Path, crf: int | None = None) -> None:
         samples.shape, samples.dtype, storage.frame_rate, alpha is not None
     )
     description = replace(description, pixel_aspect=storage.pixel_aspect)
-    with writing_video(path, description, crf) as sink:
+    with writing_video(path, description, crf) as writer:
         for index, (time, duration) in enumerate(_timing(picture)):
             opacity = None if alpha is None else alpha[..., index]
-            sink.write(as_frame(samples[..., index], path, opacity), time, duration)
+            writer.write(as_frame(samples[..., index], path, opacity), time, duration)
 
 
 def _timing(picture: Picture) -> Iterator[tuple[Fraction, Fraction]]:
-    """When each frame is shown and for how long, in seconds."""
+    """Yield when each frame is shown and for how long, in seconds."""
     even = [1 / picture.storage.frame_rate] * picture.colour.shape[3]
     time = Fraction(0)
     for duration in picture.storage.frame_durations or even:

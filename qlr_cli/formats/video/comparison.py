@@ -1,6 +1,7 @@
-"""Compare a finished file with its source, so that no list of what can be lost must be complete.
+"""Compare a written video with its source, to find the losses that nobody foresaw.
 
-A difference that was not intended is a fault if it is one of frames or of time, and else a loss.
+A difference in the frames or their times is a fault, for which the file is not kept. Any other
+difference is a loss, of which the user is warned.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,11 +12,10 @@ import numpy as np
 
 from qlr_cli._arrays import Array
 from qlr_cli.formats.video.description import UNSPECIFIED, Description
-from qlr_cli.formats.video.packets import Packets
-from qlr_cli.formats.video.pyav import main_stream, opened
-from qlr_cli.formats.video.sound import channel_names
+from qlr_cli.formats.video.pyav import main_stream, open_container
 from qlr_cli.formats.video.source import STREAM_NAMES, Video
-from qlr_cli.formats.video.tracks import lasting_tags
+from qlr_cli.formats.video.timeline import Packets
+from qlr_cli.formats.video.tracks import channel_names, tags_to_copy
 
 _ROUNDING = 0.002  # seconds; Matroska counts milliseconds
 _PADDING = 0.25  # seconds that encoders of sound may add or drop, beside the length of a packet
@@ -36,8 +36,8 @@ _UNCOMPARED_SIDE_DATA = {
 }
 
 
-def fault_of_frames(written: Video, times: Array) -> str:
-    """How its frames differ from those that are to be shown at these times; empty if not at all."""
+def frame_time_fault(written: Video, times: Array) -> str:
+    """Say how the frames differ in number or in time from `times`. Empty if they do not."""
     found = written.timeline.frame_times + written.timeline.origin
     if len(found) != len(times):
         return f"it would have {len(found)} frames in place of {len(times)}"
@@ -47,10 +47,14 @@ def fault_of_frames(written: Video, times: Array) -> str:
     return ""
 
 
-def lost_of_frames(written: Description, intended: Description) -> list[str]:
-    """The names of what was to be said of the frames, and is not."""
-    found = _facts(written)
-    lost = [name for name, value in _facts(intended).items() if value and value != found[name]]
+def description_losses(written: Description, intended: Description) -> list[str]:
+    """List the properties of the frames that the written file was to state, and does not."""
+    found = _stated_properties(written)
+    lost = [
+        name
+        for name, value in _stated_properties(intended).items()
+        if value and value != found[name]
+    ]
     if not isclose(
         written.pixel_aspect or 1, intended.pixel_aspect or 1, rel_tol=1 / written.width
     ):
@@ -60,8 +64,8 @@ def lost_of_frames(written: Description, intended: Description) -> list[str]:
     return lost
 
 
-def _facts(video: Description) -> dict[str, object]:
-    """By name. What the video does not state is false."""
+def _stated_properties(video: Description) -> dict[str, object]:
+    """Return the properties of the frames by name. One that the video does not state is false."""
     turn = video.orientation
 
     def code(value: int) -> int:
@@ -84,11 +88,14 @@ def _facts(video: Description) -> dict[str, object]:
 
 
 def compare_files(written: Video, source: Video, carried: Sequence[int]) -> tuple[str, list[str]]:
-    """The first fault or an empty text, and the losses. `carried` numbers the source's streams."""
-    fault = fault_of_frames(written, source.timeline.frame_times)
+    """Return the first fault, or an empty text, and the losses.
+
+    `carried` has the numbers of the source's streams that were to be copied.
+    """
+    fault = frame_time_fault(written, source.timeline.frame_times)
     if fault:  # a packet may hold no frame, or have no time, so only decoding can tell
-        fault = fault_of_frames(written, np.array([float(f.time) for f in source.frames()]))
-    with opened(written.path) as copy, opened(source.path) as original:
+        fault = frame_time_fault(written, np.array([float(f.time) for f in source.frames()]))
+    with open_container(written.path) as copy, open_container(source.path) as original:
         lost = ["the chapters"] if len(copy.chapters()) < len(original.chapters()) else []
         tags = _lost_tags(copy.metadata, original.metadata, main_stream(copy).metadata)
         for own, given in _pairs(copy, original, carried):
@@ -98,22 +105,22 @@ def compare_files(written: Video, source: Video, carried: Sequence[int]) -> tupl
                 continue
             tags += _lost_tags(own.metadata, given.metadata, copy.metadata)
             if given.type == "audio":
-                lost += _lost_of_sound(own.codec_context, given.codec_context)
+                lost += _sound_losses(own.codec_context, given.codec_context)
             if given.type in ("audio", "video"):
                 packets = written.timeline.streams[own.index], source.timeline.streams[given.index]
-                fault = fault or _fault_of_time(given.type, *packets, written.timeline.origin)
+                fault = fault or _duration_fault(given.type, *packets, written.timeline.origin)
     return fault, [*lost, *_tags_in_words(sorted(set(tags)))]
 
 
 def _pairs(copy: Any, original: Any, carried: Sequence[int]) -> Iterator[tuple[Any, Any]]:
-    """Each stream that was to be carried, after its copy or None."""
+    """Yield (copy, original) for each stream that was to be carried. A lost copy is None."""
     yield main_stream(copy), main_stream(original)
     copies = {kind: iter([s for s in copy.streams if s.type == kind]) for kind in STREAM_NAMES}
     for given in (original.streams[index] for index in carried):
         yield next(copies[given.type], None), given
 
 
-def _fault_of_time(kind: str, own: Packets, given: Packets, origin: float) -> str:
+def _duration_fault(kind: str, own: Packets, given: Packets, origin: float) -> str:
     if not np.isfinite(given.end):
         return ""
     last = np.sort(given.shown[np.isfinite(given.shown)])[-8:]  # a file may state no durations
@@ -127,7 +134,7 @@ def _fault_of_time(kind: str, own: Packets, given: Packets, origin: float) -> st
     return ""
 
 
-def _lost_of_sound(own: Any, given: Any) -> list[str]:
+def _sound_losses(own: Any, given: Any) -> list[str]:
     lost = []
     if channel_names(own.layout) != channel_names(given.layout):
         lost.append(f"the layout of the sound ({given.layout.name} becomes {own.layout.name})")
@@ -139,10 +146,14 @@ def _lost_of_sound(own: Any, given: Any) -> list[str]:
 
 
 def _lost_tags(own: dict[str, str], given: dict[str, str], nearby: dict[str, str]) -> list[str]:
-    """A container may rename a tag, reword it, or move it between a stream and the whole file."""
+    """List the tags that the copy lacks. One that was renamed, reworded or moved is not lost.
+
+    `nearby` has the tags to which a container may move one: the file's for a stream, and the
+    reverse.
+    """
     keys = {key.casefold() for key in own}
     values = {*own.values(), *nearby.values()}
-    tags = lasting_tags(given).items()
+    tags = tags_to_copy(given).items()
     return [key for key, value in tags if key.casefold() not in keys and value not in values]
 
 

@@ -39,7 +39,7 @@ class PixelFormat:
 
     @classmethod
     def holding(cls, frame: Any) -> "PixelFormat":
-        """The one that holds every sample of PyAV's frame. Grey with alpha is held as RGB."""
+        """Return the format that holds every sample of PyAV's frame. Grey with alpha is RGB."""
         form = frame.format
         if form.has_palette:  # whose unused entries may be transparent
             return cls("rgb", 8, alpha=bool(frame.to_ndarray(format="rgba")[..., 3].min() < 255))
@@ -54,7 +54,7 @@ class PixelFormat:
 
     @property
     def name(self) -> str:
-        """As FFmpeg spells it, such as yuv420p10le."""
+        """FFmpeg's name of the format, such as yuv420p10le."""
         alpha = "a" if self.alpha else ""
         depth = f"{self.bits}le" if self.bits > 8 else ""
         if self.model == "yuv":
@@ -70,7 +70,7 @@ class PixelFormat:
 
     @property
     def bands(self) -> int:
-        """Of the picture that a viewer sees."""
+        """The number of bands that a viewer sees."""
         return 1 if self.model == "grey" else 3
 
 
@@ -85,7 +85,7 @@ class Orientation:
 
     @classmethod
     def of(cls, display_matrix: bytes | None) -> "Orientation":
-        """From FFmpeg's matrix, which shows the pixel (x, y) at (ax + cy, bx + dy)."""
+        """Parse FFmpeg's matrix, which shows the pixel (x, y) at (ax + cy, bx + dy)."""
         if not display_matrix:
             return cls()
         matrix = struct.unpack("9i", display_matrix)
@@ -95,12 +95,12 @@ class Orientation:
         return cls(False, d < 0, a < 0, matrix)
 
     def shown(self, stored: Array) -> Array:
-        """A view of (rows, columns, ...) as it is displayed."""
+        """Return a view of (rows, columns, ...) as it is displayed."""
         view = stored.swapaxes(0, 1) if self.transposed else stored
         return view[:: -1 if self.flips_rows else 1, :: -1 if self.flips_columns else 1]
 
     def filters(self) -> list[str]:
-        """Those of FFmpeg that do the same to a frame."""
+        """Return the FFmpeg filters that turn a frame as `shown` turns an array."""
         steps = {
             "transpose=cclock_flip": self.transposed,
             "vflip": self.flips_rows,
@@ -120,7 +120,7 @@ class Mastering:
 
     @classmethod
     def of(cls, display: bytes | None, light: bytes | None) -> "Mastering | None":
-        """From FFmpeg's AVMasteringDisplayMetadata and AVContentLightMetadata."""
+        """Parse FFmpeg's AVMasteringDisplayMetadata and AVContentLightMetadata."""
         levels = struct.unpack_from("2I", light) if light else ()
         if not display:
             return cls(light_levels=levels) if levels else None
@@ -150,11 +150,11 @@ class Description:
 
     @classmethod
     def of(cls, stream: Any, first: Any) -> "Description":
-        """From PyAV's video stream and its first frame."""
+        """Describe PyAV's video stream, from the stream and its first frame."""
         context, pixels = stream.codec_context, PixelFormat.holding(first)
         side_data = {block.type.name: bytes(block) for block in first.side_data[:]}
         rates = stream.average_rate, context.framerate, stream.guessed_rate
-        shown = _shown_by_ffmpeg(first)
+        shown = _showinfo(first)
         return cls(
             first.width,
             first.height,
@@ -187,7 +187,7 @@ class Description:
 
     @property
     def range_name(self) -> str:
-        """As FFmpeg's filters spell it."""
+        """The colour range, as FFmpeg's filters spell it."""
         return "pc" if self.colour_range == FULL_RANGE else "tv"
 
     @property
@@ -198,8 +198,8 @@ class Description:
         return self.pixel_aspect
 
 
-def _shown_by_ffmpeg(frame: Any) -> dict[str, str]:
-    """What the filter `showinfo` says of a frame. PyAV 18 has no other way to some of it."""
+def _showinfo(frame: Any) -> dict[str, str]:
+    """Return what the filter `showinfo` logs of a frame. PyAV 18 exposes only some of it."""
     with ffmpeg_log("INFO") as log:
         Filters("showinfo=checksum=0")(frame)
     return dict(re.findall(r" (\w+):(\w+)", "".join(message for *_, message in log)))

@@ -1,7 +1,9 @@
-"""Which codec and pixel format a video is written in, and what that loses."""
+"""Which container, codec and pixel format a video is written in, and what that loses."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+
+import numpy as np
 
 from qlr_cli._errors import InputError
 from qlr_cli.formats.video.description import (
@@ -14,9 +16,43 @@ from qlr_cli.formats.video.description import (
     Orientation,
     PixelFormat,
 )
-from qlr_cli.formats.video.pyav import library
+from qlr_cli.formats.video.pyav import import_av
 
-CONTAINERS = {".mkv": "matroska", ".mp4": "mp4", ".mov": "mov", ".webm": "webm"}
+
+@dataclass(frozen=True)
+class VideoFormat:
+    """A container that qlr writes. `formats.table` has a row for each."""
+
+    name: str
+    muxer: str  # FFmpeg's name for it
+    holds: str  # in the words of `table.Format`
+    copied_codecs: str  # a pattern for the decoders of the sound and subtitles that players expect
+    sound_codec: str  # to which other sound is converted
+    subtitle_codec: str
+    depths: tuple[type, ...] = (np.uint8,)  # in which it is given a clip that is held whole
+
+
+_IN_MP4 = r"aac|mp3.*|e?ac3|alac|mov_text"
+VIDEO_FORMATS = {
+    ".mkv": VideoFormat(
+        "MKV",
+        "matroska",
+        "alpha frames times",
+        r"(?!mov_text).*",
+        "flac",
+        "srt",
+        (np.uint8, np.uint16),
+    ),
+    ".mp4": VideoFormat(
+        "MP4", "mp4", "frames times", rf"{_IN_MP4}|flac|(lib)?opus|dvdsub", "aac", "mov_text"
+    ),
+    ".mov": VideoFormat(
+        "MOV", "mov", "frames times", rf"{_IN_MP4}|pcm_[suf]\d.*", "aac", "mov_text"
+    ),
+    ".webm": VideoFormat(
+        "WebM", "webm", "alpha frames times", r"(lib)?(opus|vorbis)|webvtt", "libopus", "webvtt"
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -44,7 +80,7 @@ _PACKED_FOR_FFV1 = {"gbrp": "bgr0", "gbrap": "bgra"}
 class Encoding:
     """How the frames of a source become the video stream of a file."""
 
-    container: str  # FFmpeg's name for it
+    form: VideoFormat
     codec: str
     pixel_format: str
     options: dict[str, str]
@@ -54,21 +90,21 @@ class Encoding:
 
 
 def plan_encoding(path: Path, source: Description, crf: int | None) -> Encoding:
-    """FFV1 for .mkv without `crf`; otherwise 4:2:0 in a codec that ordinary players open."""
-    container = CONTAINERS[path.suffix.lower()]
+    """Choose the encoding: FFV1 for .mkv without `crf`, or else 4:2:0 that players open."""
+    muxer = VIDEO_FORMATS[path.suffix.lower()].muxer
     written, filters = source, list[str]()
     # Few players heed a rotation in Matroska.
-    if container in ("matroska", "webm"):
+    if muxer in ("matroska", "webm"):
         written, filters = _upright(source)
-    if container == "matroska" and crf is None:
+    if muxer == "matroska" and crf is None:
         encoding = _lossless(path, written, filters)
     else:
         encoding = _lossy(path, written, filters, crf)
-    return replace(encoding, losses=_lost_of_frames(source, encoding.written))
+    return replace(encoding, losses=_losses(source, encoding.written))
 
 
 def _upright(source: Description) -> tuple[Description, list[str]]:
-    """The video with its frames turned as they are displayed, and the filters that turn them."""
+    """Return the video with its frames turned as displayed, and the filters that turn them."""
     turned = replace(source, orientation=Orientation(), pixel_aspect=source.shown_pixel_aspect)
     filters = source.orientation.filters()
     if filters:
@@ -87,9 +123,9 @@ def _lossless(path: Path, written: Description, filters: list[str]) -> Encoding:
         written = replace(written, pixels=replace(written.pixels, bits=16))
         filters = [*filters, f"scale=out_range={written.range_name}"]
     name = _PACKED_FOR_FFV1.get(written.pixels.name, written.pixels.name)
-    if not _takes(path, "ffv1", name):
+    if not _encoder_accepts(path, "ffv1", name):
         raise InputError(f"{path}: FFV1 cannot hold {name} samples; use .mp4 or .tif")
-    return Encoding("matroska", "ffv1", name, {}, written, (*filters, f"format={name}"))
+    return Encoding(VIDEO_FORMATS[".mkv"], "ffv1", name, {}, written, (*filters, f"format={name}"))
 
 
 def _lossy(path: Path, source: Description, filters: list[str], crf: int | None) -> Encoding:
@@ -107,20 +143,20 @@ def _lossy(path: Path, source: Description, filters: list[str], crf: int | None)
     if (right or bottom) and not is_vp9:
         written = replace(written, width=source.width + right, height=source.height + bottom)
         whole = replace(source.pixels, block=(1, 1), alpha=False)  # or the padding is rounded
-        filters = [*filters, _scale(source, source), f"format={whole.name}"]
+        filters = [*filters, _scale_filter(source, source), f"format={whole.name}"]
         filters.append(f"pad={written.width}:{written.height}")
         filters.append(f"fillborders=right={right}:bottom={bottom}:mode=smear")
-    filters = [*filters, _scale(source, written), f"format={written.pixels.name}"]
+    filters = [*filters, _scale_filter(source, written), f"format={written.pixels.name}"]
     if source.field_order and not written.field_order:
         filters.append("setfield=prog")
     options = {"crf": str(codec.default_crf if crf is None else crf), **dict(codec.options)}
     options |= _options_for(codec.name, written)
-    container, name = CONTAINERS[path.suffix.lower()], written.pixels.name
-    return Encoding(container, codec.name, name, options, written, (*filters,))
+    form = VIDEO_FORMATS[path.suffix.lower()]
+    return Encoding(form, codec.name, written.pixels.name, options, written, (*filters,))
 
 
-def _scale(source: Description, written: Description) -> str:
-    """The filter that converts samples. It keeps the two fields of an interlaced frame apart."""
+def _scale_filter(source: Description, written: Description) -> str:
+    """Return the filter that converts samples. It keeps the fields of an interlaced frame apart."""
     scale = f"scale=flags=bicubic+accurate_rnd:interl={int(bool(source.field_order))}"
     if written.pixels.model != "yuv":
         return scale
@@ -138,19 +174,19 @@ def _lossy_codec(path: Path, source: Description) -> _Codec:
     keeps_alpha = is_webm and source.pixels.alpha and not source.is_hdr  # which takes 8 bits
     for codec in codecs if source.pixels.bits > 8 and not keeps_alpha else codecs[-1:]:
         fits = min(source.width, source.height) >= codec.least_side
-        if fits and _takes(path, codec.name, PixelFormat("yuv", codec.bits, (2, 2)).name):
+        if fits and _encoder_accepts(path, codec.name, PixelFormat("yuv", codec.bits, (2, 2)).name):
             return codec
     raise InputError(f"{path}: this build of PyAV lacks {codecs[-1].name}; write lossless .mkv")
 
 
-def _takes(path: Path, codec: str, pixel_format: str) -> bool:
-    av = library(path)
+def _encoder_accepts(path: Path, codec: str, pixel_format: str) -> bool:
+    av = import_av(path)
     if codec not in av.codecs_available:
         return False
     return any(form.name == pixel_format for form in av.Codec(codec, "w").video_formats)
 
 
-def _lost_of_frames(source: Description, written: Description) -> tuple[str, ...]:
+def _losses(source: Description, written: Description) -> tuple[str, ...]:
     given, kept = source.pixels, written.pixels
     is_subsampled = given.model == "yuv" and 1 in given.block and kept.block == (2, 2)
     is_padded = written.width * written.height > source.width * source.height
@@ -165,7 +201,7 @@ def _lost_of_frames(source: Description, written: Description) -> tuple[str, ...
 
 
 def _tagged_as_yuv(rgb: Description) -> Description:
-    """Grey or RGB that says nothing of its colours is taken as BT.709, whose primaries sRGB has."""
+    """Describe grey or RGB as YUV. Unstated colours are BT.709, whose primaries sRGB has."""
     return replace(
         rgb,
         matrix=BT2020 if rgb.primaries == BT2020 else BT709,
@@ -176,7 +212,7 @@ def _tagged_as_yuv(rgb: Description) -> Description:
 
 
 def _options_for(codec: str, source: Description) -> dict[str, str]:
-    """H.264 and HEVC carry interlacing and HDR10's metadata in their own streams."""
+    """Return the options that put interlacing and HDR10's metadata into H.264 or HEVC."""
     if codec == _HEVC.name:
         settings = ["log-level=none", *_hdr_settings(source.mastering, "master-display", "max-cll")]
         return {"x265-params": ":".join(settings)}

@@ -1,4 +1,4 @@
-"""Whether a file is as long as its container says. FFmpeg takes an early end for the end."""
+"""Check that a file is as long as its container says. FFmpeg does not report an early end."""
 
 import re
 from pathlib import Path
@@ -14,8 +14,8 @@ _UNKNOWN_RIFF_SIZE = 2**32 - 1  # of an AVI that was written to a pipe
 _ASF_FILE_PROPERTIES = UUID("8cabdca1-a947-11cf-8ee4-00c00c205365").bytes_le
 
 
-def fault_of_length(path: Path) -> str:
-    """Why the file cannot be read to its end; empty if it can, or if the format cannot tell."""
+def truncation_fault(path: Path) -> str:
+    """Say why the file cannot be read to its end. Empty if it can, or if its format cannot tell."""
     size = path.stat().st_size
     with path.open("rb") as file:
         start = file.read(16)
@@ -44,7 +44,7 @@ def _read_at(file: BinaryIO, position: int, count: int) -> bytes:
 
 
 def _end_of_boxes(file: BinaryIO, size: int) -> tuple[int, bool]:
-    """Also whether the chain breaks off at zeros, where more fragments follow."""
+    """Return where an MP4's needed boxes end, and whether zeros hide later fragments there."""
     position, end, is_fragmented = 0, 0, False
     while position + 8 <= size:
         header = _read_at(file, position, 16)
@@ -62,7 +62,7 @@ def _end_of_boxes(file: BinaryIO, size: int) -> tuple[int, bool]:
 
 
 def _end_of_riff_chunks(file: BinaryIO) -> int:
-    """An AVI has one for each gibibyte."""
+    """Return where an AVI's RIFF chunks end. It has one for each gibibyte."""
     end = 0
     while (header := _read_at(file, end + end % 2, 8)).startswith(b"RIFF"):
         content = int.from_bytes(header[4:], "little")
@@ -73,7 +73,7 @@ def _end_of_riff_chunks(file: BinaryIO) -> int:
 
 
 def _last_index_of_avi(file: BinaryIO) -> int:
-    """Where the header says that the last chunk's index is; 0 if it lists none."""
+    """Return where the header says that the last chunk's index is, or 0 if it lists none."""
     header = _read_at(file, 0, 2**16).partition(b"movi")[0]
     found = re.search(rb"indx....\x04\0\0\0(....)", header, re.DOTALL)
     if not found or not (count := int.from_bytes(found[1], "little")):
@@ -83,7 +83,10 @@ def _last_index_of_avi(file: BinaryIO) -> int:
 
 
 def _end_of_flv_tags(file: BinaryIO, position: int, size: int) -> int:
-    """Each has a header of 11 bytes, and is followed by its size in 4, which the last may lack."""
+    """Return where an FLV's tags end.
+
+    Each has a header of 11 bytes, and is followed by its size in 4, which the last may lack.
+    """
     while position < size:
         position += 11 + int.from_bytes(_read_at(file, position + 1, 3)) + 4
     return position - 4

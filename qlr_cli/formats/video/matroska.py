@@ -14,7 +14,7 @@ from typing import BinaryIO
 from qlr_cli.formats.video.description import Mastering
 
 SIGNATURE = b"\x1a\x45\xdf\xa3"
-ROOM = "#" * 400  # to be appended to the video track's title
+TITLE_PADDING = "#" * 400  # to be appended to the video track's title
 
 _SEGMENT, _TRACKS, _TRACK, _TITLE, _VOID = 0x18538067, 0x1654AE6B, 0xAE, 0x536E, 0xEC
 _VIDEO, _DISPLAY_WIDTH, _DISPLAY_HEIGHT, _DISPLAY_UNIT = 0xE0, 0x54B0, 0x54BA, 0x54B2
@@ -29,7 +29,7 @@ Elements = dict[int, bytes]  # the content of each, by its identifier
 
 
 def stated_length(file: BinaryIO) -> int:
-    """Where the file says that it ends; 0 if it does not say, as a live recording does not."""
+    """Return the length that the file states, or 0 if it states none, as in a live recording."""
     file.seek(0)
     size = _enter(file, _SEGMENT)
     return 0 if size is None else file.tell() + size
@@ -38,9 +38,9 @@ def stated_length(file: BinaryIO) -> int:
 def amend_video_track(
     path: Path, size: tuple[int, int], pixel_aspect: Fraction | None, mastering: Mastering | None
 ) -> None:
-    """Rewrite the first track, of `size` (width, height), whose title ends in `ROOM`.
+    """Write the pixel aspect and HDR10's metadata into the first track, of (width, height).
 
-    The file must have been written without checksums.
+    The track's title must end in `TITLE_PADDING`, and the file must have no checksums.
     """
     with path.open("r+b") as file:
         is_webm = b"webm" in file.read(48)
@@ -49,19 +49,19 @@ def amend_video_track(
             _enter(file, parent)
         length = _enter(file, _TRACK) or 0
         start, track = file.tell(), _parsed(file.read(length))
-        if title := track.pop(_TITLE).removesuffix(ROOM.encode()):
+        if title := track.pop(_TITLE).removesuffix(TITLE_PADDING.encode()):
             track[_TITLE] = title
         video = _parsed(track[_VIDEO])
         if pixel_aspect:
             across, down = _VIEWS.get(int.from_bytes(video.get(_STEREO_MODE, b"")), (1, 1))
             video |= _display_size(size[0] // across, size[1] // down, pixel_aspect, is_webm)
         if mastering:
-            video[_COLOUR] = _joined(_parsed(video.get(_COLOUR, b"")) | _hdr(mastering))
-        track[_VIDEO] = _joined(video)
+            video[_COLOUR] = _serialised(_parsed(video.get(_COLOUR, b"")) | _hdr(mastering))
+        track[_VIDEO] = _serialised(video)
         track[_VOID] = b""
-        track[_VOID] = bytes(length - len(_joined(track)))
+        track[_VOID] = bytes(length - len(_serialised(track)))
         file.seek(start)
-        file.write(_joined(track))
+        file.write(_serialised(track))
 
 
 def _display_size(width: int, height: int, pixel_aspect: Fraction, is_webm: bool) -> Elements:
@@ -81,12 +81,14 @@ def _hdr(mastering: Mastering) -> Elements:
         # The identifiers of these ten follow that of their parent, in this order.
         values = *mastering.chromaticities, mastering.brightest, mastering.darkest
         numbered = enumerate(values, start=_MASTERING + 1)
-        elements[_MASTERING] = _joined({name: struct.pack(">d", value) for name, value in numbered})
+        elements[_MASTERING] = _serialised(
+            {name: struct.pack(">d", value) for name, value in numbered}
+        )
     return elements
 
 
 def _headers(file: BinaryIO) -> Iterator[tuple[int, int | None]]:
-    """Each element's identifier and size, with the file at its content. A size may be unknown."""
+    """Yield each element's identifier and size, or None, with the file at its content."""
     while (name := _variable_number(file)) and (coded := _variable_number(file)):
         marker = 1 << 7 * len(coded)
         size, start = int.from_bytes(coded) - marker, file.tell()
@@ -98,7 +100,7 @@ def _headers(file: BinaryIO) -> Iterator[tuple[int, int | None]]:
 
 
 def _variable_number(file: BinaryIO) -> bytes:
-    """Its bytes, of which the first has as many leading zeros as there are further ones."""
+    """Read the bytes of a variable-length integer. Its leading zeros count the further bytes."""
     first = file.read(1)
     return first + file.read(8 - first[0].bit_length()) if first.strip(b"\0") else b""
 
@@ -113,7 +115,7 @@ def _parsed(content: bytes) -> Elements:
     return {name: file.read(size) for name, size in _headers(file)}
 
 
-def _joined(elements: Elements) -> bytes:
+def _serialised(elements: Elements) -> bytes:
     return b"".join(
         name.to_bytes((name.bit_length() + 7) // 8)
         + (len(content) | 1 << 7 * _SIZE_BYTES).to_bytes(_SIZE_BYTES)

@@ -33,7 +33,7 @@ class Planes:
 
     @classmethod
     def of(cls, frame: Any, description: Description) -> "Planes":
-        """Views into one of PyAV's frames, whose format is `description.pixels`."""
+        """Return views into one of PyAV's frames, whose format is `description.pixels`."""
         dtype = np.dtype("u1" if description.pixels.bits == 8 else "<u2")
         arrays = []
         for plane in frame.planes:
@@ -57,7 +57,7 @@ class Planes:
         return int(2**self.description.pixels.bits - 1)
 
     def cut(self, region: Window) -> "Planes":
-        """Views of a region, whose corner lies at multiples of `ALIGNMENT`."""
+        """Return views of a region, whose corner must lie at multiples of `ALIGNMENT`."""
         rows, columns = (
             slice(span.start // step, -(-span.stop // step))
             for span, step in zip(region, self._block, strict=True)
@@ -67,7 +67,7 @@ class Planes:
         return Planes(arrays, self.description, None if self.alpha is None else self.alpha[region])
 
     def copy(self) -> "Planes":
-        """With arrays of its own, so that the frame can be let go."""
+        """Copy the arrays, so that the frame can be freed."""
         alpha = None if self.alpha is None else self.alpha.copy()
         return Planes(tuple(array.copy() for array in self.arrays), self.description, alpha)
 
@@ -79,9 +79,9 @@ class Planes:
             self.alpha[...] = other.alpha
 
     def samples(self, damaged: PixelMask | None = None) -> Samples:
-        """(rows, columns, 1 or 3 bands) of grey or RGB, with white at `white`.
+        """Return (rows, columns, 1 or 3 bands) of grey or RGB, with white at `white`.
 
-        A pixel that shares its chroma with a `damaged` one takes that of its sound neighbours.
+        A pixel that shares its chroma with a `damaged` one takes that of its intact neighbours.
         """
         if self.description.is_limited_grey:
             black, step = _grey_scale(self.description)
@@ -123,7 +123,7 @@ class Planes:
             store(self.arrays[band], self.block_means(yuv[..., band]), touched)
 
     def stored_noise(self, sigmas: Array) -> Array:
-        """Sigma in Y, Cb and Cr, of independent noise in R, G and B. Both have their most at 1."""
+        """Convert sigmas of independent noise in R, G and B to Y, Cb and Cr, on a scale of 1."""
         to_yuv = _conversion(self.description)[0] * _YUV_WHITE
         pixels_in_each = np.array([1, prod(self._block), prod(self._block)])
         variances = to_yuv**2 @ sigmas**2 / pixels_in_each
@@ -135,13 +135,13 @@ class Planes:
         return (columns, rows) if self.description.orientation.transposed else (rows, columns)
 
     def spread(self, chroma: Array) -> Array:
-        """(rows, columns): each value of a chroma plane, for each pixel that shares it."""
+        """Repeat each value of a chroma plane for the pixels that share it, as (rows, columns)."""
         rows, columns = self.arrays[0].shape
         pixels = chroma.repeat(self._block[1], 1).repeat(self._block[0], 0)[:rows, :columns]
         return self._by_field(pixels)
 
     def block_means(self, values: Array) -> Array:
-        """The mean of (rows, columns) over the pixels that share each chroma sample."""
+        """Average (rows, columns) over the pixels that share each chroma sample."""
         (down, across), values = self._block, self._by_field(values)
         if values.shape[0] % down or values.shape[1] % across:
             lacking = (0, -values.shape[0] % down), (0, -values.shape[1] % across)
@@ -152,7 +152,7 @@ class Planes:
         return total / (down * across)
 
     def _by_field(self, values: Array) -> Array:
-        """In interlaced 4:2:0, rows 0 and 2 share chroma, as do 1 and 3. This swaps 1 and 2."""
+        """Swap rows 1 and 2 of every four in interlaced 4:2:0, where 0 and 2 share chroma."""
         description = self.description
         if not description.field_order or description.pixels.block[0] != 2:
             return values
@@ -164,26 +164,28 @@ class Planes:
 
 
 def _grey_scale(description: Description) -> tuple[np.float32, np.float32]:
-    """Of grey of limited range: its stored black, and what one step of `samples` adds to that."""
+    """Return the stored black of limited-range grey, and the size of one step of `samples`."""
     to_yuv, offsets = _conversion(description)
     return np.float32(offsets[0]), np.float32(to_yuv[0].sum())
 
 
 def _mend_shared_chroma(planes: list[Array], damaged_share: Array) -> None:
-    """Replace each chroma sample that is partly damaged by the mean of the sound ones beside it."""
+    """Replace each partly damaged chroma sample by the mean of the intact ones beside it."""
     partly = (damaged_share > 0) & (damaged_share < 1)
     if not partly.any():
         return
-    sound = (damaged_share == 0).astype(np.float32)
-    sound_share = scipy.ndimage.uniform_filter(sound, 3)
-    mended = partly & (sound_share > 0.5 / 9)
+    intact = (damaged_share == 0).astype(np.float32)
+    intact_share = scipy.ndimage.uniform_filter(intact, 3)
+    mended = partly & (intact_share > 0.5 / 9)
     for plane in planes:
-        plane[mended] = scipy.ndimage.uniform_filter(plane * sound, 3)[mended] / sound_share[mended]
+        plane[mended] = (
+            scipy.ndimage.uniform_filter(plane * intact, 3)[mended] / intact_share[mended]
+        )
 
 
 @cache
 def _conversion(description: Description) -> tuple[Array, tuple[int, int, int]]:
-    """The matrix from RGB to the stored Y, Cb and Cr, and what is then added to each."""
+    """Return the matrix from RGB to the stored Y, Cb and Cr, and the offset of each."""
     red, blue = LUMA_WEIGHTS.get(description.matrix, LUMA_WEIGHTS[UNSPECIFIED])
     luma = np.array([red, 1 - red - blue, blue])
     towards_blue = (np.array([0, 0, 1]) - luma) / (2 - 2 * blue)

@@ -19,12 +19,12 @@ _LOG_OWNER = threading.RLock()  # FFmpeg has one log for the whole process
 
 
 def is_installed() -> bool:
-    """Whether PyAV is there, without the cost of importing it."""
+    """Return whether PyAV is installed, without the cost of importing it."""
     return find_spec("av") is not None
 
 
-def library(path: Path) -> Any:
-    """The module `av`. If it is absent or too old, the error names the file that needs it."""
+def import_av(path: Path) -> Any:
+    """Import PyAV. If it is absent or too old, the error names the file that needs it."""
     try:
         av = import_module("av")
     except ImportError:
@@ -42,14 +42,14 @@ def _numbers(version: str) -> list[int]:
 
 
 def salvage_command(path: Path) -> str:
-    """FFmpeg's command that decodes what it can of a file, and stores that without loss."""
+    """Return the FFmpeg command that decodes what it can of a file, and stores that losslessly."""
     salvaged = path.with_name(f"{path.stem}_salvaged.mkv")
     words = "ffmpeg", "-i", str(path), "-c:v", "ffv1", "-c:a", "flac", str(salvaged)
     return f"`{shlex.join(words)}`"
 
 
-def damaged(path: Path, cause: str, can_be_salvaged: bool = True) -> InputError:
-    """The error for a video that cannot be read to its end."""
+def damaged_error(path: Path, cause: str, can_be_salvaged: bool = True) -> InputError:
+    """Return the error for a video that cannot be read to its end."""
     way_out = "copy or export it again"
     if can_be_salvaged:
         way_out = f"copy it again, or salvage what is left with {salvage_command(path)}"
@@ -57,9 +57,9 @@ def damaged(path: Path, cause: str, can_be_salvaged: bool = True) -> InputError:
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[Any]:
-    """The container of a file that is to be read."""
-    av = library(path)
+def open_container(path: Path) -> Iterator[Any]:
+    """Open a file for reading, as PyAV's container."""
+    av = import_av(path)
     # From a stream, and with no protocol, so that a playlist in disguise can open nothing else.
     options = {"protocol_whitelist": "none"}
     # A tag may be in any encoding. From version 19, PyAV allows for that, and has no such option.
@@ -67,21 +67,21 @@ def opened(path: Path) -> Iterator[Any]:
     with path.open("rb") as file:
         if file.peek().startswith(ASF_SIGNATURE):  # or damaged packets are skipped in silence
             options["no_resync_search"] = "1"
-        with reading(path, can_be_salvaged=False):
+        with read_errors(path, can_be_salvaged=False):
             container = av.open(file, container_options=options, **lenient)
         with container:
             yield container
 
 
 def main_stream(container: Any) -> Any:
-    """The first video stream that is no cover picture, or None."""
+    """Return the first video stream that is no cover picture, or None."""
     videos = container.streams.video
     return next((s for s in videos if not s.disposition & type(s.disposition).attached_pic), None)
 
 
 @contextmanager
 def ffmpeg_log(level: str) -> Iterator[list[tuple[int, str, str]]]:
-    """What FFmpeg says meanwhile at a level such as "ERROR", as (level, who says it, message)."""
+    """Capture FFmpeg's log at a level such as "ERROR", as (level, source, message)."""
     logging = import_module("av.logging")
     with _LOG_OWNER, logging.Capture(local=False) as log:
         old_level, skips_repeats = logging.get_level(), logging.get_skip_repeated()
@@ -95,15 +95,15 @@ def ffmpeg_log(level: str) -> Iterator[list[tuple[int, str, str]]]:
 
 
 @contextmanager
-def reading(path: Path, can_be_salvaged: bool = True) -> Iterator[None]:
-    """Within it, FFmpeg's errors are blamed on the file."""
+def read_errors(path: Path, can_be_salvaged: bool = True) -> Iterator[None]:
+    """Turn FFmpeg's errors within the block into a message that the file is damaged."""
     try:
         yield
     except MemoryError:
         raise
-    except (library(path).FFmpegError, OSError) as error:
+    except (import_av(path).FFmpegError, OSError) as error:
         cause = getattr(error, "strerror", "") or one_line(error)
-        raise damaged(path, cause, can_be_salvaged) from None
+        raise damaged_error(path, cause, can_be_salvaged) from None
 
 
 class Filters:
@@ -115,7 +115,7 @@ class Filters:
         self._built_for = ""
 
     def __call__(self, frame: Any) -> Any:
-        """The filtered frame, which keeps the side data and the flags of the given one."""
+        """Filter a frame. The result keeps its side data and its flags."""
         if not self._steps:
             return frame
         kind = (

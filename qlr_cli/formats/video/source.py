@@ -14,13 +14,18 @@ from qlr_cli._errors import InputError
 from qlr_cli.formats.limits import check_header
 from qlr_cli.formats.picture import Picture, Storage, quantised, widened
 from qlr_cli.formats.video.description import LUMA_WEIGHTS, UNSPECIFIED, Description
-from qlr_cli.formats.video.length import fault_of_length
+from qlr_cli.formats.video.length import truncation_fault
 from qlr_cli.formats.video.planes import Planes
-from qlr_cli.formats.video.pyav import Filters, damaged, library, main_stream, opened, reading
+from qlr_cli.formats.video.pyav import (
+    Filters,
+    damaged_error,
+    import_av,
+    main_stream,
+    open_container,
+    read_errors,
+)
 from qlr_cli.formats.video.timeline import Timeline
 
-_COMMON = ".mkv", ".mp4", ".mov", ".avi", ".webm", ".m4v", ".mpg", ".mpeg", ".y4m"
-SUFFIXES = *_COMMON, ".ts", ".mts", ".m2ts", ".m2t", ".vob", ".flv", ".wmv", ".3gp", ".mxf", ".dv"
 STREAM_NAMES = {
     "audio": "the sound",
     "subtitle": "the subtitles",
@@ -48,13 +53,13 @@ class Video:
 
     def __init__(self, path: Path) -> None:
         self.path, self._alpha_decoder = path, ""
-        with opened(path) as container, reading(path):
+        with open_container(path) as container, read_errors(path):
             stream = self._checked_stream(container)
             self.timeline = Timeline(path)
             self.count = len(self.timeline.frame_times)  # a few may turn out to hold no frame
             first = next(self._decoded(container), None)
             if first is None:
-                raise damaged(path, "it holds no frame", can_be_salvaged=False)
+                raise damaged_error(path, "it holds no frame", can_be_salvaged=False)
             self.description = Description.of(stream, first)
             self._codec = stream.codec_context.name
             self._other_streams = [s.type for s in container.streams if s.index != stream.index]
@@ -69,8 +74,8 @@ class Video:
         self.first = self.picture_of(Frame(first, Fraction(0), 1 / self.description.rate))
 
     def _checked_stream(self, container: Any) -> Any:
-        if fault := fault_of_length(self.path):
-            raise damaged(self.path, fault)
+        if fault := truncation_fault(self.path):
+            raise damaged_error(self.path, fault)
         stream = main_stream(container)
         if stream is None:
             raise InputError(f"{self.path}: it holds no video stream; give a clip or a picture")
@@ -80,11 +85,11 @@ class Video:
         return stream
 
     def _first_with_alpha(self) -> Any:
-        """Change to the decoder that heeds alpha. A tag may announce it where there is none."""
+        """Change to the decoder that reads alpha, and return the first frame, which may lack it."""
         self._alpha_decoder = _ALPHA_DECODERS[self._codec]
-        if self._alpha_decoder not in library(self.path).codecs_available:
+        if self._alpha_decoder not in import_av(self.path).codecs_available:
             raise InputError(f"{self.path}: this build of PyAV cannot read its alpha; use PyPI's")
-        with opened(self.path) as container, reading(self.path):
+        with open_container(self.path) as container, read_errors(self.path):
             first = next(self._decoded(container))
         pixels = replace(self.description.pixels, alpha=len(first.planes) == 4)
         self.description = replace(self.description, pixels=pixels)
@@ -97,9 +102,9 @@ class Video:
         return rows, columns, bands
 
     def frames(self) -> Iterator[Frame]:
-        """In the order of display, with times that rise."""
+        """Decode the frames in the order of display, with times that rise."""
         size, tick = (self.description.width, self.description.height), self.description.time_base
-        with opened(self.path) as container, reading(self.path):
+        with open_container(self.path) as container, read_errors(self.path):
             previous = None
             for stamp, pixels in _stamped(container, self._decoded(container)):
                 if (pixels.width, pixels.height) != size:
@@ -115,7 +120,7 @@ class Video:
         stream = main_stream(container)
         decoder = stream.codec_context
         if self._alpha_decoder:
-            decoder = library(self.path).CodecContext.create(self._alpha_decoder, "r")
+            decoder = import_av(self.path).CodecContext.create(self._alpha_decoder, "r")
             decoder.color_range = self.description.colour_range
         for packet in chain(self.timeline.packets(container, [stream]), [None]):
             for frame in self.timeline.decode(packet, stream, decoder):
@@ -124,7 +129,7 @@ class Video:
                 yield frame
 
     def picture_of(self, frame: Frame) -> Picture:
-        """As a viewer shows it: upright, in grey or RGB of 8 or 16 bits, with any alpha."""
+        """Return a frame as it is shown: upright, grey or RGB of 8 or 16 bits, with any alpha."""
         description, samples = self.description, self._shown(frame)
         storage = Storage(
             ".mkv",
@@ -149,13 +154,13 @@ class Video:
         return description.orientation.shown(np.atleast_3d(self._to_shown(pixels).to_ndarray()))
 
     def planar(self, frame: Frame) -> Any:
-        """PyAV's frame with the same samples, in the format `description.pixels`."""
+        """Return PyAV's frame with the same samples, in the format `description.pixels`."""
         if frame.pixels.format.name == self.description.pixels.name:
             return frame.pixels
         return self._to_planar(frame.pixels)
 
-    def beside_the_frames(self) -> list[str]:
-        """The names of what the file holds and an array of its frames does not."""
+    def other_contents(self) -> list[str]:
+        """List what the file holds and an array of its frames does not, such as the sound."""
         names = [STREAM_NAMES.get(kind, "other streams") for kind in self._other_streams]
         if self.timeline.has_late_streams:
             names.append(LATE_STREAM)
@@ -165,7 +170,7 @@ class Video:
 
 
 def _stamped(container: Any, frames: Iterator[Any]) -> Iterator[tuple[int | None, Any]]:
-    """Each decoded frame after its timestamp, in the stream's ticks."""
+    """Yield (timestamp, frame) for each decoded frame, with the time in the stream's ticks."""
     if container.format.name != "avi":
         yield from ((frame.pts, frame) for frame in frames)
         return
@@ -178,7 +183,7 @@ def _stamped(container: Any, frames: Iterator[Any]) -> Iterator[tuple[int | None
 
 
 def _time_after(previous: Frame | None, stamp: int | None, tick: Fraction) -> Fraction:
-    """A frame's own time, unless it has none or is out of order."""
+    """Return a frame's time. One that is absent or out of order follows the previous frame's."""
     if previous is None:
         return (stamp or 0) * tick
     if stamp is None:

@@ -13,7 +13,7 @@ from qlr_cli._errors import InputError
 from qlr_cli.formats.video import comparison, matroska
 from qlr_cli.formats.video.description import Description
 from qlr_cli.formats.video.encoding import Encoding, plan_encoding
-from qlr_cli.formats.video.pyav import Filters, library, opened, salvage_command
+from qlr_cli.formats.video.pyav import Filters, import_av, open_container, salvage_command
 from qlr_cli.formats.video.source import Video
 from qlr_cli.formats.video.tracks import Tracks, needs_free_tags
 from qlr_cli.system.files import replacing
@@ -27,7 +27,7 @@ _MOST_THREADS = 8  # each holds frames of its own
 
 
 class VideoWriter:
-    """Takes the frames of one video in the order of display."""
+    """Encodes the frames of one video, which it is given in the order of display."""
 
     def __init__(self, output: Any, encoding: Encoding, threads: int) -> None:
         self._output, self._filters = output, Filters(*encoding.filters)
@@ -49,7 +49,7 @@ class VideoWriter:
         self._times.append(float(time))
         self._mux(self._stream.encode(frame))
 
-    def _follow(self, tracks: Tracks) -> None:
+    def _attach(self, tracks: Tracks) -> None:
         self._tracks = tracks
         self._add_losses(tracks.losses)
         self.conversions += dict.fromkeys(tracks.conversions)
@@ -75,14 +75,14 @@ class VideoWriter:
             self._output.mux(packet)
 
     def _compare(self, draft: Path, source: Video | None) -> str:
-        """Add to `losses` what the finished file lacks. Returns its fault, if it has one."""
+        """Add to `losses` what the finished file lacks, and return its fault, if it has one."""
         try:
             written = Video(draft)
         except InputError:
             return "it could not be read again"
-        self._add_losses(comparison.lost_of_frames(written.description, self._written))
+        self._add_losses(comparison.description_losses(written.description, self._written))
         if not (source and self._tracks):
-            return comparison.fault_of_frames(written, np.array(self._times))
+            return comparison.frame_time_fault(written, np.array(self._times))
         fault, losses = comparison.compare_files(written, source, self._tracks.carried)
         self._add_losses([*self._tracks.losses, *losses])
         return fault
@@ -96,35 +96,35 @@ def writing_video(
     beside: Path | None = None,
     threads: int = 0,
 ) -> Iterator[VideoWriter]:
-    """A sink for frames that `description` describes. The other streams of `beside` are copied.
+    """Open a writer for frames of this description, in the container that the suffix names.
 
-    The suffix names the container. With `threads` at 0 the encoder uses every core. When the block
-    ends, the file is compared with `beside`, all of whose frames it must have. The sink's `losses`
-    may then have grown.
+    `beside` is the source video, whose other streams are copied. When the block ends, the file is
+    compared with it and must have all its frames; the writer's `losses` may then have grown. With
+    `threads` at 0 the encoder uses every core.
     """
     encoding, source = plan_encoding(path, description, crf), Video(beside) if beside else None
-    written, is_matroska = encoding.written, encoding.container in ("matroska", "webm")
+    written, is_matroska = encoding.written, encoding.form.muxer in ("matroska", "webm")
     needs_amending = is_matroska and bool(written.pixel_aspect or written.mastering)
     with replacing(path, binary=True) as stream, ExitStack() as stack:
-        draft, original = Path(stream.name), beside and stack.enter_context(opened(beside))
+        draft, original = Path(stream.name), beside and stack.enter_context(open_container(beside))
         options = _ALL_MUXERS | (_MATROSKA if is_matroska else _mp4_options(original))
-        with _muxer(path, draft, encoding.container, options) as output:
-            with _explaining(path, _other_format(encoding, beside)):
-                sink = VideoWriter(output, encoding, threads)
+        with _open_output(path, draft, encoding.form.muxer, options) as output:
+            with _write_errors(path, _advice_on_format(encoding, beside)):
+                writer = VideoWriter(output, encoding, threads)
                 if source:
-                    sink._follow(Tracks(source, original, output, encoding.container))
+                    writer._attach(Tracks(source, original, output, encoding.form))
                 if needs_amending:
                     tags = output.streams.video[0].metadata
-                    tags["title"] = tags.get("title", "") + matroska.ROOM
+                    tags["title"] = tags.get("title", "") + matroska.TITLE_PADDING
                 output.start_encoding()
-            with _explaining(path, _other_source(beside)):
-                yield sink
-                sink._finish()
+            with _write_errors(path, _advice_on_source(beside)):
+                yield writer
+                writer._finish()
         if needs_amending:
             size = written.width, written.height
             matroska.amend_video_track(draft, size, written.pixel_aspect, written.mastering)
-        if fault := sink._compare(draft, source):
-            raise InputError(f"{path}: not written, as {fault}; {_other_source(beside)}")
+        if fault := writer._compare(draft, source):
+            raise InputError(f"{path}: not written, as {fault}; {_advice_on_source(beside)}")
 
 
 def _mp4_options(source: Any) -> dict[str, str]:
@@ -135,34 +135,34 @@ def _mp4_options(source: Any) -> dict[str, str]:
     }
 
 
-def _other_format(encoding: Encoding, source: Path | None) -> str:
-    """The way out where the header is refused. Lossless Matroska takes whatever the others do."""
+def _advice_on_format(encoding: Encoding, source: Path | None) -> str:
+    """Say what to do if the header is refused. Lossless Matroska takes whatever the others do."""
     if encoding.codec == "ffv1":
-        return _other_source(source)
+        return _advice_on_source(source)
     return "write lossless .mkv, without --crf"
 
 
-def _other_source(source: Path | None) -> str:
+def _advice_on_source(source: Path | None) -> str:
     if source:
         return f"store the source anew with {salvage_command(source)}, and repair that"
     return "write .tif or .npy"
 
 
 @contextmanager
-def _explaining(path: Path, way_out: str) -> Iterator[None]:
-    """Within it, FFmpeg's errors become one line."""
+def _write_errors(path: Path, way_out: str) -> Iterator[None]:
+    """Turn FFmpeg's errors within the block into one line, which ends in `way_out`."""
     try:
         yield
     except (OSError, MemoryError):  # such as a full disk, which the caller reports
         raise
-    except library(path).FFmpegError as error:
+    except import_av(path).FFmpegError as error:
         raise InputError(f"{path}: FFmpeg cannot write it ({error.strerror}); {way_out}") from None
 
 
 @contextmanager
-def _muxer(path: Path, draft: Path, container: str, options: dict[str, str]) -> Iterator[Any]:
-    av = library(path)
-    output = av.open(f"file:{draft}", "w", format=container, container_options=options)
+def _open_output(path: Path, draft: Path, muxer: str, options: dict[str, str]) -> Iterator[Any]:
+    av = import_av(path)
+    output = av.open(f"file:{draft}", "w", format=muxer, container_options=options)
     try:
         yield output
     finally:
@@ -189,6 +189,6 @@ def _add_video_stream(output: Any, encoding: Encoding, threads: int) -> Any:
         context.options["chroma_sample_location"] = written.chroma_siting
     if written.orientation.matrix:
         stream.set_display_matrix(written.orientation.matrix)
-    if encoding.codec == "libx265" and encoding.container != "matroska":
+    if encoding.codec == "libx265" and encoding.form.muxer != "matroska":
         context.codec_tag = "hvc1"  # Apple's players open HEVC under no other tag
     return stream

@@ -1,5 +1,7 @@
-"""The formats that a library decodes whole."""
+"""The bitmap formats that a library decodes whole: Pillow, imageio, netpbmfile or pillow-heif."""
 
+import io
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -11,12 +13,10 @@ from qlr_cli._arrays import Array
 from qlr_cli._errors import InputError
 from qlr_cli.formats import png
 from qlr_cli.formats.limits import check_header, check_still
-from qlr_cli.formats.metadata import orientation_of
-from qlr_cli.formats.picture import Decoded, Metadata, Picture, Storage, widened, widening_in_words
+from qlr_cli.formats.metadata import EXIF_PREFIX, orientation_of
+from qlr_cli.formats.picture import Metadata, Picture, Storage, widened, widening_notice
+from qlr_cli.problem.axes import AxesRule
 
-HEIC_BRANDS = b"heic", b"heix", b"heim", b"heis", b"hevc", b"hevx"
-IMAGEIO_SUFFIXES = ".tga", ".pcx", ".qoi", ".dds"  # all of 8 bits, so nothing is cut
-_PILLOW_FORMATS = ("PNG", "JPEG", "BMP", "WEBP", "GIF", "AVIF")
 _GIF_MILLISECONDS = 100  # Browsers show a frame so long if it states no duration.
 _SRGB_PRIMARIES, _SRGB_TRANSFER, _UNSPECIFIED = 1, 13, 2  # the codes of ITU-T H.273
 
@@ -41,20 +41,20 @@ def _metadata(info: dict[Any, Any]) -> Metadata:
     )
 
 
-def with_pillow(path: Path) -> Decoded:
-    """A PNG, JPEG, BMP, WebP, GIF or AVIF. An animated GIF is a clip."""
+def decode_with_pillow(name: str, path: Path, _rule: AxesRule) -> Picture:
+    """Read a file of the format that Pillow calls `name`. An animated GIF is a clip."""
     Image.preinit()
-    formats = [name for name in _PILLOW_FORMATS if name in Image.OPEN or _has_plugin(name)]
-    with Image.open(path, formats=formats) as file:
+    if name not in Image.OPEN:
+        Image.init()  # which loads all plugins, though this build may still lack the format
+    with Image.open(path, formats=[name] if name in Image.OPEN else []) as file:
         # The further frames of a camera's JPEG are previews and gain maps, not pictures.
         frames = 1 if file.format == "MPO" else getattr(file, "n_frames", 1)
         if file.format == "GIF" and frames > 1:
             check_header(path, file.height, file.width, bands=3, frames=frames)
-            return Decoded(_animation(file, frames))
+            return _animation(file, frames)
         check_header(path, file.height, file.width)
         check_still(path, frames)
-        picture = _still(path, file)
-    return Decoded(picture, orientation_of(picture.metadata))
+        return _still(path, file)
 
 
 def _still(path: Path, file: Image.Image) -> Picture:
@@ -76,16 +76,16 @@ def _still(path: Path, file: Image.Image) -> Picture:
         icc=file.info.get("icc_profile"),
         dpi=(float(dpi[0]), float(dpi[1])) if dpi else None,
         png_colour_chunks=colour_chunks,
-        metadata=metadata,
+        metadata=replace(metadata, orientation=orientation_of(metadata)),
         storage=Storage(lossy=is_lossy),
-        assumed=(widening_in_words(2**bits - 1),) if bits < 8 and file.mode != "P" else (),
+        assumed=(widening_notice(2**bits - 1),) if bits < 8 and file.mode != "P" else (),
         stored=np.array(file)[:, :, None] if file.mode == "P" else None,
         palette=_palette(file) if file.mode == "P" else None,
     )
 
 
 def _palette(file: Image.Image) -> Array:
-    """(entries, 3), or with alpha if any is transparent. It has an entry for each index in use."""
+    """Return the palette as (entries, 3), or with alpha. Each index in use has an entry."""
     count = max(len(file.getpalette() or []) // 3, int(np.asarray(file).max()) + 1)
     entries = file.crop((0, 0, count, 1))  # which has the file's palette and transparency
     entries.putdata(range(count))
@@ -109,33 +109,28 @@ def _animation(file: Image.Image, count: int) -> Picture:
     )
 
 
-def _has_plugin(name: str) -> bool:
-    Image.init()
-    return name in Image.OPEN
-
-
 def _plain_mode(file: Image.Image) -> str:
-    """Pillow's name for grey, RGB or CMYK, with any alpha. A palette of greys is grey."""
+    """Return Pillow's name for grey, RGB or CMYK, with any alpha. A palette of greys is grey."""
     mode = {"1": "L", "L": "L", "CMYK": "CMYK"}.get(file.mode, "RGB")
     if file.mode == "P" and not np.ptp(np.reshape(file.getpalette() or [], (-1, 3)), axis=1).any():
         mode = "L"
     return mode + "A" if file.has_transparency_data else mode
 
 
-def with_imageio(path: Path) -> Decoded:
-    """The first picture of a file with one of `IMAGEIO_SUFFIXES`."""
+def decode_with_imageio(path: Path, _rule: AxesRule) -> Picture:
+    """Read the first picture of a file. Its format must be of 8 bits, or Pillow would cut it."""
     from imageio import v3
 
     with v3.imopen(path, "r", plugin="pillow") as file:
         check_header(path, *file.properties(index=0).shape)
         samples, has_palette = np.array(file.read(index=0)), file.metadata(index=0)["mode"] == "P"
     if samples.dtype == bool:
-        return Decoded(_split_alpha(widened(samples, 1), assumed=(widening_in_words(1),)))
-    return Decoded(_split_alpha(samples, storage=Storage(had_palette=has_palette)))
+        return _split_alpha(widened(samples, 1), assumed=(widening_notice(1),))
+    return _split_alpha(samples, storage=Storage(had_palette=has_palette))
 
 
-def netpbm(path: Path) -> Decoded:
-    """A PBM, PGM, PPM or PAM, stretched to 8 or 16 bits if its white is unusual."""
+def decode_netpbm(path: Path, _rule: AxesRule) -> Picture:
+    """Read a PBM, PGM, PPM or PAM. An unusual white is stretched to 8 or 16 bits."""
     from netpbmfile import NetpbmFile
 
     with NetpbmFile(path) as file:
@@ -148,12 +143,12 @@ def netpbm(path: Path) -> Decoded:
     picture = _split_alpha(widened(samples, white))
     if white not in (255, 65535):
         picture.stored = samples if white > 1 else None
-        picture.assumed = (widening_in_words(white),)
-    return Decoded(picture)
+        picture.assumed = (widening_notice(white),)
+    return picture
 
 
 def _colour_description(info: dict[str, Any]) -> dict[bytes, bytes]:
-    """HEIC's nclx as PNG's cICP, unless a profile says it, or it is sRGB or unspecified."""
+    """Return HEIC's nclx as PNG's cICP chunk, unless there is a profile or it is plain sRGB."""
     nclx = info.get("nclx_profile") or {}
     primaries = nclx.get("color_primaries", _UNSPECIFIED)
     transfer = nclx.get("transfer_characteristics", _UNSPECIFIED)
@@ -164,8 +159,8 @@ def _colour_description(info: dict[str, Any]) -> dict[bytes, bytes]:
     return {b"cICP": bytes([primaries, transfer, 0, 1])}  # decoded to RGB of full range
 
 
-def heic(path: Path) -> Decoded:
-    """The main picture of a HEIC file, at its own depth."""
+def decode_heic(path: Path, _rule: AxesRule) -> Picture:
+    """Read the main picture of a HEIC file, at its own depth."""
     try:
         from pillow_heif import open_heif
     except ImportError:
@@ -185,4 +180,21 @@ def heic(path: Path) -> Decoded:
     )
     if len(file) > 1:
         picture.assumed = (f"of its {len(file)} pictures, the main one is taken",)
-    return Decoded(picture)  # The decoder has turned it, whatever its EXIF says.
+    return picture  # The decoder has turned it, whatever its EXIF says.
+
+
+def encode_with_pillow(name: str, picture: Picture, **options: Any) -> bytes:
+    """Return an 8-bit picture as a file of the format that Pillow calls `name`."""
+    samples, metadata = picture.colour_and_alpha(), picture.metadata
+    samples = samples[..., 0] if samples.shape[2] == 1 else samples
+    if picture.palette is not None:
+        image = png.indexed_image(samples, picture.palette)
+    elif picture.bands == "cmyk":
+        image = Image.frombytes("CMYK", samples.shape[1::-1], samples.tobytes())
+    else:
+        image = Image.fromarray(samples)
+    exif = metadata.exif and EXIF_PREFIX + metadata.exif
+    details = {"icc_profile": picture.icc, "dpi": picture.dpi, "exif": exif, "xmp": metadata.xmp}
+    out = io.BytesIO()
+    image.save(out, name, **options, **{key: value for key, value in details.items() if value})
+    return out.getvalue()
