@@ -150,7 +150,7 @@ class Cell:
     def key(self) -> str:
         """Changes with the inputs. `checking` sees to what shows only once a method has run."""
         variant = self.variant
-        params = variant.acting_params(self.case.damage.levels.corruptions)
+        params = variant.keyed_params(self.case.damage.levels.corruptions)
         parts: list[object] = [self.case.key, variant.fingerprint, params, self.backend]
         subject = self.case.subject
         if variant.clip_version and (subject.frames or subject.shape[2] > PICTURE_BANDS):

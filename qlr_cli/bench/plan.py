@@ -110,9 +110,15 @@ def make_plan(
     masks = Masks(experiment, samples[0], notices.setdefault)
     damages = [replace(m, levels=levels) for m in masks.damages for levels in experiment.levels()]
     plan = Plan(resolved, variants, damages, scores)
+    as_set = [
+        method.given(method.configure(variant.params))
+        for source, method in zip(sources, methods, strict=True)
+        for variant in variants
+        if variant.source == source
+    ]
     for sample in samples:
         try:
-            plan.subjects.append(read_subject(sample, resolved, masks, methods, notices.setdefault))
+            plan.subjects.append(read_subject(sample, resolved, masks, as_set, notices.setdefault))
         except PairError:
             raise
         except InputError as error:

@@ -32,16 +32,22 @@ class Variant:
     inexact_version: int
     models: tuple[Corruption, ...]
     only_with: dict[str, Corruption]  # the parameters that act under one corruption alone
+    implied: dict[str, Any]  # the values that go without saying in a key
 
     @property
     def key(self) -> str:
         """The same for all cells of this method and these parameters, in any run."""
-        return key_of(self.fingerprint, self.acting_params(()))
+        return key_of(self.fingerprint, self.keyed_params(()))
 
     def acting_params(self, present: Collection[Corruption]) -> dict[str, Any]:
         """The parameters that have an effect on a problem with these corruptions."""
         idle = _idle(self.only_with, present)
         return {name: value for name, value in self.params.items() if name not in idle}
+
+    def keyed_params(self, present: Collection[Corruption]) -> dict[str, Any]:
+        """Those of them that enter the key of a cell."""
+        acting = self.acting_params(present).items()
+        return {name: value for name, value in acting if (name, value) not in self.implied.items()}
 
 
 # The damaged picture of a pair, scored like a method's result.
@@ -56,6 +62,7 @@ INPUT = Variant(
     inexact_version=0,
     models=("noise", "outliers"),
     only_with={},
+    implied={},
 )
 
 
@@ -73,13 +80,14 @@ def expand(
 ) -> list[Variant]:
     """Every combination of the grid's values, each headed by the title and those that vary.
 
-    A parameter for a corruption that is not `present` in the run is left out, unless it was set.
+    Unless it was set, a parameter is left out if it is implied, or is for a corruption that is not
+    `present` in the run.
     """
     method, fingerprint, *_ = plugins.load(source)
     name = name or method.name
     title = title or (method.label if source.kind == "built in" else name)
-    only_with = method.parameters.only_with()
-    left_out = _idle(only_with, present) - set(grid)
+    only_with, implied = method.parameters.only_with(), method.parameters.implied()
+    left_out = (_idle(only_with, present) | set(implied)) - set(grid)
     settled = []
     for values in product(*grid.values()):
         params = method.configure(dict(zip(grid, values, strict=True)), preset).by_name()
@@ -100,6 +108,7 @@ def expand(
             inexact_version=method.inexact_version,
             models=method.models,
             only_with=only_with,
+            implied=implied,
         )
     return list(variants.values())
 

@@ -36,7 +36,7 @@ class Solver:
         # The problem may take over the picture's own samples, and blanks the unknown ones.
         kept = [_kept_samples(layer, piece) for piece in wanted]
         problem = self._problem(layer, pieces, len(wanted) == len(self._plan.marks))
-        admit(layer.choice.method, problem)
+        admit(layer.choice.method.given(layer.choice.parameters), problem)
         self._notices.start()
         context = replace(
             context,
