@@ -72,7 +72,7 @@ clips: $(VENV)/.developing  ## Do the same on clips
 noise: $(VENV)/.developing  ## Measure the removal of noise and outliers
 	$(INSTALL) --group rivals
 	$(BIN)/python -m benchmarks.noise
-	$(BIN)/python -m benchmarks.cleaning
+	$(BIN)/python -m benchmarks.denoising
 	$(BIN)/python -m benchmarks.cameras
 
 video: $(VENV)/.developing  ## Measure the removal of logos, and the cost of long videos

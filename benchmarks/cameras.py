@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from benchmarks.cleaning import PAGE, cleaned, crops, psnr
 from benchmarks.common import RESULTS, SPEED_PAGE, keep, publish, record, run_parts
+from benchmarks.denoising import PAGE, crops, denoised, psnr
 from qlr_cli._arrays import Array
 from qlr_cli.data.datasets import find_samples
 from qlr_cli.system.machine import blas_threads
@@ -53,7 +53,7 @@ def cameras() -> None:
     scores = scores.rename(columns={"psnr": name})
     for image, (noisy, truth) in _pairs("cc15").items():
         scores.loc[image, "Input"] = psnr(truth, noisy)
-        scores.loc[image, "`auto`"] = psnr(truth, cleaned(noisy, noise="auto"))
+        scores.loc[image, "`auto`"] = psnr(truth, denoised(noisy, noise="auto"))
     keep("cc15-by-image", [["image", *scores], *scores.round(3).itertuples()])
     least_gains = scores.sub(scores["Input"], axis=0).min()
     rows = [
@@ -71,8 +71,8 @@ def photons() -> None:
         for truth in crops()[::3]:
             counts = rng.poisson(peak / 255 * truth) + rng.normal(0, _READ_NOISE, truth.shape)
             stored = np.rint(_GAIN * counts + _BLACK).astype(np.uint16)
-            blind = (cleaned(stored, noise="auto", white=None) - float(_BLACK)) / _GAIN
-            even = cleaned(2 * np.sqrt(np.maximum(counts + 3 / 8 + _READ_NOISE**2, 0)), noise=1)
+            blind = (denoised(stored, noise="auto", white=None) - float(_BLACK)) / _GAIN
+            even = denoised(2 * np.sqrt(np.maximum(counts + 3 / 8 + _READ_NOISE**2, 0)), noise=1)
             told = (even / 2) ** 2 - 1 / 8 - _READ_NOISE**2
             scores.append([psnr(truth, 255 / peak * each) for each in (counts, told, blind)])
         rows.append([peak, *(f"{mean:.2f}" for mean in np.mean(scores, axis=0))])
@@ -85,7 +85,7 @@ def clean() -> None:
     for sample in find_samples("kodak24", print):
         image = sample.load()
         # One that does not change counts as if each sample had only been rounded anew.
-        error = max(np.mean((cleaned(image, noise="auto") - image.astype(float)) ** 2), 1 / 12)
+        error = max(np.mean((denoised(image, noise="auto") - image.astype(float)) ** 2), 1 / 12)
         scores.append(10 * np.log10(255**2 / error))
     row = ["`--noise auto`", f"{np.mean(scores):.1f}", f"{min(scores):.1f}"]
     publish(PAGE, "clean", ["Clean `kodak24`", "PSNR against the input", "Worst image"], [row])
@@ -105,7 +105,7 @@ def speed() -> None:
     image = np.ascontiguousarray(_pairs("cameras-tuning")["Canon5D2_toy"][0])
     cv2.setNumThreads(1)
     with blas_threads(1):
-        own = _processor_seconds(partial(cleaned, noise="auto"), image)
+        own = _processor_seconds(partial(denoised, noise="auto"), image)
         other = _processor_seconds(partial(cv2.fastNlMeansDenoisingColored, h=3), image)
     row = ["5 MP from a camera", f"{other:.1f}", f"{own:.1f}", f"{own / other:.1f}"]
     publish(SPEED_PAGE, "camera-speed", ["Picture", "OpenCV's NL-means", "`auto`", "Ratio"], [row])

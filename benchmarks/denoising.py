@@ -122,7 +122,7 @@ def speed() -> None:
             other = np.mean([seconds(partial(theirs, image), 2) for image in inputs])
         rows.append([name, rival, f"{other:.2f}", f"{own:.2f}", f"{own / other:.2f}"])
     header = "Damage", "Rival", "Its seconds", "Nonlocal", "Ratio"
-    publish(SPEED_PAGE, "cleaning-speed", header, rows)
+    publish(SPEED_PAGE, "denoising-speed", header, rows)
 
 
 def memory() -> None:
@@ -132,7 +132,7 @@ def memory() -> None:
         Image.fromarray(_as_bytes(_damaged(mosaic(), 15, 0.1))).save(path, compress_level=1)
         usage = qlr("complete", path, "--noise", 15, "--outliers", 0.1, "--jobs", 2)
     row = ["12 MP, sigma 15 and 10% outliers", f"{usage.wall:.0f}", f"{usage.peak_mib:.0f}"]
-    publish(SPEED_PAGE, "cleaning-memory", ["Picture", "Seconds", "Peak (MiB)"], [row])
+    publish(SPEED_PAGE, "denoising-memory", ["Picture", "Seconds", "Peak (MiB)"], [row])
 
 
 def picture() -> None:
@@ -140,7 +140,7 @@ def picture() -> None:
     face = demo_image()[:200, 30:230]
     noisy, spoiled = _as_bytes(_damaged(face, 25, 0)), _as_bytes(_damaged(face, 0, 0.1))
     panels = noisy, denoised(noisy, noise="auto"), spoiled, denoised(spoiled, outliers="auto")
-    save_strip("cleaning.png", panels)
+    save_strip("denoising.png", panels)
 
 
 if __name__ == "__main__":
