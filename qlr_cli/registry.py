@@ -27,7 +27,7 @@ TENSOR = _load("tensor", "halrtc", "tnn", "t-ctv")
 OPTIONAL = _load("classical", "telea", "fsr-fast")
 _OTHERS = (
     *_load("tensor", "lrc-qt"),
-    *_load("matrix", "rqmc"),
+    *_load("matrix", "rqmc", "qnmf"),
     *_load("classical", "biharmonic", "nearest", "median", "nl-means"),
     NONLOCAL,
     TEXTURED,

@@ -39,6 +39,17 @@ def log_threshold(sigma: Array, weight: float, epsilon: float) -> Array:
     return np.where(cost_over_zero < 0, root, 0.0)
 
 
+def nuclear_minus_frobenius(sigma: Array, weight: float | Array, alpha: float) -> Array:
+    """QNMF's step for the penalty |X|_* - alpha |X|_F, on the last axis, as its authors code it.
+
+    With h = sqrt(weight), values over 2 h are lowered by h, and then stretched together by alpha h.
+    """
+    h = np.sqrt(weight)
+    lowered = np.where(sigma > 2 * h, sigma - h, 0.0)
+    length = np.maximum(np.linalg.norm(lowered, axis=-1, keepdims=True), 1e-30)
+    return np.minimum(sigma, lowered + alpha * h * (lowered / length))
+
+
 def laplace_slope(sigma: Array, gamma: float) -> Array:
     """The derivative of 1 - exp(-sigma / gamma)."""
     return np.exp(-sigma / gamma) / gamma

@@ -21,24 +21,28 @@ def converting(watch: Watch | None, convert: Callable[[Array], Array]) -> Watch 
     return watch and (lambda estimate, **part: watch(lambda: convert(estimate()), **part))
 
 
-def size_refusal(name: str, problem: Problem) -> str:
+def size_refusal(name: str, problem: Problem, is_stacked: bool = False) -> str:
     """Why the problem is too large for the method of this name, or else an empty text."""
     rows, columns, *others = problem.samples.shape
-    sizes = min(rows, columns) / _MOST_DECOMPOSED_SIDE, rows * columns / _MOST_DECOMPOSED_PIXELS
+    height = rows * others[0] if is_stacked else rows
+    sizes = min(height, columns) / _MOST_DECOMPOSED_SIDE, rows * columns / _MOST_DECOMPOSED_PIXELS
     if max(*sizes, problem.samples.size / _MOST_DECOMPOSED_SAMPLES) <= 1:
         return ""
     return (
         f"{'x'.join(map(str, [columns, rows, *others]))} is too large for {name}, which "
         f"decomposes the whole picture (at most {_MOST_DECOMPOSED_SIDE} pixels on the shorter "
-        f"side, {_MOST_DECOMPOSED_PIXELS // 10**6} megapixels "
+        f"side{' of the stacked bands' if is_stacked else ''}, "
+        f"{_MOST_DECOMPOSED_PIXELS // 10**6} megapixels "
         f"and {_MOST_DECOMPOSED_SAMPLES // 10**6} million samples)"
     )
 
 
-def quaternion_refusal(name: str, problem: Problem) -> str:
+def quaternion_refusal(name: str, problem: Problem, unless: str = "") -> str:
     """The same for a quaternion method, which also takes no more than four bands."""
     if (bands := problem.samples.shape[2]) > 4:
-        return f"{name} holds a pixel in one quaternion, so it takes 4 bands and not {bands}"
+        return (
+            f"{name} holds a pixel in one quaternion, so it takes 4 bands and not {bands}{unless}"
+        )
     return size_refusal(name, problem)
 
 

@@ -10,7 +10,7 @@ from qlr_cli.linalg import BACKENDS
 from qlr_cli.linalg.quaternion import frobenius
 from qlr_cli.methods.base import Context
 from qlr_cli.methods.matrix import bilinear, lrmf, lrqa2, qlnf, tnnr, tqlna, wnnm
-from qlr_cli.methods.matrix.whole_image import MatrixProblem
+from qlr_cli.methods.matrix.algebra import MatrixProblem
 from qlr_cli.registry import METHODS, OPTIONAL, PAPER, TENSOR
 
 OURS = [name for name, method in METHODS.items() if method not in OPTIONAL]

@@ -10,7 +10,7 @@ from skimage.restoration import denoise_nl_means
 from qlr_cli.linalg.quaternion import frobenius
 from qlr_cli.methods.base import Context
 from qlr_cli.methods.matrix import rqmc
-from qlr_cli.methods.matrix.whole_image import MatrixProblem
+from qlr_cli.methods.matrix.algebra import MatrixProblem
 from qlr_cli.problem import Problem, unmarked
 from qlr_cli.problem.data_term import DataTerm
 from qlr_cli.registry import METHODS, SETS

@@ -8,7 +8,7 @@ from qlr_cli.linalg import Split, reference
 from qlr_cli.linalg.penalties import log_norm, log_root, nuclear_norm, soft_threshold
 from qlr_cli.linalg.quaternion import conjugate_transpose, frobenius, matmul
 from qlr_cli.methods.matrix import bilinear, log_factors, lrqa2, qdnn, shrinkage
-from qlr_cli.methods.matrix.whole_image import MatrixProblem
+from qlr_cli.methods.matrix.algebra import MatrixProblem
 
 
 @pytest.fixture(params=[1, 4], ids=["real", "quaternion"])

@@ -21,7 +21,7 @@ from qlr_cli.linalg.penalties import soft_threshold
 from qlr_cli.linalg.qsvd import qsvd
 from qlr_cli.linalg.quaternion import conjugate_transpose, frobenius, matmul
 from qlr_cli.methods.base import Result
-from qlr_cli.methods.matrix.whole_image import (
+from qlr_cli.methods.matrix.algebra import (
     PAPER_PEAK,
     MatrixProblem,
 )

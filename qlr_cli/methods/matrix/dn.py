@@ -8,12 +8,12 @@ The least value of the penalty over all factors of X is the sum of sigma_i(X)^(1
 from dataclasses import dataclass
 
 from qlr_cli.methods.credit import UNCHECKED, bibtex_entry
+from qlr_cli.methods.matrix.algebra import algebra_parameter, matrix_method
 from qlr_cli.methods.matrix.bilinear import (
     LAMBDA,
     BilinearParameters,
     solve_double_nuclear,
 )
-from qlr_cli.methods.matrix.whole_image import real_method
 from qlr_cli.methods.parameters import parameter
 
 
@@ -22,9 +22,10 @@ class DnParameters(BilinearParameters):
     """The rank stays as it is set."""
 
     lambda_: float = parameter(0.7, LAMBDA)
+    algebra: str = algebra_parameter("channels")
 
 
-DN = real_method(
+DN = matrix_method(
     "d-n",
     "nuclear norms of two factors, per channel",
     solve_double_nuclear,

@@ -8,6 +8,7 @@ The least value of the penalty over all factors of X is the sum of sigma_i(X)^(2
 from dataclasses import dataclass
 
 from qlr_cli.methods.credit import UNCHECKED
+from qlr_cli.methods.matrix.algebra import algebra_parameter, matrix_method
 from qlr_cli.methods.matrix.bilinear import (
     LAMBDA,
     MU0,
@@ -15,7 +16,6 @@ from qlr_cli.methods.matrix.bilinear import (
     solve_frobenius_nuclear,
 )
 from qlr_cli.methods.matrix.dn import DN
-from qlr_cli.methods.matrix.whole_image import real_method
 from qlr_cli.methods.parameters import parameter
 
 
@@ -25,9 +25,10 @@ class FnParameters(BilinearParameters):
 
     lambda_: float = parameter(0.4, LAMBDA)
     mu0: float = parameter(1e-2, MU0, least=1e-12)
+    algebra: str = algebra_parameter("channels")
 
 
-FN = real_method(
+FN = matrix_method(
     "f-n",
     "Frobenius and nuclear norms of two factors, per channel",
     solve_frobenius_nuclear,

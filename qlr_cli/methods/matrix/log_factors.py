@@ -15,7 +15,7 @@ from qlr_cli._arrays import Array, Matrix
 from qlr_cli.linalg.penalties import qlsvt
 from qlr_cli.linalg.quaternion import conjugate_transpose, frobenius
 from qlr_cli.methods.base import Result
-from qlr_cli.methods.matrix.whole_image import (
+from qlr_cli.methods.matrix.algebra import (
     PAPER_SIDE,
     MatrixProblem,
 )

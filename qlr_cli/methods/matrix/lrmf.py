@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from qlr_cli._arrays import Array, Matrix
+from qlr_cli.linalg import Backend
 from qlr_cli.methods.base import Result
 from qlr_cli.methods.credit import NO_WORSE, bibtex_entry
+from qlr_cli.methods.matrix.algebra import MatrixProblem, algebra_parameter, matrix_method
 from qlr_cli.methods.matrix.log_factors import alternate, fista_weights
-from qlr_cli.methods.matrix.whole_image import MatrixProblem, real_method
 from qlr_cli.methods.parameters import Parameters, parameter
 
 
@@ -27,25 +28,35 @@ class LrmfParameters(Parameters):
     eta: float = parameter(0.0, "share of the Lipschitz bound used; 0 follows the mask", least=0)
     tol: float = parameter(1e-3, "mean relative change of the factors at which to stop")
     max_iter: int = parameter(500, "steps")
+    algebra: str = algebra_parameter("channels")
+
+
+def _principal_squares(factor: Matrix, backend: Backend) -> tuple[float, Array]:
+    """Of a factor U S V^H: the largest entry of S^2, and the squared moduli of U S."""
+    if len(factor) == 1:
+        squares, directions = np.linalg.eigh(factor[0].T @ factor[0])
+        return float(squares[-1]), (factor[0] @ directions) ** 2
+    u, sigma, _ = backend.qsvd(factor, factor.shape[2], 0)
+    return float(sigma[0]) ** 2, np.sum(u**2, axis=0) * (sigma**2).astype(u.dtype)
 
 
 def solve(problem: MatrixProblem, p: LrmfParameters) -> Result:
-    """The product U V^T, with steps bounded by the spectral norm, and damped extrapolation."""
+    """The product U V^H, with steps bounded by the spectral norm, and damped extrapolation."""
 
     def curvature(other: Matrix, known: Array) -> float:
-        squares, directions = np.linalg.eigh(other[0].T @ other[0])
-        bound = max(float(squares[-1]), 1e-6)
+        top, squares = _principal_squares(other, problem.backend)
+        bound = max(top, 1e-6)
         if p.eta:
             return p.eta * bound
         # Twice the rate serves scattered loss. A row that sees more than that needs a shorter step.
-        steepest = float((known @ (other[0] @ directions) ** 2).max())
+        steepest = float((known @ squares).max())
         return min(bound, max(twice_the_rate * bound, 1.25 * steepest))
 
     twice_the_rate = 2 * float(problem.known.mean())
     return alternate(problem, p, curvature, fista_weights(3), damped=True)
 
 
-LRMF = real_method(
+LRMF = matrix_method(
     "lrmf",
     "log norms of two thin factors, per channel",
     solve,

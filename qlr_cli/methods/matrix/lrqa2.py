@@ -14,8 +14,8 @@ from qlr_cli._arrays import Array
 from qlr_cli.linalg.penalties import laplace_slope, soft_threshold
 from qlr_cli.methods.base import Result
 from qlr_cli.methods.credit import UNCHECKED, bibtex_entry
+from qlr_cli.methods.matrix.algebra import MatrixProblem, algebra_parameter, matrix_method
 from qlr_cli.methods.matrix.shrinkage import Schedule, admm
-from qlr_cli.methods.matrix.whole_image import MatrixProblem, quaternion_method
 from qlr_cli.methods.parameters import Parameters, parameter
 
 
@@ -29,6 +29,7 @@ class LrqaParameters(Parameters):
     beta_max: float = parameter(1e7, "largest penalty")
     tol: float = parameter(1e-3, "relative change and gap at which to stop")
     max_iter: int = parameter(500, "steps")
+    algebra: str = algebra_parameter("quaternion")
 
 
 class TangentShrink:
@@ -50,7 +51,7 @@ def solve(problem: MatrixProblem, p: LrqaParameters) -> Result:
     return admm(problem, TangentShrink(p.gamma), schedule, np.zeros_like(problem.observed))
 
 
-LRQA2 = quaternion_method(
+LRQA2 = matrix_method(
     "lrqa-2",
     "Laplace penalty on the quaternion matrix",
     solve,

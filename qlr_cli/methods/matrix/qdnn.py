@@ -8,12 +8,12 @@ The least value of the penalty over all factors of X is the sum of sigma_i(X)^(1
 from dataclasses import dataclass
 
 from qlr_cli.methods.credit import UNCHECKED, bibtex_entry
+from qlr_cli.methods.matrix.algebra import algebra_parameter, matrix_method
 from qlr_cli.methods.matrix.bilinear import (
     LAMBDA,
     RankCuttingParameters,
     solve_double_nuclear,
 )
-from qlr_cli.methods.matrix.whole_image import quaternion_method
 from qlr_cli.methods.parameters import parameter
 
 
@@ -22,9 +22,10 @@ class QdnnParameters(RankCuttingParameters):
     """The rank is lowered at a gap in the spectrum."""
 
     lambda_: float = parameter(1.2, LAMBDA)
+    algebra: str = algebra_parameter("quaternion")
 
 
-QDNN = quaternion_method(
+QDNN = matrix_method(
     "q-dnn",
     "nuclear norms of two quaternion factors",
     solve_double_nuclear,

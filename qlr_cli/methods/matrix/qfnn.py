@@ -8,13 +8,13 @@ The least value of the penalty over all factors of X is the sum of sigma_i(X)^(2
 from dataclasses import dataclass
 
 from qlr_cli.methods.credit import UNCHECKED
+from qlr_cli.methods.matrix.algebra import algebra_parameter, matrix_method
 from qlr_cli.methods.matrix.bilinear import (
     LAMBDA,
     RankCuttingParameters,
     solve_frobenius_nuclear,
 )
 from qlr_cli.methods.matrix.qdnn import QDNN
-from qlr_cli.methods.matrix.whole_image import quaternion_method
 from qlr_cli.methods.parameters import parameter
 
 
@@ -23,9 +23,10 @@ class QfnnParameters(RankCuttingParameters):
     """The weight is lighter than Q-DNN's."""
 
     lambda_: float = parameter(0.7, LAMBDA)
+    algebra: str = algebra_parameter("quaternion")
 
 
-QFNN = quaternion_method(
+QFNN = matrix_method(
     "q-fnn",
     "Frobenius and nuclear norms of two quaternion factors",
     solve_frobenius_nuclear,

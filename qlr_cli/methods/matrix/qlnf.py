@@ -11,8 +11,8 @@ from qlr_cli._arrays import Array, Matrix
 from qlr_cli.linalg.quaternion import frobenius
 from qlr_cli.methods.base import Result
 from qlr_cli.methods.credit import UNCHECKED, YANG_MIAO_KOU
+from qlr_cli.methods.matrix.algebra import MatrixProblem, algebra_parameter, matrix_method
 from qlr_cli.methods.matrix.log_factors import alternate, fista_weights
-from qlr_cli.methods.matrix.whole_image import MatrixProblem, quaternion_method
 from qlr_cli.methods.parameters import Parameters, parameter
 
 
@@ -26,6 +26,7 @@ class QlnfParameters(Parameters):
     mu_min: float = parameter(5e-3, "floor under the squared norm that sets the step")
     tol: float = parameter(1e-3, "mean relative change of the factors at which to stop")
     max_iter: int = parameter(1000, "steps")
+    algebra: str = algebra_parameter("quaternion")
 
 
 def solve(problem: MatrixProblem, p: QlnfParameters) -> Result:
@@ -37,7 +38,7 @@ def solve(problem: MatrixProblem, p: QlnfParameters) -> Result:
     return alternate(problem, p, curvature, fista_weights(1), damped=False)
 
 
-QLNF = quaternion_method(
+QLNF = matrix_method(
     "qlnf",
     "log norms of two thin quaternion factors",
     solve,

@@ -17,7 +17,7 @@ from qlr_cli.linalg.penalties import log_threshold, soft_threshold
 from qlr_cli.linalg.quaternion import frobenius
 from qlr_cli.methods.base import Result
 from qlr_cli.methods.credit import UNCHECKED, bibtex_entry
-from qlr_cli.methods.matrix.whole_image import MatrixProblem, quaternion_method
+from qlr_cli.methods.matrix.algebra import MatrixProblem, algebra_parameter, matrix_method
 from qlr_cli.methods.parameters import Parameters, parameter
 
 _BETA_MAX = 1e7
@@ -34,6 +34,7 @@ class RqmcParameters(Parameters):
     rho: float = parameter(1.15, "growth of the penalty per step", least=1)
     tol: float = parameter(1e-4, "relative change and gap at which to stop")
     max_iter: int = parameter(500, "steps")
+    algebra: str = algebra_parameter("quaternion")
 
 
 def _shrunk(sigma: Array, beta: float, p: RqmcParameters) -> Array:
@@ -68,7 +69,7 @@ def solve(problem: MatrixProblem, p: RqmcParameters) -> Result:
     return Result(h, history, converged=False)
 
 
-RQMC = quaternion_method(
+RQMC = matrix_method(
     "rqmc",
     "robust completion of the quaternion matrix, for outliers",
     solve,

@@ -1,11 +1,11 @@
-"""The scheme of TNNR, TQLNA, WNNM and LRQA-2: shrink singular values inside an ADMM loop.
+"""The scheme of TNNR, TQLNA, WNNM, LRQA-2 and QNMF: shrink singular values inside an ADMM loop.
 
     min p(X) - Re <P, H>   subject to   X = H,   H = M on the observed entries
 
 The methods differ in the penalty p, and in whether a pull P spares the largest singular values.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol
 
@@ -15,7 +15,7 @@ from qlr_cli._arrays import Array, Matrix
 from qlr_cli.linalg import Split
 from qlr_cli.linalg.quaternion import frobenius
 from qlr_cli.methods.base import Result
-from qlr_cli.methods.matrix.whole_image import MatrixProblem
+from qlr_cli.methods.matrix.algebra import MatrixProblem
 
 
 class Shrink(Protocol):
@@ -69,6 +69,16 @@ def admm(
         if checkpoint.state is None and history[-1] < checkpoint.below:
             checkpoint.state = split, beta
     return Result(split.h, history, converged=False)
+
+
+def inexact_alm(problem: MatrixProblem, shrink: Shrink, schedule: Schedule) -> Result:
+    """The loop of WNNM's authors, which is `admm` with the multiplier's sign turned.
+
+    The schedule's penalties are in units of 1 / the top singular value of M.
+    """
+    top = float(problem.backend.singular_values(problem.observed)[0]) or 1.0
+    scaled = replace(schedule, beta0=schedule.beta0 / top, beta_max=schedule.beta_max / top)
+    return admm(problem, shrink, scaled, multiplier=-problem.observed / top)
 
 
 def leading_pull(problem: MatrixProblem, x: Matrix, r: int) -> Matrix:

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from qlr_cli.linalg.penalties import soft_threshold
 from qlr_cli.methods.base import Result
 from qlr_cli.methods.credit import AGREES_WITH_PUBLIC_CODE, bibtex_entry
+from qlr_cli.methods.matrix.algebra import MatrixProblem, algebra_parameter, matrix_method
 from qlr_cli.methods.matrix.shrinkage import Passes, Schedule, two_step
-from qlr_cli.methods.matrix.whole_image import MatrixProblem, real_method
 from qlr_cli.methods.parameters import Parameters, parameter
 
 _IDLE_PULL = 100.0  # tolerances; the pass that this saves moves the PSNR by about 0.001 dB
@@ -27,6 +27,7 @@ class TnnrParameters(Parameters):
     outer_tol: float = parameter(3e-4, "relative change between passes at which to stop")
     max_iter: int = parameter(200, "ADMM steps per pass")
     max_outer: int = parameter(100, "passes")
+    algebra: str = algebra_parameter("channels")
 
 
 def solve(problem: MatrixProblem, p: TnnrParameters) -> Result:
@@ -39,7 +40,7 @@ def solve(problem: MatrixProblem, p: TnnrParameters) -> Result:
     )
 
 
-TNNR = real_method(
+TNNR = matrix_method(
     "tnnr",
     "truncated nuclear norm, per channel",
     solve,

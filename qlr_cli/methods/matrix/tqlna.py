@@ -12,8 +12,13 @@ from qlr_cli._arrays import Array
 from qlr_cli.linalg.penalties import log_threshold
 from qlr_cli.methods.base import Result
 from qlr_cli.methods.credit import UNCHECKED, YANG_MIAO_KOU
+from qlr_cli.methods.matrix.algebra import (
+    PAPER_PEAK,
+    MatrixProblem,
+    algebra_parameter,
+    matrix_method,
+)
 from qlr_cli.methods.matrix.shrinkage import Passes, Schedule, two_step
-from qlr_cli.methods.matrix.whole_image import PAPER_PEAK, MatrixProblem, quaternion_method
 from qlr_cli.methods.parameters import Parameters, parameter
 
 
@@ -32,6 +37,7 @@ class TqlnaParameters(Parameters):
     max_outer: int = parameter(10, "passes")
     truncation: float = parameter(PAPER_PEAK, "weight of the spared values", least=0)
     warm: float = parameter(0.05, "gap of pass 1 at which later passes start; 0 is afresh", least=0)
+    algebra: str = algebra_parameter("quaternion")
 
 
 def solve(problem: MatrixProblem, p: TqlnaParameters) -> Result:
@@ -45,7 +51,7 @@ def solve(problem: MatrixProblem, p: TqlnaParameters) -> Result:
     return two_step(problem, shrink, schedule, passes)
 
 
-TQLNA = quaternion_method(
+TQLNA = matrix_method(
     "tqlna",
     "truncated log norm of the quaternion matrix",
     solve,

@@ -2,17 +2,23 @@
 
     min sum_i w_i sigma_i(X),   w_i = C / (sigma_i(X) + epsilon),   X = M where observed
 
-The authors' inexact ALM is the shared ADMM loop with the multiplier's sign turned. Reweighting to a
-fixed point gives the larger root of the log step, without the comparison against zero.
+Reweighting to a fixed point gives the larger root of the log step, without the comparison against
+zero.
 """
 
 from dataclasses import dataclass
 
+from qlr_cli._arrays import Array
 from qlr_cli.linalg.penalties import log_root
 from qlr_cli.methods.base import Result
 from qlr_cli.methods.credit import STEPS_COMPARED, bibtex_entry
-from qlr_cli.methods.matrix.shrinkage import Schedule, admm
-from qlr_cli.methods.matrix.whole_image import PAPER_SIDE, MatrixProblem, real_method
+from qlr_cli.methods.matrix.algebra import (
+    PAPER_SIDE,
+    MatrixProblem,
+    algebra_parameter,
+    matrix_method,
+)
+from qlr_cli.methods.matrix.shrinkage import Schedule, inexact_alm
 from qlr_cli.methods.parameters import Parameters, parameter
 
 
@@ -26,20 +32,19 @@ class WnnmParameters(Parameters):
     rho: float = parameter(1.05, "growth of the penalty per step", least=1)
     tol: float = parameter(1e-3, "relative change and gap at which to stop")
     max_iter: int = parameter(1000, "steps")
+    algebra: str = algebra_parameter("channels")
 
 
 def solve(problem: MatrixProblem, p: WnnmParameters) -> Result:
     """The completed matrix, of the shape and scale of `problem.observed`."""
-    top = float(problem.backend.singular_values(problem.observed)[0]) or 1.0
-    return admm(
-        problem,
-        lambda sigma, beta: log_root(sigma, p.c * PAPER_SIDE / beta, p.epsilon),
-        Schedule(p.mu0 / top, p.rho, 1e7 / top, p.tol, p.max_iter),
-        multiplier=-problem.observed / top,
-    )
+
+    def shrink(sigma: Array, beta: float) -> Array:
+        return log_root(sigma, p.c * PAPER_SIDE / beta, p.epsilon)
+
+    return inexact_alm(problem, shrink, Schedule(p.mu0, p.rho, 1e7, p.tol, p.max_iter))
 
 
-WNNM = real_method(
+WNNM = matrix_method(
     "wnnm",
     "weighted nuclear norm, per channel",
     solve,
