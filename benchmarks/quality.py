@@ -5,7 +5,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.common import PHOTOGRAPHS_PAGE, PICTURES, bench, leads, publish, qlr, run_parts
-from qlr_cli.report.figures import comparison, style
+from qlr_cli.report.figures import pictures, style
+from qlr_cli.report.figures.scene import Scene
 from qlr_cli.report.frame import by_image, read_run
 from qlr_cli.report.statistics import estimate
 
@@ -62,7 +63,7 @@ def side_by_side() -> None:
         qlr("bench", *options, "--out", folder)
         run = read_run(Path(folder))
         with style.styled():
-            figure = comparison.side_by_side(comparison.Scene.of(run, run.cells))
+            figure = pictures.side_by_side(Scene.of(run, run.cells))
             (PICTURES / "side-by-side.png").write_bytes(style.encode(figure, "png", 170))
 
 

@@ -66,7 +66,7 @@ def figures(
     from qlr_cli.report.frame import read_run
     from qlr_cli.report.section.experiments import MAIN_FILE, compose
     from qlr_cli.report.section.folder import write_folder
-    from qlr_cli.report.section.part import Wishes
+    from qlr_cli.report.section.part import Options
     from qlr_cli.system.files import prepare_folder
 
     run, output = read_run(folder), output or folder / "figures"
@@ -76,7 +76,7 @@ def figures(
     label = _label_of(ours, run.cells) if ours else None
     prepare_folder(output)
     section = compose(
-        run, Wishes(form, judged, tabled, label, Zoom(*zoom) if zoom else None, shown)
+        run, Options(form, judged, tabled, label, Zoom(*zoom) if zoom else None, shown)
     )
     outcome = write_folder(output, section.files, force)
     for notice in section.notices:

@@ -13,7 +13,7 @@ from qlr_cli.cli import common
 def report(folder: Path, output: Path | None) -> None:
     """Write one self-contained HTML page for the run in DIR."""
     from qlr_cli.report.frame import read_run
-    from qlr_cli.report.html.page import render_page
+    from qlr_cli.report.webpage import render_page
     from qlr_cli.system.files import prepare_file, write_whole
 
     run = read_run(folder)

@@ -18,7 +18,7 @@ from qlr_cli.plugins.names import named, required
 from qlr_cli.registry import SETS
 from qlr_cli.report import tables
 from qlr_cli.report.conditions import Condition
-from qlr_cli.report.notices import failed_scores, notices
+from qlr_cli.report.console import failed_scores, notices, summary
 
 _FAILURES_SHOWN = 20
 
@@ -85,7 +85,7 @@ def run_plan(plan: Plan, out: Path, jobs: int | None, scheduler: str | None, sto
             say("finished cells are stored; the same command resumes")
             raise
         tables.export(store, out, plan.experiment.save)
-        for line in tables.summary(store):
+        for line in summary(store):
             click.echo(line)
         unscored = list(failed_scores(store))
         for notice in [*notices(store), *unscored]:

@@ -25,7 +25,7 @@ _MASKS = {
 
 @dataclass(frozen=True)
 class Condition:
-    """Its fields are columns of the store's `results`."""
+    """The damage of a cell. The fields are columns of the store's `results`."""
 
     mask: str
     sr: float
@@ -36,7 +36,7 @@ class Condition:
 
     @classmethod
     def of(cls, cell: Any) -> "Condition":
-        """From a row of the store, or of a run's cells."""
+        """Return the condition of a row of the store, or of a run's cells."""
         return cls(
             **{name: cell[name] for name in CONDITION}, paired=bool(dict(cell).get("paired"))
         )
@@ -47,7 +47,7 @@ class Condition:
         return self.noise == "0" and not (self.outliers or self.paired)
 
     def levels(self, noise: str = f"{SIGMA} =") -> list[str]:
-        """A phrase for the noise and one for the outliers, where there are any."""
+        """Return a phrase for the noise and one for the outliers, where there are any."""
         phrases, told = [], "told " if self.paired else ""
         if self.noise == "auto":
             phrases.append("noise estimated")
@@ -66,14 +66,14 @@ class Condition:
 
     @property
     def heading(self) -> str:
-        """As in `50% observed, 10% outliers`. Plain denoising needs no word of the rate."""
+        """The condition in words, as in `50% observed, 10% outliers`. Denoising names no rate."""
         if self.sr == 1 and not self.is_exact:
             return ", ".join(self.levels()) or "as given"
         return ", ".join([f"{percent(self.sr)} observed", *self.levels()])
 
     @property
     def in_file_name(self) -> str:
-        """As in `sr50_outliers10`."""
+        """The condition as part of a file's name, as in `sr50_outliers10`."""
         name = f"sr{100 * self.sr:.4g}"
         if self.noise != "0":
             name += f"_noise{self.noise.strip('[]')}"
@@ -87,24 +87,24 @@ LEVELS = CONDITION[2:]
 
 
 def by_condition(cells: pd.DataFrame) -> Iterator[tuple[Condition, pd.DataFrame]]:
-    """Each condition with its cells, in the order in which they ran."""
+    """Yield each condition with its cells, in the order in which they ran."""
     for _, part in cells.groupby(CONDITION, sort=False):
         yield Condition.of(part.iloc[0]), part
 
 
 def corruptions_of(cells: pd.DataFrame) -> list[str]:
-    """Which of `noise` and `outliers` any of these cells has."""
+    """Return which of `noise` and `outliers` any of these cells has."""
     present = {"noise": cells["noise"] != "0", "outliers": cells["outlier_kind"] != ""}
     return [name for name in present if present[name].any()]
 
 
 def percent(share: float) -> str:
-    """0.125 as `12.5%`."""
+    """Format a share, such as 0.125, as `12.5%`."""
     return f"{100 * share:.4g}%"
 
 
 def describe_mask(cells: pd.DataFrame) -> str:
-    """For cells under one mask: a phrase to follow `with`."""
+    """Return a phrase for the mask of these cells, to follow `with`."""
     if (cells["sr"] == 1).all():
         return "nothing missing"
     mask = cells["mask"].iloc[0]

@@ -1,10 +1,12 @@
 """A stored run as a table in memory."""
 
 import json
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from qlr_cli._arrays import Samples
@@ -15,7 +17,7 @@ from qlr_cli.bench.variants import INPUT
 from qlr_cli.formats.picture import scale_for
 from qlr_cli.formats.reading import read_picture
 from qlr_cli.problem.scale import Scale
-from qlr_cli.report.notices import TIMES_APART_SECONDS, TIMES_APART_SHARE
+from qlr_cli.report.means import NOTED, Cell, Entries, Row, aggregate, mean_row
 from qlr_cli.scores.table import USUAL, Score
 
 
@@ -39,14 +41,14 @@ class Run:
         return cell["status"] == "ok" and all(path.is_file() for path in paths)
 
     def saved(self, kind: str, cell: Any) -> Samples:
-        """A saved picture: (rows, columns, bands), and frames for a clip, with white at 1."""
+        """Read a saved picture: (rows, columns, bands), and frames for a clip, with white at 1."""
         samples = read_picture(self.folder / saved_path(kind, _plain(cell))).colour
         in_own_units = samples.dtype.kind == "f"
         scale = Scale(cell["white"], cell["black"]) if in_own_units else scale_for(samples)
         return scale.to_unit(samples)
 
     def pictured(self) -> list[pd.DataFrame]:
-        """For each problem that has its pictures, the cells that have theirs."""
+        """Return the cells whose pictures were saved, in a frame for each problem."""
         if not (self.folder / "images").is_dir():
             return []
         saved = self.cells.loc[[self.has_pictures(cell) for cell in self.cells.to_dict("records")]]
@@ -58,7 +60,7 @@ def _plain(cell: Any) -> dict[str, Any]:
 
 
 def read_run(folder: Path) -> Run:
-    """From the store in the --out folder of a `qlr bench`, which is left as it is."""
+    """Read the latest run in the --out folder of a `qlr bench`, and change nothing there."""
     with open_store(folder) as store:
         records = [dict(row) for row in store.query("SELECT * FROM results ORDER BY position")]
         if not records:
@@ -88,25 +90,60 @@ def read_exported_run(folder: Path) -> Run:
     return Run(folder, cells.assign(**absent).fillna(exact), "", {})
 
 
+def _records(cells: pd.DataFrame, columns: Sequence[str]) -> Iterator[Cell]:
+    """Yield the cells as `aggregate` takes them, image by image."""
+    names = [name for name in {"dataset", "image", *NOTED, *columns} if name in cells]
+    order = np.argsort(cells.groupby(["dataset", "image"], sort=False).ngroup(), kind="stable")
+    values = [cells[name].to_numpy(object)[order] for name in names]
+    return (dict(zip(names, record, strict=True)) for record in zip(*values, strict=True))
+
+
+def rows_of(cells: pd.DataFrame, scores: Sequence[str], by: str = "label") -> list[Row]:
+    """Return a row for each image of these cells, and last their mean."""
+    return list(aggregate(_records(cells, [by, *scores]), scores, by))
+
+
+def entries_of(cells: pd.DataFrame, scores: Sequence[str] = (), by: str = "label") -> Entries:
+    """Return each method's means over the images of these cells, and its counts."""
+    return mean_row(_records(cells, [by, *scores]), scores, by).entries
+
+
+def _means(entries: Entries, score: str) -> dict[str, float]:
+    return {label: entry.mean(score) for label, entry in entries.items()}
+
+
 def by_image(cells: pd.DataFrame, metric: str = "psnr", columns: str = "label") -> pd.DataFrame:
-    """Images by methods, averaged over all else. A failed cell makes its entry NaN."""
-    grouped = cells.groupby(["dataset", "image", columns], sort=False)[metric]
-    means = grouped.mean().where(grouped.count() == grouped.size())
-    return means.unstack(columns, sort=False)[cells[columns].unique()]
+    """Return the means as a frame of images by methods. A failed cell makes its entry NaN."""
+    *rows, _ = rows_of(cells, [metric], columns)
+    index = pd.MultiIndex.from_tuples([row[:2] for row in rows], names=["dataset", "image"])
+    labels = pd.Index(cells[columns].unique(), name=columns)
+    return pd.DataFrame([_means(row.entries, metric) for row in rows], index, labels, float)
 
 
 def means_of(cells: pd.DataFrame, metric: str = "psnr", columns: str = "label") -> pd.Series:
-    """Each method's mean over the images; NaN if any of its cells lacks the score."""
-    return by_image(cells, metric, columns).mean(skipna=False)
+    """Return each method's mean over the images, or NaN if any of its cells lacks the score."""
+    return pd.Series(_means(entries_of(cells, [metric], columns), metric), dtype=float)
 
 
-def times_differ(cells: pd.DataFrame) -> bool:
-    """Whether wall time is far from processor time, as `notices.TIMES_DIFFER` has it in SQL."""
-    times = cells[["seconds", "cpu_seconds"]].dropna()
-    gap = abs((times["seconds"] - times["cpu_seconds"]).mean())
-    return bool(gap > TIMES_APART_SECONDS + TIMES_APART_SHARE * times.min(axis=1).mean())
+def deviations(cells: pd.DataFrame, score: str) -> dict[tuple[str | None, str], float]:
+    """Return each mean's standard deviation from seed to seed, by its row's image and its label.
+
+    The cells are of one data set. With a single seed there are none.
+    """
+    by_seed = [
+        {
+            (row.image, label): mean
+            for row in rows_of(own, [score])
+            for label, mean in _means(row.entries, score).items()
+        }
+        for _, own in cells.groupby("seed")
+    ]
+    if len(by_seed) == 1:
+        return {}
+    with np.errstate(invalid="ignore"):  # an infinite score has no deviation
+        return {key: float(np.std([own[key] for own in by_seed], ddof=1)) for key in by_seed[0]}
 
 
 def unmodelled(cells: pd.DataFrame) -> list[str]:
-    """The labels of the methods that do not model the noise or the outliers of these cells."""
+    """Return the labels of the methods that do not model these cells' noise or outliers."""
     return list(cells.loc[cells["unmodelled"] != "", "label"].unique())

@@ -21,21 +21,21 @@ class Estimate:
     high: float
 
     def within(self, least: float, most: float) -> "Estimate":
-        """With the interval cut to the values that the score can take."""
+        """Return it with the interval cut to the values that the score can take."""
         low, high = np.clip([self.low, self.high], least, most)
         return Estimate(self.mean, float(low), float(high))
 
     def interval(self, style: str = ".2f") -> str:
-        """The ends in brackets, or no text if there is no interval."""
+        """Format the ends in brackets, or return no text if there is no interval."""
         return "" if np.isnan(self.low) else f"[{self.low:{style}}, {self.high:{style}}]"
 
     def as_difference(self, digits: int = 2) -> str:
-        """With signs, as in `+0.12 [+0.07, +0.16]`."""
+        """Format it with signs, as in `+0.12 [+0.07, +0.16]`."""
         return f"{self.mean:+.{digits}f} {self.interval(f'+.{digits}f')}".strip()
 
 
 def estimate(per_image: ArrayLike) -> Estimate:
-    """The mean of one value for each image, with the interval of Student's t.
+    """Return the mean of one value for each image, with the interval of Student's t.
 
     It assumes roughly normal values. Several masks on one image would not be independent.
     """
@@ -61,7 +61,10 @@ class Comparison:
 
 
 def compare(scores: pd.DataFrame, ours: str, less_is_better: bool = False) -> list[Comparison]:
-    """Of a table of images by methods, the column `ours` against each other that is complete."""
+    """Test the column `ours` of a table of images by methods against each other column.
+
+    Columns with a missing score are skipped.
+    """
     complete = scores.dropna(axis=1)
     if ours not in complete:
         return []
@@ -78,12 +81,12 @@ def compare(scores: pd.DataFrame, ours: str, less_is_better: bool = False) -> li
 
 
 def holm(p: list[float]) -> list[float]:
-    """The p-values after Holm's step-down adjustment, in the order given."""
+    """Return the p-values after Holm's step-down adjustment, in the order given."""
     order = np.argsort(p)
     adjusted = np.maximum.accumulate(np.take(p, order) * np.arange(len(p), 0, -1))
     return [float(value) for value in np.minimum(adjusted, 1)[np.argsort(order)]]
 
 
 def least_p(images: int, comparisons: int) -> float:
-    """The adjusted p of winning on every image, below which Wilcoxon's test cannot go."""
+    """Return the least adjusted p that Wilcoxon's test can give: that of winning on every image."""
     return min(1.0, comparisons * 2 * 0.5**images)

@@ -2,21 +2,22 @@
 
 import csv
 import json
+import math
 from collections.abc import Iterable, Iterator
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 from qlr_cli.bench.storage.saved import KINDS, kinds_of, saved_path
 from qlr_cli.bench.storage.store import Store, quoted
 from qlr_cli.bench.workers.trace import TRACE_COLUMNS
-from qlr_cli.report.conditions import CONDITION, LEVELS, percent
-from qlr_cli.report.rows import DECIMALS, Row, images_then_mean, is_complete, labels, shown
-from qlr_cli.report.terminal import summary
+from qlr_cli.report.conditions import CONDITION, LEVELS, Condition, percent
+from qlr_cli.report.latex import raised
+from qlr_cli.report.means import NOTED, Cell, Entry, Row, aggregate, podium, without_lone_mean
 from qlr_cli.report.text import latex_safe, spreadsheet_safe
 from qlr_cli.scores.table import MSSIM, Score
 from qlr_cli.system.files import replacing
-
-__all__ = ["COLUMNS", "export", "remove_exports", "summary", "write_csv"]
 
 COLUMNS = (
     *("dataset", "image", "method", "params", "sr", "seed", "psnr", "ssim", "seconds"),
@@ -27,10 +28,55 @@ COLUMNS = (
 )
 _NOT_ROUNDED = "sr", "outliers"
 _ALWAYS_WRITTEN = "psnr", "ssim", "seconds", "ssim_channels"
+_DECIMALS = 3
+_MEAN = "(mean)"
+
+
+def stored_tables(
+    store: Store, scores: Iterable[str]
+) -> Iterator[tuple[Condition, Iterable[Cell]]]:
+    """Yield each data set's cells under each condition, image by image, straight from the store."""
+    names = "dataset", *CONDITION, "paired"
+    table = ", ".join(names)
+    columns = ", ".join(map(quoted, dict.fromkeys(["image", "label", *NOTED, *scores])))
+    records = store.query(
+        f"""SELECT {table}, {columns} FROM results
+        ORDER BY min(position) OVER (PARTITION BY {table}),
+            min(position) OVER (PARTITION BY {table}, image), position"""
+    )
+    for key, cells in groupby(map(dict, records), key=itemgetter(*names)):
+        yield Condition.of(dict(zip(names, key, strict=True))), cells
+
+
+def shown(entry: Entry, score: Score) -> str:
+    """Return an entry's mean score as text, or how many cells it lacks."""
+    if entry.failed:
+        return f"{entry.failed} of {entry.cells} missing"
+    mean = entry.mean(score.name)
+    return "" if math.isnan(mean) else format(mean, score.style(_DECIMALS))
+
+
+def labels(store: Store) -> list[str]:
+    """Return the methods' headings, in the order in which they ran."""
+    sql = "SELECT label FROM grid GROUP BY label ORDER BY min(position)"
+    return [record["label"] for record in store.query(sql)]
+
+
+def _rows(store: Store, scores: tuple[Score, ...]) -> Iterator[tuple[Condition, Row]]:
+    names = [score.name for score in scores]
+    for condition, cells in stored_tables(store, names):
+        yield from ((condition, row) for row in without_lone_mean(aggregate(cells, names)))
+
+
+def row_name(row: Row) -> str:
+    """Return the name of a row in CSV: its image's, or `(mean)`."""
+    if row.image == _MEAN:
+        return f"./{_MEAN}"  # no image's name holds a slash
+    return _MEAN if row.image is None else row.image
 
 
 def _tables(store: Store) -> dict[str, tuple[Score, ...]]:
-    """By the stem of its files, the scores of each table that the latest run may have."""
+    """Return the scores of each table that the latest run may have, by the stem of its files."""
     scores = store.scores()
     tables = {score.file: (score,) for score in [*scores.values(), MSSIM] if score.file}
     return {**tables, "psnr_ssim": (scores["psnr"], scores["ssim"])}
@@ -57,7 +103,7 @@ def export(store: Store, folder: Path, with_files: bool = False) -> None:
 
 
 def write_csv(path: Path, rows: Iterable[Iterable[Any]]) -> None:
-    """Whole or not at all, and with no text that a spreadsheet would run."""
+    """Write a CSV file whole or not at all, with no text that a spreadsheet would run."""
     with replacing(path) as out:
         csv.writer(out).writerows([spreadsheet_safe(value) for value in row] for row in rows)
 
@@ -97,7 +143,7 @@ def _rounded(record: Any, column: str, scores: dict[str, Score]) -> Any:
 
 
 def _saved_files(store: Store, record: Any) -> dict[str, str]:
-    """By kind; none unless all are there."""
+    """Return the paths of a cell's pictures by kind, or none unless all are there."""
     paths = {kind: saved_path(kind, record) for kind in kinds_of(record)}
     if record["status"] == "ok" and all((store.folder / path).exists() for path in paths.values()):
         return {kind: path.as_posix() for kind, path in paths.items()}
@@ -112,16 +158,16 @@ def _csv_table(store: Store, scores: tuple[Score, ...]) -> Iterator[list[Any]]:
         titles = [f"{method} {score.name}" for method in methods for score in scores]
     header = ["dataset", *fields, "image", *titles]
     yield [*header, "unmodelled"] if has_levels else header
-    for row in images_then_mean(store):
-        line = [row.dataset, *(getattr(row.condition, name) for name in fields), row.image]
+    for condition, row in _rows(store, scores):
+        line = [row.dataset, *(getattr(condition, name) for name in fields), row_name(row)]
         line += [_csv_entry(row.entries[method], score) for method in methods for score in scores]
         if has_levels:
-            line.append("; ".join(m for m in methods if row.entries[m]["unmodelled"]))
+            line.append("; ".join(m for m in methods if row.entries[m].unmodelled))
         yield line
 
 
-def _csv_entry(entry: Any, score: Score) -> str | float:
-    """As text, a negative score would be guarded like a formula."""
+def _csv_entry(entry: Entry, score: Score) -> str | float:
+    """Return a score for CSV. A negative one is a number, since text would be guarded."""
     text = shown(entry, score)
     return float(text) if text.startswith("-") else text
 
@@ -135,58 +181,50 @@ def _latex_table(store: Store, scores: tuple[Score, ...]) -> Iterator[str]:
     yield rf"\begin{{tabular}}{{ll{'r' * len(methods)}}}"
     yield r"\toprule"
     yield " & ".join(["SR", "Image", *headings]) + r" \\"
-    last = None
-    for row in images_then_mean(store):
-        title = _title(row, names_dataset)
+    last, times_differ = None, False
+    for condition, row in _rows(store, scores):
+        title = _title(row.dataset if names_dataset else "", condition)
         if title != last:
             yield r"\midrule"
-        entries = [_latex_entry(row, label, scores) for label in methods]
-        yield " & ".join([title if title != last else "", latex_safe(row.image), *entries]) + r" \\"
+        best = {score: podium(row.entries, score, decimals=_DECIMALS) for score in scores}
+        entries = [_latex_entry(row.entries[label], label, best) for label in methods]
+        name = latex_safe(row_name(row))
+        yield " & ".join([title if title != last else "", name, *entries]) + r" \\"
         last = title
+        times_differ |= any(entry.times_differ for entry in row.entries.values())
     yield r"\bottomrule"
-    for note in _notes(store, scores):  # of no width, so that it widens no column
+    for note in _notes(store, scores, times_differ):  # of no width, so that it widens no column
         yield rf"\multicolumn{{{len(methods) + 2}}}{{l}}{{\rlap{{\footnotesize {note}}}}} \\"
     yield r"\end{tabular}"
 
 
-def _title(row: Row, names_dataset: bool) -> str:
-    words = [row.dataset] if names_dataset else []
-    if row.condition.mask != "random":
-        words.append(row.condition.mask)
-    words.append(percent(row.condition.sr))
-    return latex_safe(", ".join([" ".join(words), *row.condition.levels()]))
+def _title(dataset: str, condition: Condition) -> str:
+    words = [dataset, "" if condition.mask == "random" else condition.mask, percent(condition.sr)]
+    return latex_safe(", ".join([" ".join(filter(None, words)), *condition.levels()]))
 
 
-def _latex_entry(row: Row, label: str, scores: tuple[Score, ...]) -> str:
-    entry = row.entries[label]
-    if not is_complete(entry):
-        return shown(entry, scores[0])
-    text, marks = "/".join(_bold_if_best(row, entry, score) for score in scores), ""
-    if entry["unmodelled"]:
-        marks += r"\ast"
-    if entry["limited cells"]:
-        marks += r"\dagger"
-    if entry["times differ"] and scores[0].name == "seconds":
-        marks += r"\ddagger"
-    return f"{text}$^{{{marks}}}$" if marks else text
+def _latex_entry(entry: Entry, label: str, best: dict[Score, dict[str, int]]) -> str:
+    """Return an entry's scores with its marks. `best` has the labels to set in bold, by score."""
+    first = next(iter(best))
+    if entry.failed:
+        return shown(entry, first)
+    texts = []
+    for score in best:
+        text = shown(entry, score).replace("inf", r"$\infty$")
+        texts.append(rf"\textbf{{{text}}}" if label in best[score] else text)
+    applies = {
+        r"\ast": entry.unmodelled,
+        r"\dagger": entry.limited,
+        r"\ddagger": entry.times_differ and first.name == "seconds",
+    }
+    return "/".join(texts) + raised(mark for mark in applies if applies[mark])
 
 
-def _bold_if_best(row: Row, entry: Any, score: Score) -> str:
-    """Scores that are printed alike share the first place."""
-    values = [other[score.name] for other in row.entries.values() if is_complete(other)]
-    choose = min if score.lower_is_better else max
-    best = choose((value for value in values if value is not None), default=0)
-    text = shown(entry, score)
-    typeset = text.replace("inf", r"$\infty$")
-    return rf"\textbf{{{typeset}}}" if text == format(best, score.style(DECIMALS)) else typeset
-
-
-def _notes(store: Store, scores: tuple[Score, ...]) -> Iterator[str]:
+def _notes(store: Store, scores: tuple[Score, ...], times_differ: bool) -> Iterator[str]:
     yield from (latex_safe(score.sentence) for score in scores if score.reference == "ssim")
     if store.count("unmodelled != ''"):
         yield r"$^\ast$The method does not model the noise or the outliers."
     if store.count("reused NOT NULL"):
         yield r"$^\circ$Reused from another run."
-    entries = (entry for row in images_then_mean(store) for entry in row.entries.values())
-    if scores[0].name == "seconds" and any(entry["times differ"] for entry in entries):
+    if scores[0].name == "seconds" and times_differ:
         yield r"$^\ddagger$The wall time differs markedly from the processor time."

@@ -1,8 +1,10 @@
-"""Keep users' names as text in a spreadsheet and in LaTeX."""
+"""Text for other programs: users' names made safe in CSV and LaTeX, and the templates."""
 
 import re
 import unicodedata
 from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
 
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -20,17 +22,25 @@ _LATEX = {
 }
 _ACCENTS = "\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327"
 _LETTERS = "ßæÆøØœŒłŁ"
+TEMPLATES = Environment(
+    loader=PackageLoader("qlr_cli.report"),
+    autoescape=select_autoescape(),
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    keep_trailing_newline=True,
+)
 
 
 def spreadsheet_safe(value: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     if isinstance(value, str) and re.match(r"[\t\r\n]|\s*[=+\-@]", value):
         return "'" + value
     return value
 
 
 def latex_safe(text: str, longest_word: int | None = None) -> str:
-    """Compiles under plain pdfLaTeX. A character that its fonts lack is shown by its code point.
+    """Escape text for plain pdfLaTeX. A character that its fonts lack is shown by its code point.
 
     A word of more than `longest_word` letters, such as a path, may break anywhere.
     """

@@ -13,7 +13,7 @@ from qlr_cli.methods.base import Context
 from qlr_cli.plugins.watching import Watcher, is_kept
 from qlr_cli.problem.scale import Scale
 from qlr_cli.registry import SETS
-from qlr_cli.report.figures.traces import traces
+from qlr_cli.report.figures.plots import traces
 from qlr_cli.report.frame import read_run
 
 IN_PYTHON = """

@@ -9,8 +9,8 @@ import pytest
 
 from qlr_cli.registry import PAPER
 from qlr_cli.report.frame import Run
-from qlr_cli.report.paper import claims, reproduction, verdicts
-from qlr_cli.report.paper.verdicts import FAILS, HOLDS, IN_PART, NOT_SHOWN
+from qlr_cli.report.paper import claims, reproduction
+from qlr_cli.report.paper.claims import FAILS, HOLDS, IN_PART, NOT_SHOWN
 from qlr_cli.report.statistics import estimate
 
 LABELS = [method.label for method in PAPER]
@@ -120,8 +120,8 @@ def test_the_summary_follows_the_verdicts():
 
 
 def test_too_few_images_show_nothing():
-    assert verdicts.above_zero(estimate([1, 2, 3, 4, 5])) == NOT_SHOWN
-    assert verdicts.above_zero(estimate([1, 2, 3, 4, 5, 6])) == HOLDS
+    assert claims.above_zero(estimate([1, 2, 3, 4, 5])) == NOT_SHOWN
+    assert claims.above_zero(estimate([1, 2, 3, 4, 5, 6])) == HOLDS
 
 
 @pytest.mark.parametrize(
@@ -134,4 +134,4 @@ def test_too_few_images_show_nothing():
     ],
 )
 def test_verdicts_combine(parts, weakest, across):
-    assert (verdicts.weakest(parts), verdicts.across(parts)) == (weakest, across)
+    assert (claims.weakest(parts), claims.across(parts)) == (weakest, across)

@@ -19,7 +19,7 @@ from qlr_cli.report.figures.scene import Scene
 from qlr_cli.report.frame import read_run
 from qlr_cli.report.section.experiments import compose
 from qlr_cli.report.section.folder import write_folder
-from qlr_cli.report.section.part import Wishes
+from qlr_cli.report.section.part import Options
 from qlr_cli.report.section.references import References
 
 ODD = r"=_$x^{2$ & <b>100%\é"
@@ -64,7 +64,7 @@ def twelve_methods(tmp_path_factory):
     options += ["--set", f"fill.gain={gains}", "--scores", f"{folder}/mine.py:huge", "--save"]
     command = [sys.executable, "-m", "qlr_cli", "bench", *options, "-j", 1, "--out", folder]
     subprocess.run(list(map(str, command)), check=True, capture_output=True)
-    return compose(read_run(folder), Wishes(ours="Biharmonic")).files
+    return compose(read_run(folder), Options(ours="Biharmonic")).files
 
 
 @needs_tex

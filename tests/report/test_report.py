@@ -11,7 +11,7 @@ from helpers import MEAN_FILL, photo, rows_of, save
 
 from qlr_cli.report.figures import plots
 from qlr_cli.report.frame import Run, read_run
-from qlr_cli.report.html.page import render_page
+from qlr_cli.report.webpage import render_page
 
 NAMES = ["a_b & 50%", "=1+1", "<img src=x onerror=alert(1)>", r"[x] $\frac{#^~ é 猫"]
 

@@ -18,14 +18,13 @@ from skimage.metrics import structural_similarity
 from qlr_cli.bench.workers.trace import TRACE_COLUMNS
 from qlr_cli.registry import METHODS
 from qlr_cli.report.figures import plots, style
-from qlr_cli.report.figures.comparison import side_by_side
-from qlr_cli.report.figures.grid import grid
+from qlr_cli.report.figures.pictures import grid, side_by_side
 from qlr_cli.report.figures.scene import Scene
 from qlr_cli.report.frame import Run, read_run
 from qlr_cli.report.section import provenance
 from qlr_cli.report.section.experiments import compose
 from qlr_cli.report.section.folder import write_folder
-from qlr_cli.report.section.part import Wishes
+from qlr_cli.report.section.part import Options
 from qlr_cli.scores.table import BUILT_IN
 
 DARKER = MEAN_FILL + "def darker(image, missing):\n    return fill(image, missing, 0.5)\n"
@@ -111,7 +110,7 @@ def test_levels_are_an_axis_from_the_store_to_the_pictures(bench, qlr, drawn):
     assert set(table["unmodelled"]) == {"A"}
     assert Path("out/psnr.tex").read_text().count(r"$^{\ast}$") == len(table)
 
-    section = compose(read_run(Path("out")), Wishes(ours="B"))
+    section = compose(read_run(Path("out")), Options(ours="B"))
     assert "A does not model outliers" in text_of(section)
     assert "outliers" not in text_of(section, "parameters.tex")
     assert "Missing" not in text_of(section, "means.tex")
@@ -143,7 +142,7 @@ def test_each_kind_of_outliers_has_a_curve_from_none():
 
 
 def test_the_tables_and_plots_put_ours_last_and_mix_no_rates(drawn):
-    section = compose(made_up(), Wishes(ours="Mine"))
+    section = compose(made_up(), Options(ours="Mine"))
     table = text_of(section, "per_image.tex")
     assert r"Image & TNN & TQLNA & Mine \\" in table
     assert r"im3 & 22.70/0.600 & 21.40/\textbf{0.700} & \textbf{24.00}/0.500 \\" in table
@@ -176,20 +175,20 @@ def test_the_tables_and_plots_put_ours_last_and_mix_no_rates(drawn):
     ],
 )
 def test_too_few_images_leave_out_columns(drawn, images, columns, words):
-    section = compose(made_up(images, [{"sr": 0.2}]), Wishes(ours="Mine"))
+    section = compose(made_up(images, [{"sr": 0.2}]), Options(ours="Mine"))
     assert rf"& {columns} \\" in text_of(section, "ours.tex")
     assert words in text_of(section)
 
 
 def test_a_long_table_is_split_and_loses_no_row(drawn):
-    section = compose(made_up(30, methods=["tnn"]), Wishes())
+    section = compose(made_up(30, methods=["tnn"]), Options())
     parts = [text_of(section, name) for name in section.files if re.match("per_image.*tex", name)]
     assert len(parts) > 1
     assert re.findall(r"im(\d+) &", "".join(parts)) == 2 * [str(image) for image in range(30)]
 
 
 def test_the_means_of_many_rates_go_on_in_another_table(drawn):
-    section = compose(made_up(1, [{"sr": rate} for rate in (0.1, 0.2, 0.3)], ["tnn"]), Wishes())
+    section = compose(made_up(1, [{"sr": rate} for rate in (0.1, 0.2, 0.3)], ["tnn"]), Options())
     assert r"20\% observed" in text_of(section, "means.tex")
     assert r"30\% observed" in text_of(section, "means_2.tex")
     assert r"Tables~\ref{means} and \ref{means_2} give" in text_of(section)
@@ -200,7 +199,7 @@ def test_the_variants_of_ours_are_an_ablation_and_no_baselines(drawn):
     for name, rank in ("one", 1), ("two", 2):
         variant = "mine.py:fill", f"Mine (rank={rank})", json.dumps({"rank": rank})
         run.cells.loc[run.cells["method"] == name, ["method", "label", "params"]] = variant
-    section = compose(run, Wishes(ours="Mine (rank=1)"))
+    section = compose(run, Options(ours="Mine (rank=1)"))
     tests = table_of(section, "ours.csv")
     assert list(tests.index) == ["TNN", "TQLNA"]
     assert list(tests["p_holm"]) == [2 * 2 / 2**7] * 2  # two comparisons, not three
@@ -223,13 +222,13 @@ def test_ours_may_name_a_family(bench, qlr, drawn):
 
 def test_the_settings_of_the_papers_methods_are_set_against_the_published(drawn):
     run = made_up(1, [{"sr": 0.2}], ["qlnf", "tqlna"])
-    text = text_of(compose(run, Wishes()))
+    text = text_of(compose(run, Options()))
     assert "not the published ones: lambda~=~6e6 in place of 1.25e-5." in text
     assert "not the published ones: rho~=~1.2 in place of 1.5" in text and "apart from" not in text
     run.cells["params"] = [
         json.dumps(METHODS[name].configure({}, "printed").by_name()) for name in ("qlnf", "tqlna")
     ]
-    text = text_of(compose(run, Wishes()))
+    text = text_of(compose(run, Options()))
     assert "TQLNA has the published values" in text and "apart from lambda of QLNF" in text
 
 
@@ -237,14 +236,14 @@ def test_a_matlab_method_has_a_row_an_interpreter_and_no_rank_by_time(drawn):
     run = made_up(1, [{"sr": 0.2}], ["mine.m", "tnn"])
     run.cells.loc[0, "params"] = "{}"
     run.environment["interpreters"] = {"mine.m": "GNU Octave 7.3.0"}
-    section = compose(run, Wishes(columns=("cpu_seconds",)))
+    section = compose(run, Options(columns=("cpu_seconds",)))
     assert "As set in mine.m" in text_of(section, "parameters.tex")
     assert "Mine is MATLAB code, which GNU Octave 7.3.0 interprets" in text_of(section)
     assert r"Mine$^{\mathsection}$ & 2.00 \\ TNN & 3.00" in text_of(section, "means.tex")
 
 
 def test_twelve_methods_share_no_caption_and_none_promises_what_it_lacks(drawn):
-    section = compose(made_up(2, methods=[f"m{n}" for n in range(12)]), Wishes(ours="M0"))
+    section = compose(made_up(2, methods=[f"m{n}" for n in range(12)]), Options(ours="M0"))
     tables = re.findall(r"caption\{(.*?)\} \\label\{(\w+)\} \\par", text_of(section))
     assert {"per_image", "per_image_2"} <= {name for _, name in tables}
     assert len({caption for caption, _ in tables}) == len(tables)
@@ -255,7 +254,7 @@ def test_twelve_methods_share_no_caption_and_none_promises_what_it_lacks(drawn):
 def test_a_mean_over_seeds_has_its_deviation(drawn):
     run = made_up(2, [{"sr": 0.2, "seed": seed} for seed in range(3)], ["tnn"])
     run.cells["psnr"] = [20, 30, 21, 33, 22, 36]  # the means of the seeds are 25, 27 and 29
-    section = compose(run, Wishes(columns=("psnr",)))
+    section = compose(run, Options(columns=("psnr",)))
     assert list(table_of(section, "means.csv").loc["TNN"]) == [27, 2]
     assert re.search(r"27\.00\S*\$\\pm\$2\.00", text_of(section, "means.tex"))
     assert list(table_of(section, "per_image.csv")["TNN psnr deviation"]) == [1, 3, 2]
@@ -297,7 +296,7 @@ def test_the_input_of_pairs_is_in_the_tables_but_is_no_method(bench, qlr, drawn)
     write("mine.py", "def fill(a, m, noise=0): return 0.9 * a\ndef worse(a, m): return 0.5 * a")
     options = "--truth", "clean", "--noise", "5,10", "--label", "fill=Ours", "--save"
     bench(*options, methods="mine.py:fill,mine.py:worse").ok()
-    section = compose(read_run(Path("out")), Wishes(ours="Ours", images=("a",)))
+    section = compose(read_run(Path("out")), Options(ours="Ours", images=("a",)))
     given = decibels(load("clean/a.png"), load("in/a.png"))
     singles = table_of(section, "per_image.csv")
     assert singles["Input psnr"].iloc[0] == pytest.approx(given, abs=0.001)
@@ -324,7 +323,7 @@ def test_the_traces_of_all_methods_share_an_axis(drawn):
         json.dumps([[step, step / 10, *[psnr] * columns] for step, psnr in enumerate(curve, 1)])
         for curve in curves
     ]
-    section = compose(run, Wishes())
+    section = compose(run, Options())
     by_step, by_time = drawn(section.files["trace_im0_sr20_psnr.pdf"]).axes
     assert [list(line.get_ydata()) for line in by_step.lines] == curves[:2]
     assert [list(line.get_ydata()) for line in by_time.lines] == curves
@@ -404,7 +403,7 @@ def test_without_a_record_nothing_that_differs_is_replaced(tmp_path, record):
 @pytest.mark.parametrize("folder", sorted(ROOT.glob("tests/stored/format-*")), ids=lambda p: p.name)
 def test_the_store_of_a_release_gives_a_section(folder, drawn):
     run = read_run(folder)
-    section = compose(run, Wishes())
+    section = compose(run, Options())
     assert not re.search(r"\b(nan|None)\b", text_of(section))
     assert all(f"{psnr:.2f}" in text_of(section, "per_image.tex") for psnr in run.cells["psnr"])
 

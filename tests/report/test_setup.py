@@ -13,7 +13,7 @@ from qlr_cli.bench.runner import begin, own_folder
 from qlr_cli.bench.workers.sites import local
 from qlr_cli.report.frame import read_run
 from qlr_cli.report.section.exhibits import Files
-from qlr_cli.report.section.part import Wishes
+from qlr_cli.report.section.part import Options
 from qlr_cli.report.section.protocol import protocol
 from qlr_cli.report.section.references import References
 
@@ -70,7 +70,7 @@ def setup_of(qlr):
         plan = make_plan(Experiment().updated(USUAL | values), [], print)
         with local(1) as site, own_folder(Path("out"), print) as store:
             begin(plan, store, site)
-        passages = protocol(read_run(Path("out")), Wishes(), Files("pdf"), References())
+        passages = protocol(read_run(Path("out")), Options(), Files("pdf"), References())
         return " ".join(passage.text for passage in passages.values()).replace("\n", " ")
 
     return text

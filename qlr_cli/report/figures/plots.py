@@ -16,9 +16,17 @@ from matplotlib.figure import Figure
 
 from qlr_cli._arrays import Array
 from qlr_cli.bench.readers import AUTO
+from qlr_cli.bench.workers.trace import TRACE_COLUMNS
 from qlr_cli.report.conditions import SIGMA, Condition, by_condition
-from qlr_cli.report.figures.panels import panels, plain_log, scale_for_score
-from qlr_cli.report.figures.style import Look, add_legend, looks_of, starred
+from qlr_cli.report.figures.style import (
+    Look,
+    add_legend,
+    looks_of,
+    panels,
+    plain_log,
+    scale_for_score,
+    starred,
+)
 from qlr_cli.report.frame import means_of, unmodelled
 from qlr_cli.scores.table import BUILT_IN, Score
 
@@ -27,12 +35,14 @@ _AXES = {"sr": "Sampling rate (%)", "noise": f"Noise level {SIGMA}", "outliers":
 _PSNR = BUILT_IN["psnr"]
 _MARKERS_ON_A_CURVE = 8
 _MANY_METHODS = 6  # the curves of more need a taller plot
+_MARKERS_ON_A_TRACE = 6
+_LINEAR_UP_TO = 8  # times; if the longest run is longer than the shortest by more, the axis is log
 
 
 def score_against(
     field: str, cells: pd.DataFrame, score: Score = _PSNR, ours: str | None = None
 ) -> Figure | None:
-    """Mean scores over `sr`, `noise` or `outliers`, with a panel for each setting of the rest."""
+    """Plot mean scores over `sr`, `noise` or `outliers`, in a panel for each other setting."""
     series = {
         title: pd.DataFrame({value: means_of(part, score.name) for value, part in points.items()})
         for title, points in _series(field, cells).items()
@@ -60,7 +70,7 @@ def _has_a_line(means: pd.DataFrame) -> bool:
 
 
 def _series(field: str, cells: pd.DataFrame) -> dict[str, dict[Any, pd.DataFrame]]:
-    """By the heading of what stays fixed, the cells at each value of the field."""
+    """Return the cells at each value of the field, by the heading of what stays fixed."""
     kinds = [kind for kind in cells["outlier_kind"].unique() if kind not in ("", AUTO)]
     series: dict[str, dict[Any, pd.DataFrame]] = {}
     for condition, part in by_condition(cells):
@@ -104,7 +114,7 @@ def _place_on_axis(axes: Any, field: str, values: list[Any]) -> dict[Any, float]
 
 
 def _timed(cells: pd.DataFrame, score: Score) -> dict[Condition, pd.DataFrame]:
-    """For each condition with two methods or more to plot: their mean `score` and `seconds`."""
+    """Return the methods' mean `score` and `seconds`, for each condition that has two or more."""
     found = {}
     for condition, part in by_condition(cells):
         means = pd.DataFrame(
@@ -119,7 +129,7 @@ def _timed(cells: pd.DataFrame, score: Score) -> dict[Condition, pd.DataFrame]:
 def score_against_time(
     cells: pd.DataFrame, score: Score = _PSNR, ours: str | None = None
 ) -> Figure | None:
-    """A point for each method, in a panel for each condition."""
+    """Plot each method's mean score against its mean time, in a panel for each condition."""
     points, looks = _timed(cells, score), looks_for(cells, ours)
     if not points:
         return None
@@ -138,14 +148,14 @@ def score_against_time(
 
 
 def _curves(cells: pd.DataFrame, column: str) -> dict[str, Array]:
-    """By label, those of the first problem."""
+    """Return a column's JSON arrays on the first problem, by label."""
     first = cells[(cells["problem"] == cells["problem"].iloc[0]) & cells[column].notna()]
     curves = {row["label"]: np.array(json.loads(row[column])) for _, row in first.iterrows()}
     return {label: curve for label, curve in curves.items() if curve.size}
 
 
 def histories(cells: pd.DataFrame) -> dict[str, Array]:
-    """By label, on the first problem: (points, 2), each a step and the method's measure at it."""
+    """Return each method's history on the first problem: (points, 2), a step and its measure."""
     finite = {
         label: curve[np.isfinite(curve[:, 1])] for label, curve in _curves(cells, "history").items()
     }
@@ -153,7 +163,7 @@ def histories(cells: pd.DataFrame) -> dict[str, Array]:
 
 
 def convergence(cells: pd.DataFrame, ours: str | None = None) -> Figure | None:
-    """The histories on the first problem. Their measures are unlike, so each has its own axes."""
+    """Plot the histories on the first problem. Their measures differ, so each has its own axes."""
     curves, looks = histories(cells), looks_of(cells["label"].unique(), ours)
     if not curves:
         return None
@@ -170,7 +180,7 @@ def convergence(cells: pd.DataFrame, ours: str | None = None) -> Figure | None:
 
 
 def profiles(cells: pd.DataFrame, ours: str | None = None) -> Figure | None:
-    """PSNR by band for a cube and by frame for a clip, on the first problem of each image."""
+    """Plot PSNR by band for a cube and by frame for a clip, on the first problem of each image."""
     images = {str(image): own for image, own in cells.groupby("image", sort=False)}
     found = {image: curves for image, own in images.items() if (curves := _curves(own, "profile"))}
     if not found:
@@ -192,7 +202,7 @@ def profiles(cells: pd.DataFrame, ours: str | None = None) -> Figure | None:
 
 
 def looks_for(cells: pd.DataFrame, ours: str | None) -> dict[str, Look]:
-    """A method that does not model the damage has a dashed line."""
+    """Return each method's look. One that does not model the damage has a dashed line."""
     looks = looks_of(cells["label"].unique(), ours)
     for label in unmodelled(cells):
         looks[label] = looks[label] | {"linestyle": "--"}
@@ -205,3 +215,50 @@ def _add_legend(
     marked = unmodelled(cells)
     shown = {starred(label, label in marked): looks[label] for label in looks if label in drawn}
     add_legend(figure, shown)
+
+
+def traces_of(cells: pd.DataFrame) -> dict[str, Array]:
+    """By label, on the first problem of these cells: (steps, columns), as in `TRACE_COLUMNS`."""
+    if "trace" not in cells:
+        return {}
+    first = cells[(cells["problem"] == cells["problem"].iloc[0]) & cells["trace"].notna()]
+    found = {cell.label: np.array(json.loads(cell.trace), float) for cell in first.itertuples()}
+    return {label: steps for label, steps in found.items() if steps.size}
+
+
+def traces(
+    cells: pd.DataFrame, score: Score = BUILT_IN["psnr"], ours: str | None = None
+) -> Figure | None:
+    """Two panels for the first problem of these cells, or None if no method was traced on it.
+
+    A score that traces lack gives way to PSNR. A method that shows no iterates is a point in time.
+    """
+    found, looks = traces_of(cells), looks_for(cells, ours)
+    curves = {label: steps for label, steps in found.items() if len(steps) > 1}
+    if not curves:
+        return None
+    score = score if score.name in TRACE_COLUMNS else BUILT_IN["psnr"]
+    place = TRACE_COLUMNS.index(score.name)
+    figure, (by_step, by_time) = panels(["", ""], "Iteration", score.title, height=1.8)
+    by_time.set_xlabel(BUILT_IN["seconds"].title)
+    by_time.sharey(by_step)
+    by_time.tick_params(labelleft=False)
+    if score.notation == "e":
+        by_step.set_yscale("log", nonpositive="mask")
+        errors = np.concatenate([steps[:, place] for steps in found.values()])
+        plain_log(by_step.yaxis, [*errors[np.isfinite(errors) & (errors > 0)]] or [1])
+    for axes, shown, column in (by_step, curves, 0), (by_time, found, 1):
+        for label, steps in shown.items():
+            # The last step always gets a marker.
+            marked = range(len(steps) - 1, -1, -math.ceil(len(steps) / _MARKERS_ON_A_TRACE))
+            axes.plot(steps[:, column], steps[:, place], markevery=list(marked), **looks[label])
+        ends = [steps[-1, column] for steps in shown.values()]
+        places = np.concatenate([steps[:, column] for steps in shown.values()])
+        if max(ends) > _LINEAR_UP_TO * min(ends):
+            axes.set_xscale("log", nonpositive="mask")
+            plain_log(axes.xaxis, places[places > 0])
+        else:
+            axes.xaxis.set_major_locator(ticker.MaxNLocator(4, integer=not column))
+    marked_out = unmodelled(cells)
+    add_legend(figure, {starred(label, label in marked_out): looks[label] for label in found})
+    return figure

@@ -11,12 +11,28 @@ import scipy
 from qlr_cli._arrays import Array, Samples
 from qlr_cli._errors import InputError
 from qlr_cli.report.conditions import Condition
-from qlr_cli.report.figures.colours import Rendering
 from qlr_cli.report.figures.style import starred
 from qlr_cli.report.frame import Run
 from qlr_cli.scores.metrics import psnr, score
 
 TRUTH, OBSERVED = "Ground truth", "Observed"
+
+
+class Rendering:
+    """Shows grey and RGB as they are, and other bands in false colour set by the ground truth."""
+
+    def __init__(self, truth: Samples) -> None:
+        count = truth.shape[2]
+        self._bands = [0, 1, 2] if count == 3 else [0, 0, 0]
+        self._gain, self.caption = 1.0, ""
+        if count not in (1, 3):
+            self._bands = [count * sixth // 6 for sixth in (5, 3, 1)]
+            self._gain = 1 / (float(np.quantile(truth[:, :, self._bands], 0.995)) or 1.0)
+            self.caption = "false colour from bands {}, {} and {}".format(*np.add(self._bands, 1))
+
+    def __call__(self, samples: Samples) -> Samples:
+        """Turn (rows, columns, bands) with white at 1 into (rows, columns, 3) in 0..1."""
+        return np.clip(samples[:, :, self._bands] * self._gain, 0, 1)
 
 
 class Zoom(NamedTuple):
@@ -29,7 +45,7 @@ class Zoom(NamedTuple):
 
 @dataclass(frozen=True)
 class Scene:
-    """Each array is (rows, columns, bands, frames) with white at 1. A still has one frame."""
+    """One problem's pictures, each (rows, columns, bands, frames) with white at 1."""
 
     cells: pd.DataFrame  # one for each result
     truth: Samples
@@ -57,27 +73,27 @@ class Scene:
         return bool(self.truth.shape[3] > 1)
 
     def titles(self) -> list[str]:
-        """The heading of each result."""
+        """Return the heading of each result."""
         return [starred(cell["label"], cell["unmodelled"]) for _, cell in self.cells.iterrows()]
 
     def typical_frame(self) -> int:
-        """The middle one of the damaged frames."""
+        """Return the number of the middle one of the damaged frames."""
         damaged = np.flatnonzero((self.observed != self.truth).any(axis=(0, 1, 2)))
         return int(damaged[len(damaged) // 2]) if len(damaged) else 0
 
     def pictures(self, frame: int) -> list[tuple[str, Array]]:
-        """The ground truth, the input and each result: a title, and (rows, columns, 3) in 0..1."""
+        """Return the truth, the input and each result: a title, and (rows, columns, 3) in 0..1."""
         titles = [TRUTH, OBSERVED, *self.titles()]
         shown = [self.shown_as(c[..., frame]) for c in (self.truth, self.observed, *self.results)]
         return list(zip(titles, shown, strict=True))
 
     def errors(self, frame: int) -> list[Array]:
-        """Each result's absolute error, averaged over the bands: (rows, columns), of 255."""
+        """Return each result's absolute error, averaged over bands: (rows, columns), of 255."""
         truth = self.truth[..., frame]
         return [255 * np.abs(result[..., frame] - truth).mean(axis=2) for result in self.results]
 
     def psnrs(self, frame: int) -> list[float]:
-        """Of each result in this frame alone, as scored before the picture was rounded."""
+        """Return each result's PSNR in this frame, as scored before the picture was rounded."""
         if not self.is_clip:
             return list(self.cells["psnr"])
         found = []
@@ -102,7 +118,10 @@ class Scene:
         return [f"{db:.2f}/{ssim:.3f}".replace("inf", "\N{INFINITY}") for db, ssim in pairs]
 
     def zoom(self, frame: int, stated: Zoom | None = None) -> Zoom:
-        """Where the methods differ most, or where a lone one differs most from the ground truth."""
+        """Return the square to enlarge: the one `stated`, or that in which the results differ most.
+
+        A lone result is compared with the ground truth.
+        """
         rows, columns = self.truth.shape[:2]
         if stated:
             left, top, side = stated

@@ -10,8 +10,7 @@ from matplotlib.figure import Figure
 
 from qlr_cli.bench.variants import short, varying
 from qlr_cli.report.conditions import by_condition
-from qlr_cli.report.figures.panels import panels, scale_for_score
-from qlr_cli.report.figures.style import COLUMN, add_legend, looks_of
+from qlr_cli.report.figures.style import COLUMN, add_legend, looks_of, panels, scale_for_score
 from qlr_cli.report.frame import means_of
 from qlr_cli.scores.table import Score
 
@@ -20,7 +19,7 @@ _LOG_FROM = 30  # the ratio of the largest value to the least from which an axis
 
 
 def sweeps(cells: pd.DataFrame, score: Score) -> Iterator[tuple[list[str], Figure]]:
-    """For the cells of one method, each figure with the names of the parameters in it.
+    """Yield the figures of one method's sweep, each after the names of the parameters in it.
 
     A heat map is a mean over the conditions. With over two parameters, each has its own curves,
     which are means over the others.
@@ -41,14 +40,14 @@ def sweeps(cells: pd.DataFrame, score: Score) -> Iterator[tuple[list[str], Figur
         yield names, _heat_map(means.mean(axis=1, skipna=False), values, score)
         return
     for name in names:
-        yield [name], _curves(means, name, values[name], score)
+        yield [name], _sweep_curves(means, name, values[name], score)
 
 
 def _are_numbers(values: list[object]) -> bool:
     return all(isinstance(value, Real) and not isinstance(value, bool) for value in values)
 
 
-def _curves(means: pd.DataFrame, name: str, values: list[object], score: Score) -> Figure:
+def _sweep_curves(means: pd.DataFrame, name: str, values: list[object], score: Score) -> Figure:
     is_scale = _are_numbers(values)
     places = pd.Index(values if is_scale else list(map(short, values)))
     by_value = means.groupby(places, sort=is_scale).agg(lambda part: part.mean(skipna=False))
@@ -66,7 +65,7 @@ def _curves(means: pd.DataFrame, name: str, values: list[object], score: Score) 
 
 
 def _in_order(values: list[object]) -> list[str]:
-    """Each value once, as text: numbers by size, and others as they were given."""
+    """Return each value once, as text: numbers by size, and others as they were given."""
     texts = list(dict.fromkeys(map(short, values)))
     return sorted(texts, key=float) if _are_numbers(values) else texts
 

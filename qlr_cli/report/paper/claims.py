@@ -1,6 +1,6 @@
 """Test each claim of the paper on paired scores. Differences are taken image by image."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -9,9 +9,9 @@ import pandas as pd
 
 from qlr_cli.report.frame import Run, by_image
 from qlr_cli.report.paper.figures import psnr_by_r
-from qlr_cli.report.paper.verdicts import above_zero, across, weakest, whether
-from qlr_cli.report.statistics import estimate
+from qlr_cli.report.statistics import Estimate, estimate
 
+HOLDS, IN_PART, NOT_SHOWN, FAILS = "holds", "holds in part", "not shown", "does not hold"
 OWN = ["QLNF", "TQLNA"]
 _COUNTERPARTS = {"TQLNA": "TNNR", "QLNF": "LRMF", "Q-DNN": "D-N", "Q-FNN": "F-N"}
 _PER_CHANNEL = ["TNNR", "WNNM", "D-N", "F-N", "LRMF"]
@@ -21,6 +21,31 @@ ALMOST_ALL = 0.9
 MUCH = 2  # times
 
 Runs = Mapping[str, Run]
+
+
+def whether(fact: bool) -> str:
+    """Return the verdict on a claim that needs no statistics."""
+    return HOLDS if fact else FAILS
+
+
+def above_zero(difference: Estimate) -> str:
+    """Judge a lead: it holds if its whole interval is positive, and is not shown if its mean is."""
+    if difference.low > 0:
+        return HOLDS
+    return NOT_SHOWN if difference.mean > 0 else FAILS
+
+
+def weakest(verdicts: Iterable[str]) -> str:
+    """Return the verdict on a claim that needs all of its parts."""
+    return max(verdicts, key=[HOLDS, NOT_SHOWN, FAILS].index)
+
+
+def across(verdicts: Iterable[str]) -> str:
+    """Return the verdict on one claim that was tried in several settings."""
+    found = set(verdicts)
+    if len(found) == 1:
+        return found.pop()
+    return IN_PART if HOLDS in found else NOT_SHOWN
 
 
 class Finding(NamedTuple):
@@ -40,7 +65,7 @@ class Claim:
 
 
 def at_rate(run: Run, rate: float, metric: str = "psnr") -> pd.DataFrame:
-    """The scores at one sampling rate, as images by methods."""
+    """Return the scores at one sampling rate, as images by methods."""
     return by_image(run.cells[run.cells["sr"] == rate], metric)
 
 
@@ -100,7 +125,7 @@ def _best_per_channel(runs: Runs) -> Finding:
 
 
 def _gains_from_scarcity(name: str, runs: Runs) -> Finding:
-    """QLNF's margin over the mean of the baselines, at the lowest rate less at the highest."""
+    """Compare QLNF's margin over the baselines' mean at the lowest rate and at the highest."""
     rates = runs[name].cells["sr"]
     scarce, ample = (
         psnr["QLNF"] - psnr.drop(columns=OWN).mean(axis=1)
@@ -144,7 +169,7 @@ def _truncation_helps(rate: float, runs: Runs) -> Finding:
 
 
 def _another_r_helps(rate: float, runs: Runs) -> Finding:
-    """Each image gets the r that is best on the others, so that none chooses its own."""
+    """Test the best r against r = 1. Each image gets the r that is best on the others."""
     psnr = psnr_by_r(runs["truncation"], rate).drop(columns=0)
     gain = pd.Series([row[(psnr.sum() - row).idxmax()] - row[1] for _, row in psnr.iterrows()])
     return Finding(above_zero(estimate(gain)), f"Gain over r = 1: {_shown(gain)}.")
@@ -214,13 +239,13 @@ def _with_observed_kept(run: Run) -> Run:
 
 
 def judge_quality(runs: Runs) -> list[Claim]:
-    """The claims about PSNR and SSIM, from the runs of configs/paper by their names."""
+    """Judge the claims about PSNR and SSIM, from the runs of configs/paper by their names."""
     kept = {name: _with_observed_kept(run) for name, run in runs.items()}
     return [Claim(statement, test(runs), test(kept)) for statement, test in _quality_claims()]
 
 
 def judge_speed(runs: Runs) -> list[Claim]:
-    """The claims about time, from the runs on the reference backend."""
+    """Judge the claims about time, from the runs on the reference backend."""
     return [
         Claim("D-N and F-N are much quicker than the others", _real_factors_much_quicker(runs)),
         *(

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from qlr_cli.report.figures.comparison import side_by_side
-from qlr_cli.report.figures.insets import show
+from qlr_cli.report.figures.pictures import show, side_by_side
 from qlr_cli.report.figures.scene import TRUTH, Scene
 from qlr_cli.report.figures.style import COLUMN, LINE, PAGE, add_legend, looks_of, wrapped
 from qlr_cli.report.frame import Run, by_image
@@ -16,7 +15,7 @@ from qlr_cli.report.paper.tables import eight_images
 
 
 def surrogates() -> Figure:
-    """Its Figure 1: the rank of a number, and two penalties that stand in for it."""
+    """Draw Figure 1: the rank of a number, and two penalties that stand in for it."""
     x, epsilon = np.linspace(-1, 1, 2001), 0.01
     figure = Figure(figsize=(COLUMN, 2.4))
     axes = figure.add_subplot(xlabel="x", ylabel="penalty, scaled to 1 at |x| = 1")
@@ -30,14 +29,14 @@ def surrogates() -> Figure:
 
 
 def psnr_by_r(run: Run, rate: float) -> pd.DataFrame:
-    """TQLNA's PSNR at one rate, as images by values of r."""
+    """Return TQLNA's PSNR at one rate, as images by values of r."""
     cells = run.cells[run.cells["sr"] == rate]
     r = [json.loads(params)["r"] for params in cells["params"]]
     return by_image(cells.assign(r=r), columns="r")
 
 
 def truncation(run: Run, rates: Sequence[float]) -> Figure:
-    """Its Figure 5: for each rate, every image's PSNR against r, and its change from r = 1."""
+    """Draw Figure 5: for each rate, every image's PSNR against r, and its change from r = 1."""
     looks = looks_of(run.cells["image"].unique())
     figure = Figure(figsize=(PAGE, 2.4 * len(rates)))
     lines = figure.subplots(len(rates), 2, squeeze=False)
@@ -54,7 +53,7 @@ def truncation(run: Run, rates: Sequence[float]) -> Figure:
 
 
 def per_image(cells: pd.DataFrame) -> Figure:
-    """Its Figures 6 and 7: PSNR and SSIM on each image, with a curve for each method."""
+    """Draw Figure 6 or 7: PSNR and SSIM on each image, with a curve for each method."""
     looks = looks_of(cells["label"].unique())
     figure = Figure(figsize=(PAGE, 5.6))
     figure.suptitle(
@@ -72,13 +71,13 @@ def per_image(cells: pd.DataFrame) -> Figure:
 
 
 def scenes_at(run: Run, rate: float) -> list[Scene]:
-    """The pictures of Image(1) to Image(8) at one rate."""
+    """Read the pictures of Image(1) to Image(8) at one rate."""
     cells = run.cells[run.cells["sr"] == rate]
     return [Scene.of(run, cells[cells["image"] == image]) for image in eight_images(cells)]
 
 
 def originals(scenes: list[Scene]) -> Figure:
-    """Its Figure 2: the images in a row."""
+    """Draw Figure 2: the images in a row."""
     pitch = PAGE / max(len(scenes), 4)
     figure = Figure(figsize=(PAGE, pitch + 3 * LINE))
     [line] = figure.subplots(1, len(scenes), squeeze=False)
@@ -89,7 +88,7 @@ def originals(scenes: list[Scene]) -> Figure:
 
 
 def visual_grid(scenes: list[Scene]) -> Figure:
-    """Its Figure 3: every image as a row, with the ground truth, the input and each result."""
+    """Draw Figure 3: every image as a row, with the ground truth, the input and each result."""
     columns = len(scenes[0].results) + 2
     figure = Figure(figsize=(PAGE, PAGE / columns * len(scenes) + LINE))
     figure.set_layout_engine("constrained", w_pad=0.01, h_pad=0.01, wspace=0, hspace=0)
@@ -100,5 +99,5 @@ def visual_grid(scenes: list[Scene]) -> Figure:
 
 
 def zoomed(run: Run) -> Figure:
-    """Its Figure 4: the results on one image, with the paper's kind of SSIM under them."""
+    """Draw Figure 4: the results on one image, with the paper's kind of SSIM under them."""
     return side_by_side(Scene.of(run, run.cells.assign(ssim_channels=run.cells["ssim"])))

@@ -14,7 +14,7 @@ from qlr_cli.report.paper import figures, reproduction
 from qlr_cli.report.paper.claims import judge_quality, judge_speed
 from qlr_cli.report.paper.tables import has_baboon, numbered
 from qlr_cli.report.section.english import named, names
-from qlr_cli.report.templating import TEMPLATES
+from qlr_cli.report.text import TEMPLATES
 from qlr_cli.system.files import prepare_folder, write_whole
 
 TABLE_EXPERIMENTS = ("tables", "baboon", "bsd60", "beyond", "beyond-bsd60", "tuned", "printed")
@@ -24,7 +24,7 @@ GRID_RATE, _TRUNCATION_RATE = 0.15, 0.4
 
 
 def write_tables(runs: Mapping[str, Run], results: Path) -> None:
-    """Each run's results.csv and tables, in a folder of its name."""
+    """Write each run's results.csv and tables, in a folder of its name."""
     for name, run in runs.items():
         prepare_folder(results / name)
         with open_store(run.folder) as store:
@@ -51,7 +51,7 @@ def write_verdicts(runs: Mapping[str, Run], results: Path, page: Path) -> None:
 
 
 def write_numbered_tables(runs: Mapping[str, Run], results: Path) -> None:
-    """Tables 1 to 5 as LaTeX and CSV, in the folder `paper`."""
+    """Write Tables 1 to 5 as LaTeX and CSV."""
     prepare_folder(results / FOLDER)
     for name, table in numbered(runs):
         write_whole(results / FOLDER / f"{name}.tex", table.latex)
@@ -59,7 +59,7 @@ def write_numbered_tables(runs: Mapping[str, Run], results: Path) -> None:
 
 
 def write_document(runs: Mapping[str, Run], results: Path) -> None:
-    """paper.tex, which sets the numbered tables and figures."""
+    """Write paper.tex, which sets the numbered tables and figures."""
     first, many = runs["baboon"].cells.iloc[0], runs["bsd60"].cells.iloc[0]
     text = TEMPLATES.get_template(DOCUMENT).render(
         has_baboon=has_baboon(runs),
@@ -75,7 +75,7 @@ def write_document(runs: Mapping[str, Run], results: Path) -> None:
 def _figures(
     runs: Mapping[str, Run], with_pictures: bool
 ) -> Iterator[tuple[Figure | None, int | None, str | None]]:
-    """Each figure, its number in the paper, and its name as a PNG."""
+    """Yield each figure, its number in the paper, and its name as a PNG."""
     truncation = runs["truncation"]
     yield figures.surrogates(), 1, "plots/surrogates"
     if with_pictures:

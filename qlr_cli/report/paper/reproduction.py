@@ -5,13 +5,24 @@ from typing import Any
 
 import pandas as pd
 
-from qlr_cli.report.frame import Run
-from qlr_cli.report.paper.claims import ALMOST_ALL, LITTLE, MUCH, OWN, Claim, at_rate
+from qlr_cli.report.frame import Run, means_of
+from qlr_cli.report.paper.claims import (
+    ALMOST_ALL,
+    FAILS,
+    HOLDS,
+    IN_PART,
+    LITTLE,
+    MUCH,
+    NOT_SHOWN,
+    OWN,
+    Claim,
+    across,
+    at_rate,
+)
 from qlr_cli.report.paper.tables import BABOON, BSD, has_baboon, published
-from qlr_cli.report.paper.verdicts import FAILS, HOLDS, IN_PART, NOT_SHOWN, across
 from qlr_cli.report.section.english import listed
 from qlr_cli.report.statistics import FEWEST_IMAGES, estimate
-from qlr_cli.report.templating import TEMPLATES
+from qlr_cli.report.text import TEMPLATES
 
 _OWN_EXPERIMENTS = ("tables", "baboon", "truncation", "bsd60")
 # The claims that open the page: how their statements begin, and a clause that sums them up.
@@ -29,42 +40,33 @@ _MAIN_CLAIMS = {
 
 
 def markdown_table(header: Iterable[Any], rows: Iterable[Iterable[Any]]) -> str:
-    """The entries are written as they are, so they must be Markdown already."""
+    """Return a table in Markdown. The entries are not escaped."""
     titles = list(header)
     lines = [titles, ["---"] * len(titles), *rows]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
-def _beside_paper(cells: pd.DataFrame, paper: pd.DataFrame, *metrics: str) -> str:
-    """Methods by rates: our mean, and the paper's in brackets."""
-    labels, columns = cells["label"].unique(), {}
-    for metric in metrics:
-        ours = cells.pivot_table(metric, "label", "sr")
-        theirs = paper.pivot_table(metric, "label", "sr")
+def _by_rate(cells: pd.DataFrame, metric: str = "psnr") -> pd.DataFrame:
+    """Return the means as a frame of methods by sampling rates."""
+    return pd.DataFrame({rate: means_of(own, metric) for rate, own in cells.groupby("sr")})
+
+
+def _beside_paper(scores: Mapping[str, list[pd.DataFrame]]) -> str:
+    """Return a table with our means, and the paper's in brackets, from both by rate and score."""
+    columns = {}
+    for metric, (ours, theirs) in scores.items():
         style = ".3f" if metric == "ssim" else ".2f"
         for rate in ours:
-            title = f"{metric.upper()} at {rate:.0%}" if len(metrics) > 1 else f"{rate:.0%}"
+            title = f"{metric.upper()} at {rate:.0%}" if len(scores) > 1 else f"{rate:.0%}"
             columns[title] = [
                 f"{ours.loc[label, rate]:{style}} ({theirs.loc[label, rate]:{style}})"
-                for label in labels
+                for label in ours.index
             ]
-    return markdown_table(["Method", *columns], zip(labels, *columns.values(), strict=True))
-
-
-def _margins(run: Run, paper: pd.DataFrame) -> str:
-    """Each method's lead over TNNR, which compares even across different images."""
-
-    def over_tnnr(table: pd.DataFrame) -> pd.DataFrame:
-        means = table.pivot_table("psnr", "label", "sr", sort=False)
-        return means.sub(means.loc["TNNR"]).stack().rename("psnr").reset_index()
-
-    ours = over_tnnr(run.cells)
-    theirs = over_tnnr(paper[paper["sr"].isin(ours["sr"])])
-    return _beside_paper(ours[ours["label"] != "TNNR"], theirs, "psnr")
+    return markdown_table(["Method", *columns], zip(ours.index, *columns.values(), strict=True))
 
 
 def _beyond(runs: Mapping[str, Run]) -> str:
-    """At the lowest and the highest rate of each data set."""
+    """Return the table of the other fills, at each data set's lowest and highest rate."""
     rows = []
     for own, beyond in (("tables", "beyond"), ("bsd60", "beyond-bsd60")):
         rates = runs[beyond].cells["sr"]
@@ -83,11 +85,11 @@ def _printed(runs: Mapping[str, Run], paper: pd.DataFrame) -> str:
     default = default[default["image"].isin(printed["image"])]
     sources = {"the paper": paper, "`printed`": printed, "`default`": default}
     rates = printed["sr"].unique()
-    means = {name: cells.groupby(["label", "sr"])["psnr"].mean() for name, cells in sources.items()}
+    means = {name: _by_rate(cells) for name, cells in sources.items()}
     return markdown_table(
         ["Method", "Values", *(f"{rate:.0%}" for rate in rates)],
         (
-            [label, name, *(f"{psnr[label, rate]:.2f}" for rate in rates)]
+            [label, name, *(f"{psnr.loc[label, rate]:.2f}" for rate in rates)]
             for label in OWN
             for name, psnr in means.items()
         ),
@@ -95,39 +97,32 @@ def _printed(runs: Mapping[str, Run], paper: pd.DataFrame) -> str:
 
 
 def _times(runs: Mapping[str, Run], paper: pd.DataFrame) -> str:
-    """A row for each column of time in the paper, and one for the reference backend."""
-
-    def means(cells: pd.DataFrame) -> pd.Series:
-        return cells.groupby("label", sort=False)["seconds"].mean()
-
+    """Return the table of times: a row for each of the paper's, and one for `reference`."""
     on_bsd = paper["image"] == BSD
-    sources = {"Tables 1 and 2": (runs["tables"].cells, paper[~on_bsd])}
+    sources = {"Tables 1 and 2": (runs["tables"].cells, paper[~on_bsd].dropna())}
     for number, (rate, cells) in enumerate(runs["bsd60"].cells.groupby("sr"), 4):
         sources[f"Table {number}"] = cells, paper[on_bsd & (paper["sr"] == rate)]
-    plain = means(runs["speed"].cells)
-    rows = [
-        [title, *(f"{means(ours)[m]:.1f} ({means(theirs)[m]:.1f})" for m in plain.index)]
-        for title, (ours, theirs) in sources.items()
-    ]
+    plain, rows = means_of(runs["speed"].cells, "seconds"), []
+    for title, both in sources.items():
+        ours, theirs = (means_of(cells, "seconds") for cells in both)
+        rows.append([title, *(f"{ours[label]:.1f} ({theirs[label]:.1f})" for label in plain.index)])
     return markdown_table(["", *plain.index], [*rows, ["Reference", *plain.map("{:.1f}".format)]])
 
 
 def _on_the_baboon(runs: Mapping[str, Run]) -> pd.DataFrame:
-    """Its cells at the rates of Tables 2 and 3."""
+    """Return the baboon's cells at the rates of Tables 2 and 3."""
     cells = pd.concat([runs["tables"].cells, runs["baboon"].cells])
     return cells[cells["image"] == BABOON]
 
 
 def _gaps(runs: Mapping[str, Run], paper: pd.DataFrame) -> dict[str, pd.Series]:
-    """For each of the paper's own methods, our PSNR on the baboon minus its, by rate."""
-    ours, theirs = (
-        cells.pivot_table("psnr", "sr", "label") for cells in (_on_the_baboon(runs), paper)
-    )
-    return {label: ours[label] - theirs[label] for label in OWN}
+    """Return our PSNR on the baboon minus the paper's, by rate, for each of its own methods."""
+    gaps = _by_rate(_on_the_baboon(runs)) - _by_rate(paper)
+    return dict(gaps.loc[OWN].T.items())
 
 
 def summary(claims: list[Claim]) -> dict[str, str]:
-    """The main claims by their verdict, as in `that a, and that b`.
+    """Return the main claims by their verdict, as in `that a, and that b`.
 
     Under `changed` are those whose verdict is another with the observed pixels put back.
     """
@@ -146,15 +141,24 @@ def summary(claims: list[Claim]) -> dict[str, str]:
 
 
 def comparison(runs: Mapping[str, Run]) -> str:
-    """A page of Markdown with our scores, and the paper's in brackets."""
-    paper = published()
-    on_bsd, baboon = paper["image"] == BSD, paper[paper["image"] == BABOON]
-    metrics = ("psnr", "ssim") if has_baboon(runs) else ()
+    """Return a page of Markdown with our scores, and the paper's in brackets."""
+    paper, metrics = published(), ("psnr", "ssim")
+    on_bsd = paper["image"] == BSD
+
+    def both(metric: str, ours: pd.DataFrame, theirs: pd.DataFrame) -> list[pd.DataFrame]:
+        return [_by_rate(ours, metric), _by_rate(theirs, metric)]
+
+    baboon = _on_the_baboon(runs), paper[paper["image"] == BABOON]
+    # A lead over TNNR compares even across different images.
+    margins = [
+        means.drop("TNNR") - means.loc["TNNR"]
+        for means in both("psnr", runs["tables"].cells, paper[~on_bsd])
+    ]
     return TEMPLATES.get_template("comparison.md").render(
         dataset=runs["tables"].cells["dataset"].iloc[0],
-        baboon={metric: _beside_paper(_on_the_baboon(runs), baboon, metric) for metric in metrics},
-        margins=_margins(runs["tables"], paper[~on_bsd]),
-        bsd=_beside_paper(runs["bsd60"].cells, paper[on_bsd], "psnr", "ssim"),
+        baboon={m: _beside_paper({m: both(m, *baboon)}) for m in metrics if has_baboon(runs)},
+        margins=_beside_paper({"psnr": margins}),
+        bsd=_beside_paper({m: both(m, runs["bsd60"].cells, paper[on_bsd]) for m in metrics}),
     )
 
 
@@ -165,7 +169,7 @@ def render(
     results_link: str,
     in_manual: bool = False,
 ) -> str:
-    """The page as Markdown. `results_link` leads from it to the folder of results.
+    """Return the page as Markdown. `results_link` leads from it to the folder of results.
 
     Only a page that stands `in_manual` links to the manual's other pages.
     """

@@ -5,26 +5,28 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
+from qlr_cli.report import latex as tex
 from qlr_cli.report.conditions import percent
-from qlr_cli.report.frame import Run
-from qlr_cli.report.section.exhibits import Table
-from qlr_cli.report.section.tables import typesetting as tex
+from qlr_cli.report.frame import Run, entries_of
+from qlr_cli.report.latex import Table
 from qlr_cli.report.text import latex_safe
+from qlr_cli.scores.table import BUILT_IN
 from qlr_cli.system.files import bundled
 
 BABOON, BSD = "baboon", "bsd60"  # the images of `published` that have a counterpart here
-_IMAGES = 8
+_IMAGES, _DECIMALS = 8, 3  # the paper prints every number to three
 _HEADINGS = {"psnr": "PSNR", "ssim": "SSIM", "seconds": "Aver. Time"}
 
 
 def published() -> pd.DataFrame:
-    """Every number of the paper's tables: `image`, `label`, `sr`, `psnr`, `ssim` and `seconds`."""
+    """Read the paper's own tables as cells: `image`, `label`, `sr`, `psnr`, `ssim`, `seconds`."""
     cells = pd.read_csv(bundled("configs") / "paper" / "published.csv")
-    return cells.rename(columns={"method": "label"}).replace({"image": {"image8": BABOON}})
+    cells = cells.rename(columns={"method": "label"}).assign(dataset="published")
+    return cells.replace({"image": {"image8": BABOON}})
 
 
 def eight_images(cells: pd.DataFrame) -> list[str]:
-    """The names of Image(1) to Image(8): the first of these cells, with the baboon last."""
+    """Return the names of Image(1) to Image(8): the first of these cells, with the baboon last."""
     return sorted(cells["image"].unique()[:_IMAGES], key=lambda name: name == BABOON)
 
 
@@ -34,7 +36,7 @@ def has_baboon(runs: Mapping[str, Run]) -> bool:
 
 
 def numbered(runs: Mapping[str, Run]) -> Iterator[tuple[str, Table]]:
-    """`table1` to `table5`, and as `table3_published` and so on what compares in the paper."""
+    """Yield `table1` to `table5`, and the paper's own as `table3_published` and so on."""
     ours, theirs = runs["tables"].cells, published()
     images = list(enumerate(eight_images(ours), 1))
     half = math.ceil(len(images) / 2)
@@ -58,21 +60,20 @@ def numbered(runs: Mapping[str, Run]) -> Iterator[tuple[str, Table]]:
 def _by_image_and_rate(
     cells: pd.DataFrame, images: list[tuple[int, str]], rates: list[float]
 ) -> Table:
-    """Tables 1 and 2: for each numbered image, a row for each method."""
+    """Return Table 1 or 2: for each numbered image, a row for each method."""
     pairs = [(rate, score) for rate in rates for score in ("psnr", "ssim")]
     rows: list[list[object]] = [
         ["image", "method", *(f"{score} at {rate:g}" for rate, score in pairs), "seconds"]
     ]
     body: list[str] = []
     for number, image in images:
-        own = cells[(cells["image"] == image) & cells["sr"].isin(rates)].set_index("label")
-        values = [own.loc[own["sr"] == rate, score] for rate, score in pairs]
-        values.append(own["seconds"].groupby("label", sort=False).mean())
-        texts = list(map(_with_best_in_bold, values))
+        own = cells[(cells["image"] == image) & cells["sr"].isin(rates)]
+        columns = [_column(own[own["sr"] == rate], score) for rate, score in pairs]
+        values, texts = zip(*columns, _column(own, "seconds"), strict=True)
         titles = iter([f"Image({number})", latex_safe(image)])
         body += [r"\midrule"] if body else []
-        for label in values[-1].index:
-            rows.append([image, label, *(round(column[label], 3) for column in values)])
+        for label in values[-1]:
+            rows.append([image, label, *(column[label] for column in values)])
             body.append(tex.line([next(titles, ""), label, *(column[label] for column in texts)]))
     spans = [rf"\multicolumn{{2}}{{c}}{{{latex_safe(percent(rate))}}}" for rate in rates]
     rules = "".join(rf"\cmidrule(lr){{{3 + i}-{4 + i}}}" for i in range(0, len(pairs), 2))
@@ -84,17 +85,19 @@ def _by_image_and_rate(
 
 
 def _means(cells: pd.DataFrame, scores: list[str]) -> Table:
-    """Tables 3 to 5: a column for each method, and a row for each score."""
-    means = cells.groupby("label", sort=False)[scores].mean()
-    body = [tex.line([_HEADINGS[score], *_with_best_in_bold(means[score])]) for score in scores]
-    head = [tex.line(["Method", *means.index])]
-    rows = [["score", *means.index], *([score, *means[score].round(3)] for score in scores)]
-    return Table(tex.tabular("l" + "c" * len(means), head, body), rows)
+    """Return one of Tables 3 to 5: a column for each method, and a row for each score."""
+    labels = list(cells["label"].unique())
+    rows: list[list[object]] = [["score", *labels]]
+    body = []
+    for score in scores:
+        values, texts = _column(cells, score)
+        rows.append([score, *values.values()])
+        body.append(tex.line([_HEADINGS[score], *texts.values()]))
+    return Table(tex.tabular("l" + "c" * len(labels), [tex.line(["Method", *labels])], body), rows)
 
 
-def _with_best_in_bold(values: pd.Series) -> pd.Series:
-    """To three decimals, as the paper prints every number. The values are named by their score."""
-    rounded = values.round(3)
-    texts = rounded.map(lambda value: tex.typeset(f"{value:.3f}"))
-    best = rounded.min() if values.name == "seconds" else rounded.max()
-    return texts.where(rounded != best, r"\textbf{" + texts + "}")
+def _column(cells: pd.DataFrame, score: str) -> tuple[dict[str, float], dict[str, str]]:
+    """Return the methods' means by label, rounded for CSV and as LaTeX with the best in bold."""
+    entries = entries_of(cells, [score])
+    values = {label: round(entry.mean(score), _DECIMALS) for label, entry in entries.items()}
+    return values, tex.ranked(entries, BUILT_IN[score], decimals=_DECIMALS)

@@ -11,50 +11,50 @@ _NUMBERS = "no", "one", "two", "three", "four", "five", "six", "seven", "eight",
 
 
 def named(text: object, room: int = _LONGEST_WORD) -> str:
-    """A user's name for something, in which a word may break if it has over `room` letters."""
+    """Escape a user's name for something. A word of over `room` letters may break."""
     return latex_safe(str(text), longest_word=room)
 
 
 def listed(items: Iterable[str], last_joint: str = "and") -> str:
-    """As in `a, b and c`. There must be at least one."""
+    """Join one or more items, as in `a, b and c`."""
     *others, last = items
     return f"{', '.join(others)} {last_joint} {last}" if others else last
 
 
 def names(texts: Iterable[object]) -> str:
-    """Users' names, safe and listed."""
+    """Escape users' names, and list them."""
     return listed(map(named, texts))
 
 
 def value_of(value: object) -> str:
-    """A parameter's value, in as few digits as lose nothing."""
+    """Format a parameter's value, in as few digits as lose nothing."""
     return named(short(value).replace("e-0", "e-").replace("e+0", "e"))
 
 
 def setting(name: str, values: Sequence[object]) -> str:
-    r"""A parameter and the values that it took, as in `rho~=~1.2` or `r~$\in$~\{1, 2\}`."""
+    r"""State a parameter's values, as in `rho~=~1.2` or `r~$\in$~\{1, 2\}`."""
     texts = ", ".join(map(value_of, values))
     return f"{named(name)}~=~{texts}" if len(values) == 1 else rf"{named(name)}~$\in$~\{{{texts}\}}"
 
 
 def counted(count: int, noun: str) -> str:
-    """As in `one clip`, `six images` or `24 images`."""
+    """Count things in words, as in `one clip`, `six images` or `24 images`."""
     number = _NUMBERS[count] if count < len(_NUMBERS) else str(count)
     return f"{number} {noun}" if count == 1 else f"{number} {noun}s"
 
 
 def agreeing(subjects: Sized, singular: str, plural: str) -> str:
-    """The wording that suits this many subjects."""
+    """Return the wording that suits this many subjects."""
     return singular if len(subjects) == 1 else plural
 
 
 def heading(condition: Condition) -> str:
-    r"""As in `20\% observed`, or `$\sigma$~=~25`."""
+    r"""Return a condition's heading, as in `20\% observed` or `$\sigma$~=~25`."""
     return _tied(condition.heading)
 
 
 def under(condition: Condition) -> str:
-    r"""As in `at a sampling rate of 20\% with 10\% outliers`."""
+    r"""Return a condition as a phrase, as in `at a sampling rate of 20\% with 10\% outliers`."""
     phrases, levels = [], condition.levels()
     if condition.sr < 1 or condition.is_exact:
         phrases.append(f"at a sampling rate of {percent(condition.sr)}")
@@ -68,5 +68,5 @@ def _tied(text: str) -> str:
 
 
 def as_opening(text: str) -> str:
-    """With a capital first letter, and the rest as it is."""
+    """Capitalise the first letter, and leave the rest as it is."""
     return text[:1].upper() + text[1:]

@@ -10,19 +10,11 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from qlr_cli.report.figures import style
+from qlr_cli.report.latex import Table
 from qlr_cli.report.section.english import listed
 from qlr_cli.report.text import spreadsheet_safe
 
 _LONGEST_NAME = 100
-
-
-@dataclass(frozen=True)
-class Table:
-    """A tabular that fits a page, and the same numbers for a spreadsheet."""
-
-    latex: str
-    rows: list[list[Any]]  # with a header; none if the table has no CSV file of its own
-    is_wide: bool = False
 
 
 @dataclass(frozen=True)
@@ -56,7 +48,7 @@ class Passage:
 
 
 def refer(floats: list[Float]) -> str:
-    r"""As in `Table~\ref{a}` or `Figs.~\ref{a} to~\ref{c}`, for successive floats of one kind."""
+    r"""Refer to successive floats of one kind, as in `Table~\ref{a}` or `Figs.~... to~...`."""
     references = [rf"\ref{{{each.label}}}" for each in floats]
     one, several = ("Table", "Tables") if floats[0].kind == "table" else ("Fig.", "Figs.")
     if len(floats) > 2:
@@ -65,7 +57,7 @@ def refer(floats: list[Float]) -> str:
 
 
 def captions_of(floats: list[Float]) -> dict[str, str]:
-    """By label. Floats of one subject are numbered as its parts, so that none share a caption."""
+    """Return the captions by label. Floats of one subject are numbered as its parts."""
     captions = {}
     for each in floats:
         parts = [other for other in floats if other.subject == each.subject]
@@ -98,9 +90,9 @@ class Files:
         file = f"{stem}.{for_latex}"
         return Float("figure", bool(width > style.COLUMN), (file,), subject, notes, height)
 
-    def _free_stem(self, wish: str) -> str:
-        """Some file systems ignore case."""
-        plain = re.sub(r"[^A-Za-z0-9-]+", "_", wish)[:_LONGEST_NAME].strip("_")
+    def _free_stem(self, wanted: str) -> str:
+        """Return a plain name that no file has yet, even on a file system that ignores case."""
+        plain = re.sub(r"[^A-Za-z0-9-]+", "_", wanted)[:_LONGEST_NAME].strip("_")
         stem, numbers = plain, count(2)
         while stem.lower() in self._stems:
             stem = f"{plain}_{next(numbers)}"

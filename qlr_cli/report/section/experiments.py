@@ -10,14 +10,12 @@ from qlr_cli.report.frame import Run
 from qlr_cli.report.section import findings
 from qlr_cli.report.section.english import named
 from qlr_cli.report.section.exhibits import Files, Passage, captions_of
+from qlr_cli.report.section.figures import pictured, plotted
 from qlr_cli.report.section.material import source_of
-from qlr_cli.report.section.omissions import Omissions
-from qlr_cli.report.section.part import Part, Wishes
-from qlr_cli.report.section.pictures import pictured
-from qlr_cli.report.section.plotting import plotted
+from qlr_cli.report.section.part import Omissions, Options, Part
 from qlr_cli.report.section.protocol import protocol
 from qlr_cli.report.section.references import References
-from qlr_cli.report.templating import TEMPLATES
+from qlr_cli.report.text import TEMPLATES
 
 MAIN_FILE, SECTION, BIBLIOGRAPHY = "experiments.tex", "section.tex", "references.bib"
 
@@ -30,14 +28,14 @@ class Section:
     notices: list[str]
 
 
-def compose(run: Run, wishes: Wishes) -> Section:
+def compose(run: Run, options: Options) -> Section:
     """The set-up, and then the results of each data set under each mask. Nothing is written."""
     ours_last = run.cells.sort_values(
-        "label", key=lambda label: label == wishes.ours, kind="stable"
+        "label", key=lambda label: label == options.ours, kind="stable"
     )
     run = replace(run, cells=ours_last)
-    files, references, omissions = Files(wishes.form), References(), Omissions(run.folder)
-    setup = protocol(run, wishes, files, references)
+    files, references, omissions = Files(options.form), References(), Omissions(run.folder)
+    setup = protocol(run, options, files, references)
     groups = run.cells.groupby(["dataset", "mask"], sort=False)
     results: list[tuple[str, list[Passage]]] = []
     for (dataset, mask), cells in groups:
@@ -46,7 +44,7 @@ def compose(run: Run, wishes: Wishes) -> Section:
             files.suffix = f"_{dataset}_{mask}"
             source, damage = source_of(str(dataset)), named(describe_mask(cells))
             title, where = f"Results on {source} with {damage}", f" ({source}, {damage})"
-        part = Part(run, *_split(cells, wishes.ours), wishes, where, files, omissions)
+        part = Part(run, *_split(cells, options.ours), options, where, files, omissions)
         results.append((title, _passages(part)))
     passages = [*setup.values(), *(passage for _, own in results for passage in own)]
     captions = captions_of([each for passage in passages for each in passage.floats])
@@ -62,7 +60,7 @@ def compose(run: Run, wishes: Wishes) -> Section:
 
 
 def _split(cells: pd.DataFrame, ours: str | None) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The cells of the comparison, and those of the ablation if our method was swept."""
+    """Return the cells of the comparison, and those of the ablation if our method was swept."""
     is_ours = cells["label"] == ours
     is_family = cells["method"].isin(cells.loc[is_ours, "method"])
     is_swept = (is_family & ~is_ours).any()

@@ -1,13 +1,16 @@
 """The passages on the tables of one data set under one mask: means, images, tests, ablation."""
 
+import math
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
-from qlr_cli.report.conditions import Condition, by_condition
-from qlr_cli.report.frame import by_image, means_of
+from qlr_cli.report.conditions import by_condition
+from qlr_cli.report.frame import by_image, entries_of
+from qlr_cli.report.latex import MOST_ROWS, Table, key_to, number
+from qlr_cli.report.means import Entries, rank
 from qlr_cli.report.section.english import (
     agreeing,
     as_opening,
@@ -17,14 +20,17 @@ from qlr_cli.report.section.english import (
     names,
     under,
 )
-from qlr_cli.report.section.exhibits import Float, Passage, Table, refer
+from qlr_cli.report.section.exhibits import Float, Passage, refer
 from qlr_cli.report.section.material import unit_of
 from qlr_cli.report.section.part import Part
 from qlr_cli.report.section.provenance import titles_of
-from qlr_cli.report.section.tables import paired
-from qlr_cli.report.section.tables.means import mean_tables
-from qlr_cli.report.section.tables.per_image import per_image_tables
-from qlr_cli.report.section.tables.typesetting import MOST_ROWS, key_to, typeset
+from qlr_cli.report.section.tables import (
+    has_interval,
+    has_test,
+    mean_tables,
+    paired_tables,
+    per_image_tables,
+)
 from qlr_cli.report.statistics import ALPHA, FEWEST_IMAGES, Comparison, compare, least_p
 from qlr_cli.scores.table import Score
 
@@ -32,16 +38,16 @@ _MOST_DISCUSSED = 3  # conditions that each get a sentence
 
 
 def means(part: Part) -> Passage:
-    """The table of means, and which method leads."""
-    tables = mean_tables(part.cells_and_input(), part.wishes.of_the_means(part.run, part.cells))
+    """Add the table of means, and say which method leads."""
+    tables = mean_tables(part.cells_and_input(), part.options.of_the_means(part.run, part.cells))
     floats = _added(part, "means", tables, f"Mean scores over {_items(part.cells)}")
     opening = f"{refer(floats)} {agreeing(floats, 'gives', 'give')} the mean scores."
     return Passage("\n".join([opening, *_leaders(part, part.cells)]), floats)
 
 
 def single_images(part: Part) -> Passage:
-    """The table of each image's scores."""
-    unit, (first, *others) = unit_of(part.cells), part.wishes.of_each_image(part.run)
+    """Add the table of each image's scores."""
+    unit, (first, *others) = unit_of(part.cells), part.options.of_each_image(part.run)
     tables = per_image_tables(part.cells_and_input(), [first, *others], unit.capitalize())
     subject = "/".join([_with_unit(first, opens=True), *map(_with_unit, others)])
     floats = _added(part, "per_image", tables, f"{subject} of each {unit}")
@@ -52,11 +58,11 @@ def single_images(part: Part) -> Passage:
 
 
 def ablation(part: Part) -> Passage | None:
-    """The table of our method's variants, which are no baselines."""
+    """Add the table of our method's variants, if it was swept."""
     if (cells := part.variants).empty:
         return None
     [title] = map(named, titles_of(cells).values())
-    tables = mean_tables(cells, part.wishes.of_the_means(part.run, cells))
+    tables = mean_tables(cells, part.options.of_the_means(part.run, cells))
     subject = f"Ablation: mean scores of the variants of {title} over {_items(cells)}"
     floats = _added(part, "ablation", tables, subject)
     opening = f"As an ablation, {refer(floats)} {agreeing(floats, 'compares', 'compare')} "
@@ -69,7 +75,7 @@ def _added(part: Part, name: str, tables: Iterable[Table], subject: str) -> list
 
 
 def _items(cells: pd.DataFrame) -> str:
-    """The images behind each mean. Under `rotate_rates` no condition has them all."""
+    """Say how many images are behind each mean. Under `rotate_rates` no condition has them all."""
     count, unit = cells["image"].nunique(), unit_of(cells)
     if any(own["image"].nunique() < count for _, own in by_condition(cells)):
         return f"the {unit}s of each setting"
@@ -77,51 +83,47 @@ def _items(cells: pd.DataFrame) -> str:
 
 
 def _with_unit(score: Score, opens: bool = False) -> str:
-    """At the start of a sentence, a user's name for a score keeps its case."""
+    """Name a score with its unit. Where it `opens` a sentence, a user's name keeps its case."""
     name = as_opening(score.prose) if opens and score.prose else score.in_prose
     return named(f"{name} ({score.unit})" if score.unit else name)
 
 
 def _leaders(part: Part, cells: pd.DataFrame) -> Iterator[str]:
-    """Only where every method has a mean, and as the means are printed."""
-    for score in part.wishes.judged_by(part.run):
-        best = (
-            f"the {'lowest' if score.lower_is_better else 'highest'} mean {named(score.in_prose)}"
-        )
-        rankings: dict[Condition, pd.Series] = {}
+    """Say which method is best under each condition, or how often each is if there are many.
+
+    A condition under which some method has no finite mean is skipped.
+    """
+    for score in part.options.judged_by(part.run):
+        extreme = "lowest" if score.lower_is_better else "highest"
+        best = f"the {extreme} mean {named(score.in_prose)}"
+        sentences, wins = [], Counter[str]()
         for condition, own in by_condition(cells):
-            values = means_of(own, score.name)
-            if len(values) > 1 and np.isfinite(values).all():
-                printed = values.map(f"{{:{score.style()}}}".format).astype(float)
-                rankings[condition] = printed.sort_values(
-                    ascending=score.lower_is_better, kind="stable"
-                )
-        if len(rankings) <= _MOST_DISCUSSED:
-            for condition, ranking in rankings.items():
-                yield f"{as_opening(under(condition))}, {_lead(ranking, best, score)}."
-            continue
-        firsts = pd.Series([label for ranking in rankings.values() for label in _firsts(ranking)])
-        tallies = [f"{named(label)} in {count}" for label, count in firsts.value_counts().items()]
-        yield f"Of the {len(rankings)} settings, {best} is reached by {listed(tallies)}."
+            entries = entries_of(own, [score.name])
+            places = rank(entries, score)
+            if len(places) > 1 and all(math.isfinite(e.mean(score.name)) for e in entries.values()):
+                lead = _lead(entries, places, best, score)
+                sentences.append(f"{as_opening(under(condition))}, {lead}.")
+                wins.update(label for label in places if places[label] == 1)
+        if len(sentences) <= _MOST_DISCUSSED:
+            yield from sentences
+        else:
+            tallies = [f"{named(label)} in {count}" for label, count in wins.most_common()]
+            yield f"Of the {len(sentences)} settings, {best} is reached by {listed(tallies)}."
 
 
-def _firsts(ranking: pd.Series) -> list[str]:
-    return list(ranking.index[ranking == ranking.iloc[0]])
-
-
-def _lead(ranking: pd.Series, best: str, score: Score) -> str:
+def _lead(entries: Entries, places: dict[str, int], best: str, score: Score) -> str:
     unit = f"~{named(score.unit)}" if score.unit else ""
-    first, second = (typeset(f"{value:{score.style()}}") + unit for value in ranking.iloc[:2])
-    if len(tied := _firsts(ranking)) > 1:
+    two = sorted(places, key=places.__getitem__)[:2]
+    first, second = (number(entries[label].mean(score.name), score) + unit for label in two)
+    if len(tied := [label for label in places if places[label] == 1]) > 1:
         return f"{names(tied)} share {best} ({first})"
-    leader, runner_up = map(named, ranking.index[:2])
-    return f"{leader} has {best} ({first}), followed by {runner_up} ({second})"
+    return f"{named(two[0])} has {best} ({first}), followed by {named(two[1])} ({second})"
 
 
 def paired_tests(part: Part) -> Passage | None:
-    """Our method against each baseline, by each score that is judged."""
+    """Test our method against each baseline, by each score that is judged, and add the tables."""
     floats, tests = [], []
-    for score in part.wishes.judged_by(part.run) if part.wishes.ours else ():
+    for score in part.options.judged_by(part.run) if part.options.ours else ():
         own_floats, own_tests = _paired_floats(part, score)
         floats += own_floats
         tests += own_tests
@@ -129,15 +131,18 @@ def paired_tests(part: Part) -> Passage | None:
         return None
     item = unit_of(part.cells)
     opening = (
-        f"{named(part.wishes.ours)} is compared with each baseline, {item} by {item}, "
+        f"{named(part.options.ours)} is compared with each baseline, {item} by {item}, "
         f"in {refer(floats)}; the wins count the {item}s on which it scores better."
     )
     return Passage("\n".join([opening, _intervals(tests, item), *_tests(tests, item)]), floats)
 
 
 def _paired_floats(part: Part, score: Score) -> tuple[list[Float], list[list[Comparison]]]:
-    """With each condition's comparisons. Tables that fit a column together share a number."""
-    ours = str(part.wishes.ours)
+    """Add one score's tables of tests, and return them with each condition's comparisons.
+
+    Tables that fit a column together share a number.
+    """
+    ours = str(part.options.ours)
     subject = f"{_with_unit(score, opens=True)} of {named(ours)} minus that of each baseline"
     floats: list[Float] = []
     tests, latex, rows = [], "", 0
@@ -145,7 +150,7 @@ def _paired_floats(part: Part, score: Score) -> tuple[list[Float], list[list[Com
         if not (comparisons := compare(by_image(cells, score.name), ours, score.lower_is_better)):
             continue
         tests.append(comparisons)
-        for table in paired.paired_tables(comparisons, cells, score):
+        for table in paired_tables(comparisons, cells, score):
             added = part.files.add(part.name_for("ours", score), table, subject + part.where)
             rows, latex = rows + len(table.rows), latex + table.latex
             if floats and rows <= MOST_ROWS:
@@ -157,7 +162,7 @@ def _paired_floats(part: Part, score: Score) -> tuple[list[Float], list[list[Com
 
 
 def _intervals(tests: list[list[Comparison]], unit: str) -> str:
-    if any(map(paired.has_interval, tests)):
+    if any(map(has_interval, tests)):
         return (
             r"The 95\% confidence intervals are those of Student's~$t$, "
             "which assumes roughly normal differences."
@@ -168,10 +173,10 @@ def _intervals(tests: list[list[Comparison]], unit: str) -> str:
 
 def _tests(tests: list[list[Comparison]], unit: str) -> Iterator[str]:
     test = "Wilcoxon's two-sided signed-rank test"
-    if any(map(paired.has_test, tests)):
+    if any(map(has_test, tests)):
         yield f"The $p$-values are those of {test},"
         yield "with Holm's correction within each setting and score."
-    if weak := [comparisons for comparisons in tests if not paired.has_test(comparisons)]:
+    if weak := [comparisons for comparisons in tests if not has_test(comparisons)]:
         images, rivals = weak[0][0].images, len(weak[0])
         if rivals > 1:
             test += f" with Holm's correction for {counted(rivals, 'comparison')}"

@@ -71,7 +71,7 @@ def _digest(content: bytes) -> str:
 
 
 def _read_record(path: Path) -> dict[str, str]:
-    """A record that is absent or damaged vouches for nothing."""
+    """Read the files' digests by name. A record that is absent or damaged has none."""
     try:
         record = json.loads(path.read_bytes())
     except (OSError, ValueError):

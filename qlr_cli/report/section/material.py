@@ -49,19 +49,19 @@ _REPLACED = {
 
 
 def unit_of(cells: pd.DataFrame) -> str:
-    """What to call one item of these cells: `image` or `clip`."""
+    """Return the word for one item of these cells: `image` or `clip`."""
     return "clip" if cells["frames"].notna().all() else "image"
 
 
 def source_of(dataset: str) -> str:
-    """A data set's name in a sentence."""
+    """Return a data set's name as a sentence has it."""
     return _SOURCES.get(dataset) or f"the data set {named(dataset)}"
 
 
 def data_sentences(
     all_cells: pd.DataFrame, config: Config, references: References
 ) -> Iterator[str]:
-    """For each data set: how many items of which kind, their names, sizes and preparation."""
+    """Describe each data set: its items' number, kind, names and sizes, and their preparation."""
     for index, (dataset, cells) in enumerate(all_cells.groupby("dataset", sort=False)):
         items = cells.drop_duplicates("image").to_dict("records")
         kinds = pd.Series(map(_kind, items)).value_counts(sort=False)
@@ -76,7 +76,7 @@ def data_sentences(
 
 
 def _preparation(config: Config, unit: str) -> Iterator[str]:
-    """In the order in which the steps are taken."""
+    """Say how the items were chosen, resized and cropped, in the order of those steps."""
     if chosen := config.get("images"):
         which = f": {names(chosen)}" if len(chosen) > _MOST_NAMED else ""
         yield f"We selected the {agreeing(chosen, unit, unit + 's')} by name{which}."
@@ -101,7 +101,7 @@ def _kind(item: Any) -> str:
 
 
 def _size(item: Any, side: int) -> str:
-    """Stores of earlier releases have no sizes, but for the side that the config may state."""
+    """Describe an item's size. Stores of earlier releases have only the config's `side`."""
     width, height = (item["width"], item["height"]) if pd.notna(item["width"]) else (side, side)
     parts = [rf"${width:.0f}\times{height:.0f}$ pixels"] if width else []
     if pd.notna(item["bands"]) and item["bands"] not in (1, 3):
@@ -112,7 +112,7 @@ def _size(item: Any, side: int) -> str:
 
 
 def _details(sizes: dict[str, str]) -> str:
-    """The end of the sentence, from each item's name and size."""
+    """Return the end of a data set's sentence, from each item's name and size."""
     distinct = [size for size in dict.fromkeys(sizes.values()) if size]
     if len(sizes) > _MOST_NAMED:
         if len(distinct) > _MOST_SIZES:
@@ -125,7 +125,7 @@ def _details(sizes: dict[str, str]) -> str:
 
 
 def damage_sentences(cells: pd.DataFrame, config: Config) -> Iterator[str]:
-    """The pairs, the masks, the noise, the outliers and the seeds."""
+    """Describe the pairs, the masks, the noise, the outliers and the seeds."""
     if is_paired := Condition.of(cells.iloc[0]).paired:
         unit = unit_of(cells)
         yield f"Each {unit} is a pair of files: a damaged input, and its ground truth."
@@ -166,7 +166,7 @@ def _removed(mask: str, cells: pd.DataFrame) -> str:
 
 
 def _mask_file_sentences(config: Config) -> Iterator[str]:
-    """How the files were read, where that was stated."""
+    """Say how the mask files were read, where that was stated."""
     if set(config.get("masks", ())) <= set(PATTERNS):
         return
     if values := [f"{value:g}" for value in config.get("mask_values", ())]:
@@ -180,7 +180,7 @@ def _mask_file_sentences(config: Config) -> Iterator[str]:
 
 
 def _told_sentences(cells: pd.DataFrame) -> Iterator[str]:
-    """Of pairs the true levels are not known, so these are only what the methods were told."""
+    """Say which levels the methods were told. The true levels of pairs are not known."""
     sigmas = [text.replace(",", ", ") for text in cells["noise"].unique() if text != "0"]
     noise = [_ESTIMATED if text == AUTO else rf"$\sigma$~=~{text} of 255" for text in sigmas]
     shares = [latex_safe(percent(share)) for share in cells["outliers"].unique() if share]

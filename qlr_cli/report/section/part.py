@@ -1,7 +1,9 @@
-"""What the user asks of the section, and the part of it that is about one data set and mask."""
+"""The options of the section, and the part of it that is about one data set and mask."""
 
-from collections.abc import Iterable
+import shlex
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 import pandas as pd
 
@@ -9,14 +11,13 @@ from qlr_cli.report.conditions import CONDITION
 from qlr_cli.report.figures.scene import Zoom
 from qlr_cli.report.frame import Run
 from qlr_cli.report.section.exhibits import Files
-from qlr_cli.report.section.omissions import Omissions
 from qlr_cli.scores.table import TIMES, Score
 
 _STILLS_SHOWN, _OTHERS_SHOWN = 1, 4
 
 
 @dataclass(frozen=True)
-class Wishes:
+class Options:
     """The options of `qlr figures`."""
 
     form: str = "pdf"
@@ -51,6 +52,42 @@ def _scores(run: Run, names: Iterable[str]) -> list[Score]:
     return [run.scores[name] for name in dict.fromkeys(names)]
 
 
+class Omissions:
+    """Collects the cells that succeeded, but lack what a figure needs."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._lacking: dict[str, list[pd.DataFrame]] = {}
+
+    def add(self, what: str, cells: pd.DataFrame) -> None:
+        """Note that cells lack `pictures`, `times`, `histories` or `profiles`, if they ran."""
+        if len(done := cells[cells["status"] == "ok"]):
+            self._lacking.setdefault(what, []).append(done)
+
+    def notices(self) -> Iterator[str]:
+        """Yield a line for each kind of omission, and last the command that mends them."""
+        to_recompute: dict[str, None] = {}
+        for what, parts in self._lacking.items():
+            cells = pd.concat(parts)
+            reused = cells[cells["reused"].notna()]
+            to_recompute |= dict.fromkeys(reused["method"])
+            cause = (
+                "reused without them" if len(reused) == len(cells) else "not in the run's folder"
+            )
+            labels = ", ".join(cells["label"].unique())
+            if what != "times":
+                labels += " on " + ", ".join(cells["image"].unique())
+            yield f"the figures lack the {what} of {labels} ({cause})"
+        if self._lacking:
+            config = self._folder / "resolved.toml"
+            command = ["qlr", "bench", "--config", str(config), "--out", str(self._folder)]
+            if "pictures" in self._lacking:
+                command.append("--save")
+            for method in to_recompute:
+                command += ["--recompute", method]
+            yield f"to bring them in, run: {shlex.join(command)}"
+
+
 @dataclass(frozen=True)
 class Part:
     """The cells of one data set under one mask, and where their files and omissions go."""
@@ -58,13 +95,13 @@ class Part:
     run: Run
     cells: pd.DataFrame  # of our method and the baselines
     variants: pd.DataFrame  # of our method under each of its labels; empty without a sweep of it
-    wishes: Wishes
+    options: Options
     where: str  # for captions, as in " (the Kodak suite, random blocks missing)"; empty if alone
     files: Files
     omissions: Omissions
 
     def cells_and_input(self) -> pd.DataFrame:
-        """For the tables: of pairs, the input's own scores come first, as if it were a method."""
+        """Return the cells for the tables. Of pairs, the input comes first, like a method."""
         inputs = self.run.inputs
         if inputs.empty:
             return self.cells
@@ -72,11 +109,11 @@ class Part:
         return pd.concat([inputs[is_own], self.cells], ignore_index=True)
 
     def name_for(self, name: str, score: Score) -> str:
-        """Of a file about this score. Those about the first score have the plain name."""
-        return name if score == self.wishes.judged_by(self.run)[0] else f"{name}_{score.name}"
+        """Return the name of a file about this score. The first score's have the plain name."""
+        return name if score == self.options.judged_by(self.run)[0] else f"{name}_{score.name}"
 
     def singled_out(self, cells: pd.DataFrame) -> dict[str, pd.DataFrame]:
-        """The images that get figures of their own, with their cells.
+        """Return the images that get figures of their own, with their cells.
 
         Unless the user names some, that is the first photograph, which is no choice of ours, or
         the first few cubes or clips.
@@ -85,6 +122,6 @@ class Part:
         for index, (image, own) in enumerate(cells.groupby("image", sort=False)):
             is_still = (own["profile"].dropna() == "[]").all()
             is_early = index < (_STILLS_SHOWN if is_still else _OTHERS_SHOWN)
-            if str(image).lower() in self.wishes.images if self.wishes.images else is_early:
+            if str(image).lower() in self.options.images if self.options.images else is_early:
                 images[str(image)] = own
         return images

@@ -1,35 +1,42 @@
-"""The passages on the plots of one data set under one mask."""
+"""The passages on the plots and the recovered pictures of one data set under one mask."""
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 
 import pandas as pd
 
 from qlr_cli.bench.workers.trace import TRACE_COLUMNS
 from qlr_cli.report.conditions import Condition, by_condition
 from qlr_cli.report.figures import plots
+from qlr_cli.report.figures.pictures import MOST_METHODS, error_maps, grid, side_by_side
+from qlr_cli.report.figures.plots import traces, traces_of
+from qlr_cli.report.figures.scene import Scene
+from qlr_cli.report.figures.style import starred
 from qlr_cli.report.figures.sweeps import sweeps
-from qlr_cli.report.figures.traces import traces, traces_of
-from qlr_cli.report.frame import means_of
+from qlr_cli.report.frame import entries_of, means_of, unmodelled
+from qlr_cli.report.latex import evenly
+from qlr_cli.report.means import interpreted_among
 from qlr_cli.report.section.english import listed, named, names, under
 from qlr_cli.report.section.exhibits import Float, Passage, refer
 from qlr_cli.report.section.material import unit_of
 from qlr_cli.report.section.part import Part
-from qlr_cli.report.section.provenance import ORIGINS, interpreted, titles_of
+from qlr_cli.report.section.provenance import ORIGINS, titles_of
 from qlr_cli.scores.table import Score
 
 # A field of the condition: the name of its plot's file, and its name in a sentence.
-_AXES = {
+_AXIS_NAMES = {
     "sr": ("rate", "the sampling rate"),
     "noise": ("noise", "the noise level"),
     "outliers": ("outliers", "the share of outliers"),
 }
+_ROWS_BY_DEFAULT, _MOST_GRID_ROWS = 4, 7
 
 
 def plotted(part: Part) -> Passage | None:
-    """Every plot that the cells allow, with a sentence for each."""
+    """Add every plot that the cells allow, with a sentence for each."""
     passages = []
-    for score in part.wishes.judged_by(part.run):
+    for score in part.options.judged_by(part.run):
         passages += [*_against_damage_and_time(part, score), *_sweeps(part, score)]
     passages += [*_traces(part), *_convergence(part), *_profiles(part)]
     if not passages:
@@ -39,9 +46,9 @@ def plotted(part: Part) -> Passage | None:
 
 
 def _against_damage_and_time(part: Part, score: Score) -> Iterator[Passage]:
-    ours, mean = part.wishes.ours, f"Mean {named(score.in_prose)}"
+    ours, mean = part.options.ours, f"Mean {named(score.in_prose)}"
     floats: dict[str, Float] = {}
-    for field, (name, words) in _AXES.items():
+    for field, (name, words) in _AXIS_NAMES.items():
         if figure := plots.score_against(field, part.cells, score, ours):
             if field != "sr" and len(part.run.inputs):
                 words += " that the methods are told"
@@ -63,7 +70,7 @@ def _against_damage_and_time(part: Part, score: Score) -> Iterator[Passage]:
 
 
 def _untimed(cells: pd.DataFrame) -> pd.DataFrame:
-    """The cells of the methods that have no mean time under their condition."""
+    """Return the cells of the methods that have no mean time under their condition."""
     return pd.concat(
         own[own["label"].map(means_of(own, "seconds")).isna()] for _, own in by_condition(cells)
     )
@@ -89,18 +96,18 @@ def _first_problem(cells: pd.DataFrame) -> pd.DataFrame:
 
 
 def _reused_from_csv(cells: pd.DataFrame) -> pd.DataFrame:
-    """results.csv holds neither histories nor profiles."""
+    """Return the cells taken from a results.csv, which holds neither histories nor profiles."""
     return cells[cells["reused"].notna() & cells["profile"].isna()]
 
 
 def _traces(part: Part) -> Iterator[Passage]:
     """Each image that is singled out gets a file for each condition. The section sets the first."""
-    scores = [score for score in part.wishes.judged_by(part.run) if score.name in TRACE_COLUMNS]
+    scores = [score for score in part.options.judged_by(part.run) if score.name in TRACE_COLUMNS]
     for score in scores or [part.run.scores["psnr"]]:
         subject, floats = f"{named(score.in_prose)} against the iteration and against time", []
         for image, own in part.singled_out(part.cells).items():
             for condition, cells in by_condition(own):
-                if figure := traces(cells, score, part.wishes.ours):
+                if figure := traces(cells, score, part.options.ours):
                     name = f"trace_{image}_{condition.in_file_name}_{score.name}"
                     where = f", on {named(image)} {under(condition)}{part.where}"
                     notes = _on_traces(_first_problem(cells))
@@ -119,19 +126,19 @@ def _on_traces(cells: pd.DataFrame) -> str:
 
 
 def _on_times(cells: pd.DataFrame) -> list[str]:
-    slow = interpreted(cells)
+    slow = interpreted_among(entries_of(cells))
     return [f"The time of {names(slow)} is that of interpreted code."] if slow else []
 
 
 def _convergence(part: Part) -> Iterator[Passage]:
-    """Each image that is singled out gets a file, and the section sets the first."""
+    """Add a plot of the histories for each image that is singled out, and set the first."""
     floats = []
     for image, own in part.singled_out(part.cells).items():
         cells = _first_problem(own)
         lacking = _reused_from_csv(cells)
         lacking = lacking[lacking["iterations"].astype(float) > 1]
         part.omissions.add("histories", lacking)
-        if figure := plots.convergence(cells, part.wishes.ours):
+        if figure := plots.convergence(cells, part.options.ours):
             subject = f"Convergence on {named(image)} {under(Condition.of(cells.iloc[0]))}"
             notes = _measures(cells[cells["label"].isin(plots.histories(cells))])
             if len(lacking):
@@ -157,18 +164,18 @@ def _measures(cells: pd.DataFrame) -> str:
 
 
 def _profiles(part: Part) -> Iterator[Passage]:
-    """Each cube or clip that is singled out gets a file, and the section sets them as one."""
+    """Plot each cube or clip that is singled out by band or frame, and set them as one."""
     shown = {}
     for image, own in part.singled_out(part.cells).items():
         cells = _first_problem(own)
-        if figure := plots.profiles(cells, part.wishes.ours):
+        if figure := plots.profiles(cells, part.options.ours):
             part.omissions.add("profiles", _reused_from_csv(cells))
             added = part.files.add(f"{_slice_name(cells)}s_{image}", figure)
             shown[image] = cells
     if not shown:
         return
     cells = pd.concat(shown.values())
-    if len(shown) > 1 and (figure := plots.profiles(cells, part.wishes.ours)):
+    if len(shown) > 1 and (figure := plots.profiles(cells, part.options.ours)):
         added = part.files.add(f"{_slice_name(cells)}s", figure)
     subject = f"PSNR of each {_slice_name(cells)}"
     settings = listed(dict.fromkeys(under(condition) for condition, _ in by_condition(cells)), "or")
@@ -178,3 +185,79 @@ def _profiles(part: Part) -> Iterator[Passage]:
 
 def _slice_name(cells: pd.DataFrame) -> str:
     return "frame" if cells["frames"].notna().any() else "band"
+
+
+def pictured(part: Part) -> Passage | None:
+    """Add the pictures of every condition, at the first seed, and set the first and the last."""
+    if not (part.run.folder / "images").is_dir():
+        return None
+    by_setting = []
+    for condition, cells in by_condition(part.cells):
+        if own := _picture_floats(part, condition, cells[cells["seed"] == cells["seed"].iloc[0]]):
+            by_setting.append(own)
+    if not by_setting:
+        return None
+    floats = by_setting[0] if len(by_setting) == 1 else [*by_setting[0], *by_setting[-1]]
+    inset = "one region" if part.options.zoom else "the region in which the results differ most"
+    if part.cells["label"].nunique() == 1 and not part.options.zoom:
+        inset = "the region of the largest error"
+    return Passage(
+        f"Examples are shown in {refer(floats)}, where each inset enlarges {inset}.", floats
+    )
+
+
+def _picture_floats(part: Part, condition: Condition, cells: pd.DataFrame) -> list[Float]:
+    """Add one condition's grids, and a sheet for each image that is singled out."""
+    wanted = _wanted(part, cells)
+    is_saved = pd.Series(map(part.run.has_pictures, wanted.to_dict("records")), wanted.index, bool)
+    part.omissions.add("pictures", wanted[~is_saved])
+    rows = {str(image): own for image, own in wanted[is_saved].groupby("image", sort=False)}
+    if rows and not part.options.images:  # rows with gaps are shown only where they are asked for
+        most = max(map(len, rows.values()))
+        rows = {image: own for image, own in rows.items() if len(own) == most}
+    scenes = {image: Scene.of(part.run, own) for image, own in rows.items()}
+    for image in part.singled_out(wanted[is_saved]):
+        if image in scenes:
+            name, zoom = f"{image}_{condition.in_file_name}", part.options.zoom
+            part.files.add(f"errors_{name}", error_maps(scenes[image], zoom))
+            part.files.add(f"pictures_{name}", side_by_side(scenes[image], zoom))
+    return list(_grids(part, condition, list(scenes.values()), cells)) if scenes else []
+
+
+def _wanted(part: Part, cells: pd.DataFrame) -> pd.DataFrame:
+    """Return the cells of the images that the user names, or of the first few."""
+    if part.options.images:
+        return cells[cells["image"].str.lower().isin(part.options.images)]
+    return cells[cells["image"].isin(cells["image"].unique()[:_ROWS_BY_DEFAULT])]
+
+
+def _grids(
+    part: Part, condition: Condition, scenes: list[Scene], cells: pd.DataFrame
+) -> Iterator[Float]:
+    marked, shown = unmodelled(cells), {label for scene in scenes for label in scene.cells["label"]}
+    labels = [label for label in cells["label"].unique() if label in shown]
+    subject = f"Results {under(condition)}{part.where}"
+    for rows, columns in product(evenly(scenes, _MOST_GRID_ROWS), evenly(labels, MOST_METHODS)):
+        titles = {label: starred(label, label in marked) for label in columns}
+        figure = grid(list(rows), titles, part.options.zoom)
+        name = f"grid_{condition.in_file_name}"
+        key = _key_to_grid(list(rows), cells, part.cells["seed"].nunique() > 1)
+        yield part.files.add(name, figure, subject, key)
+
+
+def _key_to_grid(scenes: list[Scene], cells: pd.DataFrame, is_repeated: bool) -> str:
+    """Say what the numbers and the colours mean, and which of the methods are absent."""
+    if any(scene.is_clip for scene in scenes):
+        sentences = ["Under each result are the PSNR (dB) and SSIM of that frame."]
+    else:
+        sentences = ["Under each result are its PSNR (dB) and SSIM."]
+    if is_repeated:
+        sentences.append(f"They are those of seed~{cells['seed'].iloc[0]}.")
+    for scene in scenes:
+        if colours := scene.shown_as.caption:
+            image = named(scene.cells["image"].iloc[0])
+            sentences.append(f"We show {image} in {colours}, and score all of its bands.")
+    shown = pd.concat(scene.cells for scene in scenes)["label"]
+    if len(absent := cells.loc[~cells["label"].isin(shown), "label"].unique()):
+        sentences.append(f"No picture is available for {names(absent)}.")
+    return " ".join(sentences)

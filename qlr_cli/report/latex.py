@@ -1,16 +1,14 @@
-"""What the section's tables share: their frame, their numbers and their marks."""
+"""What all LaTeX tables share: their frame, their numbers and their marks."""
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import TypeVar
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
-import pandas as pd
 
-from qlr_cli.bench.variants import INPUT
-from qlr_cli.report.frame import times_differ
-from qlr_cli.report.section.english import named
-from qlr_cli.report.section.provenance import interpreted
+from qlr_cli.report.means import Entries, interpreted_among, podium
+from qlr_cli.report.text import latex_safe
 from qlr_cli.scores.table import TIMES, Score
 
 Item = TypeVar("Item")
@@ -29,19 +27,28 @@ _MARKS = {
 }
 
 
+@dataclass(frozen=True)
+class Table:
+    """A tabular that fits a page, and the same numbers for a spreadsheet."""
+
+    latex: str
+    rows: list[list[Any]]  # with a header; none if the table has no CSV file of its own
+    is_wide: bool = False
+
+
 def evenly(items: Sequence[Item], most: int) -> list[Sequence[Item]]:
-    """The fewest parts of at most so many items, of about equal length."""
+    """Split the items into the fewest parts of at most `most`, of about equal length."""
     size = math.ceil(len(items) / math.ceil(len(items) / most))
     return [items[first : first + size] for first in range(0, len(items), size)]
 
 
 def line(entries: Iterable[str]) -> str:
-    """One row of a tabular."""
+    """Join entries into one row of a tabular."""
     return " & ".join(entries) + r" \\"
 
 
 def tabular(columns: str, head: list[str], body: list[str]) -> str:
-    """A table from its rows, and `l`, `c` or `r` for each column.
+    """Build a table from its rows, and `l`, `c` or `r` for each column.
 
     Columns take the width of their entries. TeX then spreads the table to the width of the line,
     or shrinks it to that and to the height of the page, so it fits under any document class.
@@ -64,41 +71,37 @@ def tabular(columns: str, head: list[str], body: list[str]) -> str:
 
 
 def typeset(number: str) -> str:
-    """With a true minus and a sign for infinity."""
+    """Return a printed number in LaTeX, with a true minus and a sign for infinity."""
     number = number.replace("e-0", "e-").replace("e+0", "e").replace("e+", "e").removesuffix(".")
     return number.replace("-", "$-$").replace("inf", r"$\infty$").replace("nan", NO_VALUE)
 
 
 def for_csv(values: Iterable[float]) -> list[float | None]:
-    """To six figures, and empty where there is no value."""
+    """Round the values to six figures. A missing one becomes None."""
     return [None if np.isnan(value) else float(f"{value:.6g}") for value in values]
 
 
-def contenders(cells: pd.DataFrame, score: Score) -> list[str]:
-    """The labels to rank: not the input's, and none by the times of unlike kinds of code."""
-    if score.name in TIMES and interpreted(cells):
-        return []
-    return list(cells.loc[cells["method"] != INPUT.name, "label"].unique())
+def number(value: float, score: Score, decimals: int | None = None) -> str:
+    """Return a value of a score as tables and sentences print it."""
+    text = typeset(format(value, score.style(decimals)))
+    return "$<$0.01" if score.name in TIMES and text == "0.00" else text
 
 
-def ranked(values: pd.Series, score: Score, among: list[str], places: int) -> pd.Series:
-    """By label as text. The best `among` these is in bold, and the second underlined.
+def ranked(
+    entries: Entries, score: Score, places: int = 1, decimals: int | None = None
+) -> dict[str, str]:
+    """Return the means as text by label, with the best in bold.
 
-    At most so many `places` are marked, and never the last. Values printed alike share a place.
+    With two `places`, the second is underlined.
     """
-    printed, places = values.map(f"{{:{score.style()}}}".format), min(places, len(among) - 1)
-    numbers = printed.map(float).where(values.index.isin(among))
-    ranks = numbers.rank(method="dense", ascending=score.lower_is_better)
-    texts = printed.map(typeset)
-    if score.name in TIMES:
-        texts = texts.replace("0.00", "$<$0.01")
-    for place, command in enumerate([_BOLD, _UNDERLINED][: max(0, places)], 1):
-        texts[ranks == place] = command + "{" + texts + "}"
+    texts = {label: number(e.mean(score.name), score, decimals) for label, e in entries.items()}
+    for label, place in podium(entries, score, places, decimals).items():
+        texts[label] = f"{_BOLD if place == 1 else _UNDERLINED}{{{texts[label]}}}"
     return texts
 
 
 def deviation(values: Iterable[float], scores: Iterable[Score]) -> str:
-    """Standard deviations in small type, with a slash between those of several scores."""
+    """Set standard deviations in small type, with a slash between those of several scores."""
     texts = [
         typeset(format(value, score.style() if score.notation == "f" else "#.2g"))
         for value, score in zip(values, scores, strict=True)
@@ -108,36 +111,41 @@ def deviation(values: Iterable[float], scores: Iterable[Score]) -> str:
     return rf"{{\fontsize{{6}}{{6}}\selectfont{_PLUS_MINUS}{'/'.join(texts)}}}"
 
 
-def marks(cells: pd.DataFrame, label: str, has_times: bool = False, brief: bool = False) -> str:
-    """What stands raised after a method's name. If `brief`, only that it lacks a model."""
-    own = cells[cells["label"] == label]
+def marks(entries: Entries, label: str, has_times: bool = False, brief: bool = False) -> str:
+    """Return the marks that follow a method's name. If `brief`, only that it lacks a model."""
+    entry = entries[label]
     applies = {
-        _UNMODELLED: (own["unmodelled"] != "").any(),
-        r"\dagger": not brief and (own["stop"] == "iteration limit").any(),
-        r"\ddagger": has_times and times_differ(own),
-        _INTERPRETED: has_times and label in interpreted(cells),
-        r"\circ": not brief and own["reused"].notna().any(),
+        _UNMODELLED: entry.unmodelled,
+        r"\dagger": not brief and entry.limited,
+        r"\ddagger": has_times and entry.times_differ,
+        _INTERPRETED: has_times and label in interpreted_among(entries),
+        r"\circ": not brief and entry.reused,
     }
-    found = "".join(mark for mark in applies if applies[mark])
-    return f"$^{{{found}}}$" if found else ""
+    return raised(mark for mark in applies if applies[mark])
+
+
+def raised(symbols: Iterable[str]) -> str:
+    """Return mathematical symbols as a superscript, or no text if there are none."""
+    text = "".join(symbols)
+    return f"$^{{{text}}}$" if text else ""
 
 
 def boxed(name: str, suffix: str = "", letters: int = NAME_LETTERS, centred: bool = False) -> str:
-    """A user's name as an entry, broken into lines if it has over so many letters."""
-    text = named(name, letters - 2) + suffix
+    """Set a user's name as an entry, broken into lines if it has over so many letters."""
+    text = latex_safe(name, longest_word=letters - 2) + suffix
     if len(name) <= letters:
         return text
     return paragraph(text, f"{letters * _LETTER:.0f}pt", centred)
 
 
 def paragraph(latex: str, width: str, centred: bool = False) -> str:
-    """An entry of several lines."""
+    """Set an entry of several lines."""
     alignment = r"\centering" if centred else r"\raggedright"
     return rf"\parbox[t]{{{width}}}{{{alignment}\strut {latex}\strut}}"
 
 
 def key_to(latex: str) -> str:
-    """Sentences on whatever type, marks and dashes this table has."""
+    """Return the sentences that explain a table's type, marks and dashes."""
     notes = []
     if _BOLD in latex:
         second = " and the second underlined" if _UNDERLINED in latex else ""

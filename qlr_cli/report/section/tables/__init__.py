@@ -1,1 +1,0 @@
-"""The tables of the section, as LaTeX that fits the page and as rows for CSV."""
