@@ -98,9 +98,9 @@ def usable_backend(name: str, notify: Callable[[str], object]) -> str:
 @cache
 def _fault_of_fast() -> str:
     try:
-        from qlr_cli.linalg.fast import probe
+        from qlr_cli.linalg.fast import check_kernels
 
-        probe.check()
+        check_kernels()
     except Exception as error:  # a change inside Numba can surface as any kind
         return f"{type(error).__name__}: {one_line(error)[:80]}"
     return ""

@@ -7,8 +7,9 @@ from qlr_cli._arrays import Array, Matrix
 
 def conjugate_transpose(a: Matrix) -> Matrix:
     """A^H, from (parts, m, n) to (parts, n, m)."""
-    result = np.negative(a.transpose(0, 2, 1), order="C")
+    result = np.empty_like(a.transpose(0, 2, 1), order="C")
     result[0] = a[0].T
+    np.negative(a[1:].transpose(0, 2, 1), out=result[1:])
     return result
 
 

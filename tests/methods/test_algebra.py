@@ -19,7 +19,7 @@ from qlr_cli.problem import Problem
 from qlr_cli.registry import METHODS
 
 SHRINKING = ["tnnr", "wnnm", "lrqa-2", "tqlna", "qnmf"]
-FACTORED = ["d-n", "f-n", "q-dnn", "q-fnn", "lrmf", "qlnf"]
+BILINEAR = ["d-n", "f-n", "q-dnn", "q-fnn"]
 
 
 @given(st.sampled_from(ALGEBRAS), st.integers(1, 4), st.integers(1, 5), st.integers(1, 5))
@@ -50,7 +50,7 @@ def test_stacked_is_the_method_on_the_bands_one_above_another(shape):
 
 
 @pytest.mark.system
-@pytest.mark.parametrize("name", [*SHRINKING, *FACTORED, "rqmc"])
+@pytest.mark.parametrize("name", [*SHRINKING, *BILINEAR, "lrmf", "qlnf", "rqmc"])
 @pytest.mark.parametrize("algebra", ALGEBRAS)
 def test_every_method_fills_in_every_algebra_on_both_backends(name, algebra):
     image = photo(24, 28) / 255
@@ -59,7 +59,8 @@ def test_every_method_fills_in_every_algebra_on_both_backends(name, algebra):
             decibels(image, run(name, image, missing, b, algebra=algebra, max_iter=150).estimate, 1)
             for b in BACKENDS
         )
-        assert fast == pytest.approx(plain, abs=0.1)
+        # At a rank as large as the picture, ADMM on factors amplifies rounding.
+        assert fast == pytest.approx(plain, abs=0.3 if name in BILINEAR else 0.05)
         assert fast > decibels(image, image.mean(axis=(0, 1)), 1) + 2
 
 

@@ -1,5 +1,7 @@
 """What every method promises."""
 
+import re
+
 import numpy as np
 import pytest
 from helpers import briefly, decibels, low_rank, photo, run, scattered, singly
@@ -226,3 +228,8 @@ def test_a_quaternion_solver_uses_the_parts_that_are_observed(name, backend):
         MatrixProblem.of(truth, missing, backend), METHODS[name].configure(TIGHT | values)
     )
     assert frobenius(result.estimate - truth) / frobenius(truth) < 1e-2
+
+
+@pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
+def test_every_method_says_where_it_comes_from(method):
+    assert method.origin and re.fullmatch(r"@\w+\{\w+,\n(  \w+ = \{.+\},\n)+\}", method.bibtex)

@@ -8,7 +8,7 @@ from scipy.fft import dct
 from qlr_cli import complete
 from qlr_cli.linalg import BACKENDS, load_backend
 from qlr_cli.methods.tensor.scheme import TensorProblem
-from qlr_cli.methods.tensor.threshold import TransformParameters, shrink_tensor
+from qlr_cli.methods.tensor.tnn import TransformParameters, shrink_tensor
 
 NAMES = ["halrtc", "tnn", "t-ctv"]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from qlr_cli._arrays import Array, Matrix
 from qlr_cli.linalg import SpectralMap
-from qlr_cli.linalg.fast import sampled
+from qlr_cli.linalg.fast import sampled, simd, team
 from qlr_cli.linalg.fast.bidiagonal import qsvd
 from qlr_cli.linalg.fast.inverse import invert
 from qlr_cli.linalg.fast.products import gram, matmul
@@ -16,6 +16,7 @@ from qlr_cli.linalg.fast.singular import RightSingular
 from qlr_cli.linalg.fast.splitting import split_step
 from qlr_cli.linalg.fast.team import using_cores
 from qlr_cli.linalg.quaternion import conjugate_transpose
+from qlr_cli.system.jit import kernel
 
 __all__ = [
     "map_singular_values",
@@ -72,9 +73,14 @@ def misfit_gradient(u: Matrix, v: Matrix, observed: Matrix, known: Array) -> Mat
     if len(u) == 4:
         return sampled.misfit_gradient(u, v, observed, known)
     misfit = u @ v[0].T
-    misfit *= known
-    misfit -= observed
+    _mask_and_subtract(misfit.ravel(), known.ravel(), observed.ravel())
     return misfit @ v
+
+
+@kernel
+def _mask_and_subtract(product: Array, known: Array, observed: Array) -> None:
+    for i in range(len(product)):  # one pass over memory, where NumPy takes two
+        product[i] = known[i] * product[i] - observed[i]
 
 
 def ridge_inverse(a: Matrix, ridge: float) -> Matrix:
@@ -86,3 +92,20 @@ def ridge_inverse(a: Matrix, ridge: float) -> Matrix:
     right = RightSingular(a)  # rounding could outweigh the ridge, and elimination break down
     v = right.vectors(len(right.sigma))
     return matmul(v * (1 / (right.sigma**2 + ridge)).astype(a.dtype), conjugate_transpose(v))
+
+
+@kernel
+def _use_every_intrinsic(values: Array, counters: Array) -> float:
+    simd.store(values, 0, simd.copysign(simd.sqrt(simd.load(values, 0)), simd.splat(-1.0)))
+    team.exchange(counters, 0, team.add(counters, 0, 1) + 1, simd.lanes_of(values))
+    lanes = simd.load_register(values, 0) * simd.spread(values, 0) + simd.zero_register(values)
+    return simd.total(lanes) / team.peek(counters, 0)
+
+
+def check_kernels() -> None:
+    """Raise if a kernel that uses every intrinsic cannot be compiled, or computes wrongly.
+
+    The intrinsics reach into Numba's code generator, which a new version may change.
+    """
+    if _use_every_intrinsic(np.full(simd.LANES, 9, np.float32), np.zeros(1, np.int64)) != 9:
+        raise ArithmeticError("a test kernel gave a wrong result")

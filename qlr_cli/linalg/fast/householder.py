@@ -11,7 +11,7 @@ matrix crosses the cache once a step. A vector is an array (4, width) and a matr
 import numpy as np
 
 from qlr_cli._arrays import Array
-from qlr_cli.linalg.fast import atomic
+from qlr_cli.linalg.fast import team
 from qlr_cli.linalg.fast.quartets import (
     add_inner,
     add_product,
@@ -31,7 +31,6 @@ from qlr_cli.linalg.fast.simd import (
     total,
     zero_register,
 )
-from qlr_cli.linalg.fast.team import share
 from qlr_cli.system.jit import helper, kernel
 
 NEGLIGIBLE = 1e-18  # of a matrix scaled to about 1
@@ -64,7 +63,7 @@ class QuaternionReduction:
             work[:3],
             work[3:],
         )
-        share(lambda first, _: _reduce(*arrays, counters, first / bands), bands, 10 * size**3)
+        team.share(lambda first, _: _reduce(*arrays, counters, first / bands), bands, 10 * size**3)
 
     def expand(self, vectors: Array) -> Array:
         """Q Z, of shape (4, n, count), for a real Z of shape (n, count)."""
@@ -77,7 +76,7 @@ class QuaternionReduction:
             block = aligned_zeros(size, 4, lanes, dtype=dtype)
             _reflect(self._reflectors, result, start * lanes, stop * lanes, block)
 
-        share(reflect, result.shape[2] // lanes, 16 * size * size * count)
+        team.share(reflect, result.shape[2] // lanes, 16 * size * size * count)
         return result[:, :, :count]
 
 
@@ -184,24 +183,24 @@ def _reduce(
     """
     k, waited = len(g) + 1, 0
     while k and waited < _PATIENCE:
-        last, k, waited = k, atomic.peek(counters, _OPEN), waited + 1
+        last, k, waited = k, team.peek(counters, _OPEN), waited + 1
         bands = _bands(k) if 0 < k < last else 0
         for turn in range(bands):
             band, waited = (int(home * bands) + turn) % bands, 0
-            taken = atomic.peek(counters, _TAKEN + band)
-            if taken <= k or not atomic.exchange(counters, _TAKEN + band, taken, k):
+            taken = team.peek(counters, _TAKEN + band)
+            if taken <= k or not team.exchange(counters, _TAKEN + band, taken, k):
                 continue
             if k < len(g):  # the first sweep only opens the second
                 start, stop = int(k * np.sqrt(band / bands)), int(k * np.sqrt((band + 1) / bands))
                 _sweep(g, start, stop, vectors, shares[band])
-            if atomic.add(counters, _UNFINISHED, -1) == 1:
+            if team.add(counters, _UNFINISHED, -1) == 1:
                 _end_step(vectors, shares, k)
                 _update_row(g, k - 1, vectors[0], vectors[1])
                 diagonal[k - 1] = g[k - 1, 0, k - 1]
                 if k > 1:
                     _begin_step(g, k - 1, vectors[2], off, phases)
-                atomic.add(counters, _UNFINISHED, _bands(k - 1))
-                atomic.add(counters, _OPEN, -1)
+                team.add(counters, _UNFINISHED, _bands(k - 1))
+                team.add(counters, _OPEN, -1)
 
 
 @kernel

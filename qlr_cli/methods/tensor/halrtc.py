@@ -2,7 +2,7 @@
 
 min sum_i alpha_i |X_(i)|_*,   X = M where observed,   X_(i) the unfolding along axis i
 
-Under noise or outliers, the data term of `fit` takes the place of the constraint.
+Under noise or outliers, the data term of `scheme` takes the place of the constraint.
 """
 
 from collections.abc import Callable

@@ -2,7 +2,7 @@
 
 min 1/n sum_k |D_k X|_L,   X = M where observed,   D_k the circular difference along axis k
 
-Under noise or outliers, the data term of `fit` takes the place of the constraint.
+Under noise or outliers, the data term of `scheme` takes the place of the constraint.
 """
 
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ from qlr_cli.methods.tensor.scheme import (
     outlier_weight,
     tensor_method,
 )
-from qlr_cli.methods.tensor.threshold import TransformParameters, shrink_tensor
+from qlr_cli.methods.tensor.tnn import TransformParameters, shrink_tensor
 from qlr_cli.problem import PICTURE_BANDS
 
 

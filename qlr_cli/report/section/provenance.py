@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from qlr_cli.methods.credit import AGREES, PART_OF_QLR, USUAL_ORIGINS
+from qlr_cli.methods.credit import AGREES, USUAL_ORIGINS
 from qlr_cli.methods.tensor import tnn
 from qlr_cli.plugins import kind_of
 from qlr_cli.registry import METHODS
@@ -14,7 +14,7 @@ from qlr_cli.report.conditions import corruptions_of
 from qlr_cli.report.section.english import agreeing, listed, named, setting, value_of
 from qlr_cli.report.section.references import References
 
-ORIGINS = {name: method.origin or PART_OF_QLR for name, method in METHODS.items()}
+ORIGINS = {name: method.origin for name, method in METHODS.items() if method.origin}
 # The authors of these published a form for outliers too, against which ours was checked.
 _CHECKED_WITH_OUTLIERS = "tnn", "t-ctv"
 _PRESETS = {
@@ -82,7 +82,11 @@ def parameter_sources(baselines: pd.DataFrame, preset: str) -> Iterator[str]:
 def _values(cells: pd.DataFrame) -> dict[str, list[object]]:
     """For the cells of one method, the values that each parameter took."""
     sets = [json.loads(text) for text in cells["params"].unique()]
-    return {key: list(dict.fromkeys(own[key] for own in sets)) for key in sets[0]}
+    implied = METHODS[cells["method"].iloc[0]].parameters.implied()
+    keys = dict.fromkeys(key for own in sets for key in own)
+    return {
+        key: list(dict.fromkeys(own.get(key, implied.get(key)) for own in sets)) for key in keys
+    }
 
 
 def _departures(values: dict[str, list[object]], expected: Mapping[str, object]) -> list[str]:

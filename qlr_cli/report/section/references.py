@@ -27,7 +27,7 @@ class References:
         text = (Path(__file__).parents[1] / "templates" / "references.bib").read_text("utf-8")
         matches = filter(None, map(_ENTRY.match, text.split("\n\n")))
         self._known = {name: match["entry"] for match in matches for name in match["names"].split()}
-        self._known |= {name: method.bibtex or QLR for name, method in METHODS.items()}
+        self._known |= {name: method.bibtex for name, method in METHODS.items()}
         self._known["qlr"] = QLR
         self._cited: dict[str, str] = {}
 
