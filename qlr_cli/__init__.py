@@ -11,7 +11,7 @@ from qlr_cli._errors import InputError
 
 if TYPE_CHECKING:
     from qlr_cli import quaternion
-    from qlr_cli._complete import complete
+    from qlr_cli.api.solving import complete
 
 __version__ = "0.5.0"
 __all__ = ["InputError", "complete", "quaternion"]
@@ -20,7 +20,7 @@ __all__ = ["InputError", "complete", "quaternion"]
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `qlr --help` does not wait for NumPy.
     if name == "complete":
-        from qlr_cli._complete import complete
+        from qlr_cli.api.solving import complete
 
         return complete
     if name == "quaternion":

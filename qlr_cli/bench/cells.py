@@ -19,7 +19,7 @@ ESTIMATES = 1  # raise it when the levels that `auto` finds change
 
 
 @dataclass(frozen=True)
-class Damage:
+class Degradation:
     """A drawn pattern or a user's mask, and the corruption of the samples that it leaves."""
 
     name: str
@@ -50,11 +50,11 @@ class Subject:
     stated_black: float | None
     scaling: tuple[object, ...]  # what a key must say of both
     saved_as: str  # "levels" of 8 or 16 bits, or "values" where those would be clipped
-    masks: dict[str, Damage] = field(default_factory=dict)  # users' masks, fitted to it
+    masks: dict[str, Degradation] = field(default_factory=dict)  # users' masks, fitted to it
     damaged_content: str = ""  # of a pair: the digest of its damaged picture, as `load` gives it
     damaged_scale: Scale | None = None  # and that file's scale, if it is not the truth's
 
-    def under(self, damage: Damage) -> Damage:
+    def under(self, damage: Degradation) -> Degradation:
         """The damage, with this image's own version of a user's mask."""
         return replace(self.masks.get(damage.name, damage), levels=damage.levels)
 
@@ -86,7 +86,7 @@ class Case:
     """An image under one draw of one kind of damage."""
 
     subject: Subject
-    damage: Damage
+    damage: Degradation
     seed: int
 
     @property

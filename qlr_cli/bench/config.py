@@ -1,28 +1,23 @@
 """An experiment: what a TOML config or the command line asks for, checked and spelled one way."""
 
-import re
 import tomllib
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import product, starmap
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import tomli_w
 
 from qlr_cli import plugins
-from qlr_cli._errors import InputError, unknown
-from qlr_cli.bench import readers
-from qlr_cli.bench.readers import AUTO
+from qlr_cli._errors import InputError
 from qlr_cli.data.corruption import OUTLIER_KINDS, Levels
 from qlr_cli.data.datasets import manifests
 from qlr_cli.data.sampling import PATTERNS, STROKES
 from qlr_cli.formats.folders import list_pictures
-from qlr_cli.linalg import BACKENDS
-from qlr_cli.marking.masks import READINGS
-from qlr_cli.methods.base import PRESETS
+from qlr_cli.options import ExperimentOptions
+from qlr_cli.options.readers import AUTO
 from qlr_cli.plugins import scores
-from qlr_cli.problem.axes import checked_axes
 from qlr_cli.problem.data_term import Corruption
 from qlr_cli.system.files import bundled, read_text
 
@@ -35,54 +30,20 @@ _OPTIONAL = "crop", "noise", "outliers", "outlier_kind", "scores", "truth", "dea
 
 
 @dataclass(frozen=True)
-class Experiment:
-    """The keys of a config, with their defaults. docs/reference/commands.md explains each."""
+class Experiment(ExperimentOptions):
+    """The keys of a config, and what follows from them."""
 
-    dataset: tuple[str, ...] = ("demo",)
-    truth: tuple[str, ...] = ()  # for each data set, if its pictures are damaged already
-    images: tuple[str, ...] = ()
-    limit: int = 0
-    size: int = 0
-    crop: int = 0
-    methods: tuple[str, ...] = ("tnnr", "qlnf", "tqlna", "biharmonic")
-    sr: tuple[float, ...] = ()  # `rates_of` has the defaults
-    rotate_rates: bool = False
-    # Each level is one sigma, or one for each band.
-    noise: tuple[tuple[float, ...] | Literal["auto"], ...] = ()
-    outliers: tuple[float | Literal["auto"], ...] = ()
-    outlier_kind: tuple[str, ...] = ()  # uniform, unless some are named
-    masks: tuple[str, ...] = ()  # `settled` has the default
-    deal_masks: bool = False
-    mask_marks: str = "missing"
-    mask_per_channel: bool = False
-    mask_reads: str = "auto"
-    mask_values: tuple[float, ...] = ()
-    axes: str | None = None
-    white: float = 0.0  # 0 leaves it to each picture
-    black: float | None = None
-    scores: tuple[str, ...] = ()  # beside the usual ones
-    seed: int = 0
-    repeats: int = 1
-    backend: str = "fast"
-    preset: str = "default"
-    timeout: float = 0.0
-    save: bool = False
-    trace: bool = False
-    params: Mapping[str, Mapping[str, list[Any]]] = field(default_factory=dict)
-    labels: Mapping[str, str] = field(default_factory=dict)
     described: tuple[str, ...] = ()  # the methods of its config, which an option may have replaced
 
     def updated(self, values: Mapping[str, Any], base: Path = Path()) -> "Experiment":
-        """With these keys set. Relative paths among them start at `base`."""
-        changes = {}
-        for key, value in values.items():
-            name = key.strip().lower().replace("-", "_")
-            if name not in _READERS:
-                raise unknown("key", key, _READERS)
-            changes[name] = _READERS[name](name, value)
-            if name in _IS_PATH:
-                changes[name] = tuple(_anchored(name, item, base) for item in changes[name])
-        return replace(self, **changes)
+        """Return a copy with these keys set. Relative paths among them start at `base`."""
+        changed = super().updated(values)
+        paths: dict[str, Any] = {
+            name: tuple(_anchored(name, item, base) for item in getattr(changed, name))
+            for name in _IS_PATH
+            if getattr(changed, name) is not getattr(self, name)
+        }
+        return replace(changed, **paths)
 
     @property
     def is_paired(self) -> bool:
@@ -91,12 +52,13 @@ class Experiment:
         return bool(self.truth) or any(known and "damaged" in known.images[0] for known in named)
 
     def settled(self) -> "Experiment":
-        """With the default mask and rate written out. Of pairs nothing is hidden unasked."""
-        if self.is_paired and not (self.sr or self.masks):
-            return replace(self, sr=(1.0,), masks=("random",))
+        """Return it with the default mask and rate written out. Pairs lose nothing unasked."""
         masks = self.masks or ("random",)
         rates = {self.rates_of(mask) for mask in masks}
-        return replace(self, masks=masks, sr=rates.pop() if len(rates) == 1 else ())
+        if self.is_paired and not (self.sr or self.masks):
+            rates = {(1.0,)}
+        sr = rates.pop() if len(rates) == 1 else ()
+        return replace(self, masks=masks, sr=sr, mask_marks=self.mask_marks or "missing")
 
     def rates_of(self, pattern: str) -> tuple[float, ...]:
         """The shares that a pattern is to leave observed."""
@@ -121,7 +83,8 @@ class Experiment:
 
     def to_toml(self) -> str:
         """A config that means the same from any folder."""
-        values = {k: v for k, v in asdict(self).items() if k in _READERS and v not in (None, {})}
+        values = {name: getattr(self, name) for name in self.readers()}
+        values = {name: value for name, value in values.items() if value not in (None, {})}
         values["noise"] = [s if s == AUTO else _as_written(list(s) or [0]) for s in self.noise]
         for name in ("dataset", "truth", "masks"):
             is_path = _IS_PATH[name]
@@ -179,6 +142,8 @@ def read_config(name: str) -> Experiment:
         version = values.pop("format", FORMAT)
         if version != FORMAT:
             raise InputError(f"its format is {version!r}, and this qlr reads {FORMAT}; upgrade qlr")
+        if values.get("white") == 0:  # as releases up to 0.5.0 wrote that none was stated
+            del values["white"]
         experiment = Experiment().updated(values, path.parent)
         if any(key.strip().lower() == "methods" for key in values):
             return replace(experiment, described=plugins.resolved(experiment.methods))
@@ -190,68 +155,6 @@ def read_config(name: str) -> Experiment:
         raise InputError(f"{path}: {error}") from None
 
 
-def parse_rates(value: Any) -> tuple[float, ...]:
-    """Sampling rates from numbers, or from text such as '0.1, 15%'."""
-    items = [str(item).strip() for item in (value if isinstance(value, list | tuple) else [value])]
-    for item in items:
-        if comma := re.search(r"(?<![\d.])0,(\d+)(?![\d.])", item):
-            raise InputError(
-                f"sampling rate '{comma[0]}': commas separate rates, so write the decimal with a "
-                f"point: 0.{comma[1]}"
-            )
-    parts = [part.strip() for item in items for part in item.split(",") if part.strip()]
-    if not parts:
-        raise InputError("no sampling rate given; write one such as 0.25 or 25%")
-    return tuple(dict.fromkeys(map(_rate, parts)))
-
-
-def _rate(text: str) -> float:
-    try:
-        rate = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
-    except ValueError:
-        raise InputError(f"sampling rate '{text}' is not a number; write 0.25 or 25%") from None
-    if not 0 < rate <= 1:
-        hint = f"for {text} percent write {text}% or {rate / 100:g}"
-        raise InputError(
-            f"sampling rate {text} is outside (0, 1]; "
-            + (hint if 1 < rate <= 100 and "%" not in text else "give the share observed, as 0.25")
-        )
-    return float(f"{rate:.12g}")
-
-
-_READERS: dict[str, Callable[[str, Any], Any]] = {
-    "dataset": readers.names,
-    "truth": readers.names,
-    "images": readers.names,
-    "limit": readers.number(0),
-    "size": readers.number(0),
-    "crop": readers.number(0),
-    "methods": readers.names,
-    "sr": lambda key, value: parse_rates(value),
-    "rotate_rates": readers.flag,
-    "noise": readers.noise_levels,
-    "outliers": readers.outlier_shares,
-    "outlier_kind": readers.outlier_kinds,
-    "masks": readers.names,
-    "deal_masks": readers.flag,
-    "mask_marks": readers.choice(("missing", "known")),
-    "mask_per_channel": readers.flag,
-    "mask_reads": readers.choice(("auto", *READINGS)),
-    "mask_values": readers.numbers,
-    "axes": lambda key, value: checked_axes(value),
-    "white": readers.number(0, whole=False),
-    "black": readers.any_number,
-    "scores": readers.names,
-    "seed": readers.number(0),
-    "repeats": readers.number(1),
-    "backend": readers.choice(BACKENDS),
-    "preset": readers.choice(PRESETS),
-    "timeout": readers.number(0, whole=False),
-    "save": readers.flag,
-    "trace": readers.flag,
-    "params": readers.grids,
-    "labels": readers.labels,
-}
 _IS_PATH: dict[str, Callable[[str], bool]] = {
     "dataset": lambda item: item.lower() not in manifests(),
     "truth": lambda item: True,

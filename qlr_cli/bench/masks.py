@@ -8,7 +8,7 @@ from statistics import fmean
 
 from qlr_cli._arrays import Mask
 from qlr_cli._errors import InputError, unknown
-from qlr_cli.bench.cells import Damage, Subject
+from qlr_cli.bench.cells import Degradation, Subject
 from qlr_cli.bench.config import Experiment
 from qlr_cli.data.datasets import Sample, scaled_mask
 from qlr_cli.data.sampling import PATTERNS, digest
@@ -33,7 +33,7 @@ class Masks:
             experiment.mask_reads,
             experiment.mask_values,
         )
-        self.damages: list[Damage] = []
+        self.damages: list[Degradation] = []
         self._dealt: dict[str, Partners] = {}
         pictures: list[Picture] = []
         if set(experiment.masks) - set(PATTERNS):
@@ -42,13 +42,13 @@ class Masks:
                 pictures = [first.prepared(original), original]
         for spec in experiment.masks:
             if spec in PATTERNS:
-                self.damages += [Damage(spec, rate) for rate in experiment.rates_of(spec)]
+                self.damages += [Degradation(spec, rate) for rate in experiment.rates_of(spec)]
                 continue
             files = _files(spec)
             if experiment.deal_masks:
                 name = self._name_for(Path(spec).resolve())
                 self._dealt[name] = Partners(Path(spec), "mask")
-                self.damages.append(Damage(name, 0.0))
+                self.damages.append(Degradation(name, 0.0))
             else:
                 for file in files:
                     self.damages.append(_given(self._name_for(file), self._read(file, pictures)))
@@ -74,7 +74,9 @@ class Masks:
             self._notify(f"{file}: missing is {guess}")
         return missing
 
-    def fitted_to(self, sample: Sample, original: Picture, prepared: Picture) -> dict[str, Damage]:
+    def fitted_to(
+        self, sample: Sample, original: Picture, prepared: Picture
+    ) -> dict[str, Degradation]:
         """By name, the masks from files as this image has them. Raises if one does not fit."""
         fitted = {}
         for damage in self.damages:
@@ -102,9 +104,9 @@ def _files(spec: str) -> list[Path]:
     return files
 
 
-def _given(name: str, missing: Mask, dealt: str = "") -> Damage:
+def _given(name: str, missing: Mask, dealt: str = "") -> Degradation:
     content = digest(missing[..., 0] if missing.shape[2:] == (1,) else missing)
-    return Damage(name, round(1 - float(missing.mean()), 6), missing, content, dealt=dealt)
+    return Degradation(name, round(1 - float(missing.mean()), 6), missing, content, dealt=dealt)
 
 
 def pool_dealt_rates(subjects: list[Subject]) -> None:

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from qlr_cli.bench.cells import Subject
 from qlr_cli.bench.config import YIELDING_NAMES, Experiment
-from qlr_cli.bench.readers import AUTO
 from qlr_cli.bench.variants import Variant
+from qlr_cli.options.readers import AUTO
 from qlr_cli.plugins.scores import AddedScore
 from qlr_cli.problem.levels import sigma_warning
 

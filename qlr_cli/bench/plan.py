@@ -3,13 +3,14 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
 from itertools import product
 from typing import Any
 
 from qlr_cli import plugins, registry
 from qlr_cli._arrays import Samples
 from qlr_cli._errors import InputError
-from qlr_cli.bench.cells import Case, Cell, Damage, Subject
+from qlr_cli.bench.cells import Case, Cell, Degradation, Subject
 from qlr_cli.bench.config import Experiment
 from qlr_cli.bench.inputs import Notify, read_subject, samples_of
 from qlr_cli.bench.masks import Masks, pool_dealt_rates
@@ -19,9 +20,10 @@ from qlr_cli.bench.storage.logs import Logs
 from qlr_cli.bench.storage.store import OTHER_COLUMNS
 from qlr_cli.bench.variants import INPUT, Variant, expand
 from qlr_cli.linalg import usable_backend
+from qlr_cli.options import RunOptions
 from qlr_cli.plugins.names import named, names_of, required
 from qlr_cli.plugins.scores import AddedScore, find_scores
-from qlr_cli.plugins.settings import Grid, Setting, parameter_grids
+from qlr_cli.plugins.settings import Grid, Setting, parameter_grids, parse_setting
 from qlr_cli.plugins.source import MethodSource
 from qlr_cli.problem import Problem
 from qlr_cli.scores.table import USUAL
@@ -30,13 +32,22 @@ from qlr_cli.system.files import printable
 _OTHER_FILES = "results", "psnr_ssim", "mssim", "trials"
 
 
+class Need(IntEnum):
+    """What a cell still needs, from the least to the most."""
+
+    NOTHING = 0
+    USERS_SCORES = 1  # which are taken of its kept estimate
+    SOLVING = 2  # for a trace, a score or a picture; its result holds until then
+    NEW_RESULT = 3  # it has none, or one that must not be shown
+
+
 @dataclass
 class Plan:
     """All cells of a run: each variant on each subject under each damage."""
 
     experiment: Experiment  # with every method and parameter written out
     variants: list[Variant]
-    damages: list[Damage]
+    damages: list[Degradation]
     scores: list[AddedScore] = field(default_factory=list)
     subjects: list[Subject] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)  # why each unusable picture was left out
@@ -59,17 +70,29 @@ class Plan:
         for case in self.cases():
             yield from (Cell(case, variant, self.experiment.backend) for variant in self.variants)
 
+    def pictures(self, case: Case) -> bool:
+        """Whether the figures show this case, so that even a reused cell of it needs pictures."""
+        return case.damage.observed == self.pictured_rate or case.key == next(self.cases()).key
+
     @property
     def has_users_scores(self) -> bool:
         """Whether some score is the user's, for which the estimates are kept."""
         return any(added.source for added in self.scores)
 
-    def lacks_trace(self, stored: Mapping[str, Any]) -> bool:
-        """Whether the run is traced, and a stored result was not."""
-        return self.experiment.trace and not stored.get("trace")
+    def needs(self, cell: Cell, stored: Mapping[str, Any] | None) -> Need:
+        """Return what a cell still needs, given a stored result of it or None."""
+        if not stored or any(stored["scores"].get(name) is None for name in self.needed):
+            return Need.NEW_RESULT
+        if cell.variant.source.kind == "folder":  # scoring costs no more than checking would
+            return Need.NEW_RESULT
+        lacking = self.lacking_scores(cell, stored)
+        lacks_trace = self.experiment.trace and not stored.get("trace")
+        if lacks_trace or any(not added.source for added in lacking):
+            return Need.SOLVING
+        return Need.USERS_SCORES if lacking else Need.NOTHING
 
-    def lacking(self, cell: Cell, stored: Mapping[str, Any]) -> list[AddedScore]:
-        """The added scores that apply to a cell, and that its stored result does not have."""
+    def lacking_scores(self, cell: Cell, stored: Mapping[str, Any]) -> list[AddedScore]:
+        """Return the added scores that apply to a cell, and that its stored result lacks."""
         shape = cell.case.subject.shape
         absent = (added for added in self.scores if added.score.stored_as not in stored["scores"])
         # Earlier formats of the store did not tell an empty score from one that was never taken.
@@ -91,19 +114,19 @@ class ProblemMaker:
         return self._problem, self._truth
 
 
-def make_plan(
-    experiment: Experiment, settings: list[Setting], notify: Notify, labels: Iterable[str] = ()
-) -> Plan:
+def make_plan(experiment: Experiment, notify: Notify, options: RunOptions | None = None) -> Plan:
     """Settle the methods, read every image once, and refuse what cannot run.
 
-    `settings` and `labels` are those of the command line, the latter as METHOD=TEXT.
+    `options` may set further parameters and labels.
     """
+    options = options or RunOptions()
+    settings = list(map(parse_setting, options.settings))
     experiment, sources = experiment.settled(), plugins.locate_all(experiment.methods)
     methods = [plugins.load(source).method for source in sources]
     for method in methods:  # a missing extra is no picture's fault, so say it before reading any
         registry.check_installed(method)
     notices: dict[str, None] = {}  # each once, and only if the run goes ahead
-    resolved, variants = _settled(experiment, sources, settings, labels, notices.setdefault)
+    resolved, variants = _settled(experiment, sources, settings, options.label, notices.setdefault)
     scores = _added_scores(experiment)
     resolved = replace(resolved, scores=tuple(added.spec for added in scores))
     samples = samples_of(experiment, notify)

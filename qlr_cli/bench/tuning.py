@@ -17,7 +17,8 @@ from qlr_cli.bench.storage.checking import check_stored
 from qlr_cli.bench.storage.store import Store, quoted
 from qlr_cli.bench.variants import INPUT, Variant, expand
 from qlr_cli.bench.workers.sites import Site
-from qlr_cli.plugins.settings import Grid, Setting, parameter_grids
+from qlr_cli.options import RunOptions
+from qlr_cli.plugins.settings import Grid, parameter_grids, parse_setting
 from qlr_cli.plugins.source import MethodSource
 from qlr_cli.scores.table import BUILT_IN, Score
 
@@ -37,15 +38,16 @@ class Trial:
 
 
 def prepare(
-    experiment: Experiment, settings: list[Setting], announce: Callable[[str], None]
+    experiment: Experiment, options: RunOptions, announce: Callable[[str], None]
 ) -> tuple[Plan, dict[MethodSource, Grid]]:
     """The plan of every method at its starting values, and the values that each is to try."""
     sources = plugins.locate_all(experiment.methods)
+    settings = list(map(parse_setting, options.settings))
     grids = parameter_grids(sources, experiment.params, settings, experiment.described, announce)
     for source, grid in grids.items():
         for name, values in grid.items():
             expand(source, {name: values}, experiment.preset)  # a bad value fails now
-    common = make_plan(replace(experiment, params={}, trace=False), [], announce)
+    common = make_plan(replace(experiment, params={}, trace=False), announce)
     if common.skipped:
         raise InputError(common.skipped[0])
     common.variants = [variant for variant in common.variants if variant is not INPUT]

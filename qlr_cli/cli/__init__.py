@@ -9,7 +9,7 @@ import click
 
 from qlr_cli import __version__
 from qlr_cli._errors import InputError, one_line
-from qlr_cli.cli.bench import bench
+from qlr_cli.cli.benchmarks import bench, problems, tune
 from qlr_cli.cli.common import say
 from qlr_cli.cli.complete import complete
 from qlr_cli.cli.datasets import datasets
@@ -17,9 +17,7 @@ from qlr_cli.cli.figures import figures
 from qlr_cli.cli.mask import mask
 from qlr_cli.cli.methods import methods
 from qlr_cli.cli.paper import paper
-from qlr_cli.cli.problems import problems
 from qlr_cli.cli.report import report
-from qlr_cli.cli.tune import tune
 
 
 @click.group(

@@ -1,11 +1,13 @@
 """`qlr mask`"""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
 from qlr_cli._errors import InputError
 from qlr_cli.cli import common
+from qlr_cli.options import ScaleOptions, readers
 
 
 @click.command()
@@ -21,10 +23,9 @@ from qlr_cli.cli import common
     default="random",
     show_default=True,
 )
-@common.axes_option
-def mask(source: Path, sr: str, output: Path, seed: int, pattern: str, axes: str | None) -> None:
+@common.flags(ScaleOptions, only=["axes"])
+def mask(source: Path, sr: str, output: Path, seed: int, pattern: str, **given: Any) -> None:
     """Draw the mask that `qlr bench` would use for a picture. White marks what is missing."""
-    from qlr_cli.bench.config import parse_rates
     from qlr_cli.data.sampling import draw_mask
     from qlr_cli.formats.folders import same_file
     from qlr_cli.formats.reading import read_picture
@@ -33,7 +34,8 @@ def mask(source: Path, sr: str, output: Path, seed: int, pattern: str, axes: str
     from qlr_cli.repair.outputs import checked_mask_picture
     from qlr_cli.system.files import prepare_file
 
-    rate, *others = parse_rates(sr)
+    axes = common.read(ScaleOptions(), given).axes
+    rate, *others = readers.rates("sr", sr)
     if others:
         raise InputError(f"--sr '{sr}': a mask has one rate; give just one")
     if same_file(source, output):

@@ -4,12 +4,13 @@ import shlex
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from qlr_cli._errors import InputError
 from qlr_cli.cli import common
+from qlr_cli.options import RunOptions
 
 if TYPE_CHECKING:
     from qlr_cli.bench.config import Experiment
@@ -32,18 +33,14 @@ _TIMED = "tables", "bsd60", "speed", "speed-printed"
 )
 @click.option("--results", type=common.PATH, default="results", show_default=True)
 @click.option("--page", type=common.PATH, help="[default: RESULTS/reproduction.md]")
-@common.reuse_option
-@common.jobs_option
-@common.scheduler_option
+@common.flags(RunOptions, only=["reuse", "jobs", "scheduler"])
 def paper(
     only: str | None,
     dataset: str | None,
     out: Path,
     results: Path,
     page: Path | None,
-    reuse: tuple[Path, ...],
-    jobs: int | None,
-    scheduler: str | None,
+    **given: Any,
 ) -> None:
     """Run the paper's experiments, resumably, and write its tables, figures and verdicts.
 
@@ -53,11 +50,14 @@ def paper(
     from qlr_cli.report.frame import read_exported_run
     from qlr_cli.report.paper import outputs
 
+    options = common.read(RunOptions(), given)
     needed = {"tables": outputs.TABLE_EXPERIMENTS, "figures": outputs.FIGURE_EXPERIMENTS}
     experiments = {n: _experiment(n, dataset) for n in (needed[only] if only else _EXPERIMENTS)}
     page = page or results / "reproduction.md"
     # Only the folder's own scores may stand in, so that its tables never part from its scores.
-    may_stand_in = not dataset and results.resolve() in [folder.resolve() for folder in reuse]
+    may_stand_in = not dataset and results.resolve() in [
+        folder.resolve() for folder in options.reuse
+    ]
     failure = _failed_download(experiments.values()) if may_stand_in else None
     if failure:
         try:
@@ -68,7 +68,7 @@ def paper(
     else:
         plans = {name: _plan(name, experiment) for name, experiment in experiments.items()}
         _prepare(results, page)
-        runs = _run(plans, out, reuse, jobs, scheduler)
+        runs = _run(plans, out, options)
         outputs.write_tables({outputs.folder_of(name): runs[name] for name in runs}, results)
     if only != "figures":
         outputs.write_numbered_tables(runs, results)
@@ -124,29 +124,22 @@ def _plan(name: str, experiment: "Experiment") -> "Plan":
     from qlr_cli.bench.plan import make_plan
     from qlr_cli.report.paper.outputs import GRID_RATE
 
-    plan = make_plan(experiment, [], common.say)
+    plan = make_plan(experiment, common.say)
     # A stored cell that lacks one of these scores is computed again.
     plan.needed = ("ssim_observed_kept", "seconds") if name in _TIMED else ("ssim_observed_kept",)
     plan.pictured_rate = GRID_RATE
     return plan
 
 
-def _run(
-    plans: dict[str, "Plan"],
-    out: Path,
-    reuse: tuple[Path, ...],
-    jobs: int | None,
-    scheduler: str | None,
-) -> dict[str, "Run"]:
+def _run(plans: dict[str, "Plan"], out: Path, options: RunOptions) -> dict[str, "Run"]:
     """Run or resume each plan in a folder of its name under `out`, and return the runs."""
-    from qlr_cli.bench.storage.reuse import read_offers
-    from qlr_cli.cli.running import Stored, run_plan
     from qlr_cli.report.frame import read_run
+    from qlr_cli.running import Runner
 
-    stored = Stored(frozenset(), read_offers(list(reuse)))
+    runner = Runner(options, common.say, common.say, click.echo)
     for name, plan in plans.items():
         common.say(f"experiment {name}")
-        if run_plan(plan, out / name, jobs, scheduler, stored):
+        if runner.run(plan, out / name):
             raise click.ClickException(f"cells of {name} failed; the same command tries them again")
     return {name: read_run(out / name) for name in plans}
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from qlr_cli._arrays import Array, Mask, PixelMask
 from qlr_cli.marking.pixels import each_band, strongest
-from qlr_cli.problem import as_mask
+from qlr_cli.problem import as_mask, each_frame
 from qlr_cli.problem.rectangles import bounding_window, overlap_of, size_of, whole_window
 from qlr_cli.problem.regions import Window, within
 
@@ -91,6 +91,11 @@ class Marks:
         for damage in damages:
             self._add(damage, previous)
             previous = damage
+
+    @classmethod
+    def of_mask(cls, missing: Mask, shape: tuple[int, ...]) -> "Marks":
+        """Return the marks of a still's or a clip's mask, all of which is to be filled."""
+        return cls((Damage.of(frame, frame) for frame in each_frame(missing)), shape)
 
     def __len__(self) -> int:
         return len(self._offsets)

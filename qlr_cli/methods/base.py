@@ -1,4 +1,4 @@
-"""What a method is given, what it returns, and the one door through which it is called."""
+"""What a method is given, what it returns, and what it declares about itself."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -6,13 +6,10 @@ from functools import partial
 from itertools import zip_longest
 from typing import Any
 
-import numpy as np
-
 from qlr_cli._arrays import Mask, Samples
 from qlr_cli._errors import InputError
 from qlr_cli.methods.credit import Origin
 from qlr_cli.methods.parameters import Parameters
-from qlr_cli.methods.windows import frame_windows, shortened
 from qlr_cli.problem import Problem
 from qlr_cli.problem.data_term import Corruption
 
@@ -33,6 +30,13 @@ class Notice(str):
         notice = super().__new__(cls, template.format(*values))
         notice.template, notice.values = template, values
         return notice
+
+    @classmethod
+    def prefixed(cls, prefix: str, notice: str) -> str:
+        """Return any notice after a text without braces, and with its values if it has some."""
+        if isinstance(notice, Notice):
+            return cls(prefix + notice.template, *notice.values)
+        return prefix + notice
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Notice, (self.template, *self.values)
@@ -121,56 +125,6 @@ class Method:
             return self.parameters.from_names({**start, **values})
         except InputError as error:
             raise InputError(f"{self.name}: {error}") from None
-
-    def run(self, problem: Problem, parameters: Parameters, context: Context) -> Result:
-        """Solve the whole problem. The estimate has the shape of its samples."""
-        if not (problem.is_clip and self.frames):
-            return self.solve(problem, parameters, context)
-        observed = ~np.all(problem.missing, axis=(0, 1, 2))
-        lengths = shortened(self.frames, self.overlap, problem.samples[..., 0].size, len(observed))
-        watch = context.watch if self.frames == 1 else None  # other windows overlap
-        results: list[Result] = []
-        for window in frame_windows(observed, *lengths):
-            own = replace(
-                context.for_part(
-                    window.span.start / len(observed), window.span.stop / len(observed)
-                ),
-                wanted=window.wanted,
-                earlier=results[-1].estimate[..., -1:] if results and self.overlap else None,
-                watch=watch and partial(watch, frame=window.span.start),
-            )
-            results.append(self.solve_window(problem.frames(window.frames), parameters, own))
-        if len(results) == 1:
-            return results[0]
-        estimate = np.concatenate([result.estimate for result in results], axis=3)
-        return replace(side_by_side(results, estimate), outliers=_joined_outliers(results))
-
-    def solve_window(self, window: Problem, parameters: Parameters, context: Context) -> Result:
-        """Solve one window of a clip. The result has four axes, and `context.wanted`'s frames."""
-        wanted = context.wanted or slice(0, window.samples.shape[3])
-        if self.frames == 1:
-            window, context = window.frames(wanted.start), replace(context, wanted=None)
-        result = self.solve(window, parameters, context)
-
-        def cut(values: Samples) -> Samples:
-            values = values.reshape(*values.shape[:3], -1)
-            return values if values.shape[3] == wanted.stop - wanted.start else values[..., wanted]
-
-        outliers = None if result.outliers is None else cut(result.outliers)
-        return replace(result, estimate=cut(result.estimate), outliers=outliers)
-
-
-def _joined_outliers(results: list[Result]) -> Mask | None:
-    """Of a clip's consecutive spans, some of which may mark whole pixels, or nothing."""
-    bands = [result.outliers.shape[2] for result in results if result.outliers is not None]
-    if not bands:
-        return None
-    spans = []
-    for result in results:
-        rows, columns, _, frames = result.estimate.shape
-        marked = False if result.outliers is None else result.outliers
-        spans.append(np.broadcast_to(marked, (rows, columns, max(bands), frames)))
-    return np.concatenate(spans, axis=3)
 
 
 def side_by_side(results: list[Result], estimate: Samples) -> Result:

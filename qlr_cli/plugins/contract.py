@@ -1,6 +1,6 @@
 """What a user's method is given and must give back, in any language."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -11,10 +11,10 @@ from qlr_cli._errors import unknown
 from qlr_cli.methods.base import Context, Method, Result
 from qlr_cli.methods.parameters import Parameters
 from qlr_cli.plugins.evidence import Evidence
-from qlr_cli.plugins.told import with_levels
 from qlr_cli.problem import Problem
 from qlr_cli.problem.data_term import Corruption
 
+LEVELS: tuple[Corruption, ...] = ("noise", "outliers")
 Call = Callable[[Samples, Array, dict[str, Any], Context], Result]
 """From the image, the mask and parameters to the answer, as yet unchecked."""
 
@@ -22,6 +22,45 @@ Call = Callable[[Samples, Array, dict[str, Any], Context], Result]
 def arguments(problem: Problem) -> tuple[Samples, Array]:
     """The image with white at 1, and a mask that has two axes for whole pixels of a still."""
     return problem.unit(), problem.hidden.copy()
+
+
+def is_none_or_zero(value: Any) -> bool:
+    """Whether a parameter's value is None or 0, which is what the level of exact samples is."""
+    return value is None or (type(value) in (int, float) and value == 0)
+
+
+def levels_of(problem: Problem) -> dict[str, Any]:
+    """Sigma with white at 1, as a number or an array of one for each band, and the share."""
+    term, bands = problem.data_term, problem.samples.shape[2]
+    sigmas = term.sigmas(bands)
+    noise = sigmas.copy() if len(term.noise) > 1 else float(sigmas[0])
+    return {"noise": noise, "outliers": float(term.outliers)}
+
+
+def _with_levels(
+    values: Mapping[str, Any],
+    problem: Problem,
+    asked: Collection[Corruption],
+    warn: Callable[[str], object],
+) -> dict[str, Any]:
+    """The method's parameters, and the levels that it asks for and that the user has not set.
+
+    On an exact problem nothing is added, so a method sees what it saw before there were levels.
+    A parameter of its own under one of the two names is left alone.
+    """
+    told = dict(values)
+    if problem.data_term.is_exact:
+        return told
+    levels = levels_of(problem)
+    for name in LEVELS:
+        if name in asked and is_none_or_zero(values.get(name)):
+            told[name] = levels[name]
+        elif name in values and name in problem.data_term.corruptions:
+            warn(
+                f"its parameter `{name}` stays {values[name]}; to be told the problem's level, "
+                "give it a default of 0 and do not set it"
+            )
+    return told
 
 
 def in_shape(answer: Any, shape: tuple[int, ...]) -> Samples:
@@ -102,9 +141,9 @@ def as_method(
             return {}
 
     def solve(problem: Problem, keywords: Keywords, context: Context) -> Result:
-        values = with_levels(keywords.values, problem, asks_for, context.notify)
+        values = _with_levels(keywords.values, problem, asks_for, context.warn)
         answer = call(*arguments(problem), values, context)
-        estimate = checked(answer.estimate, problem, context.notify)
+        estimate = checked(answer.estimate, problem, context.warn)
         return replace(answer, estimate=estimate, history=_checked_history(answer.history))
 
     return Method(

@@ -157,7 +157,7 @@ class Interpreter:
         if "fault" in reply:
             raise MatlabError(_as_text(reply["fault"]) + self._advice())
         for twin in _as_text(reply["twins"]).strip().splitlines():
-            context.notify(twin)
+            context.warn(twin)
         wall, cpu = reply["seconds"].ravel().tolist()
         return Result(reply["estimate"], reply["history"], seconds=wall, cpu_seconds=cpu)
 

@@ -8,10 +8,9 @@ from typing import Any
 from qlr_cli._arrays import Array, Samples
 from qlr_cli._errors import InputError, one_line
 from qlr_cli.methods.base import Context, Result
-from qlr_cli.plugins.contract import as_method
+from qlr_cli.plugins.contract import LEVELS, as_method
 from qlr_cli.plugins.interpreter import Interpreter, find_program
 from qlr_cli.plugins.source import Loaded, fingerprint_of
-from qlr_cli.plugins.told import LEVELS
 from qlr_cli.system.files import printable
 
 _NAME = re.compile(r"[A-Za-z]\w{0,62}", re.ASCII)

@@ -16,9 +16,8 @@ from typing import Any, NamedTuple
 from qlr_cli._arrays import Array, Samples
 from qlr_cli._errors import InputError, one_line, unknown
 from qlr_cli.methods.base import Context, Method, Result
-from qlr_cli.plugins.contract import as_method
+from qlr_cli.plugins.contract import LEVELS, as_method, is_none_or_zero
 from qlr_cli.plugins.source import Loaded, MethodSource, fingerprint_of, split_function
-from qlr_cli.plugins.told import LEVELS, is_left_open
 from qlr_cli.system.files import printable
 
 _LIBRARIES = Path(os.__file__).parent, *site.getsitepackages(), site.getusersitepackages()
@@ -154,7 +153,7 @@ def _as_method(
     # With another default, `watch` is a parameter of the user's own.
     takes_watch = bool(unwatched) or defaults.get("watch", "") is None
     asks_for = tuple(
-        level for level in LEVELS if level in defaults and is_left_open(defaults[level])
+        level for level in LEVELS if level in defaults and is_none_or_zero(defaults[level])
     )
 
     def call(image: Samples, missing: Array, values: dict[str, Any], context: Context) -> Result:

@@ -17,7 +17,7 @@ from qlr_cli.plugins.contract import in_shape
 STEPS_PER_DOUBLING = 128
 
 
-class Part(NamedTuple):
+class BandOrFrame(NamedTuple):
     """The band or the frame that a method is solving apart from the others; by default all."""
 
     band: int | None = None
@@ -36,7 +36,7 @@ class Iterate(NamedTuple):
     step: int  # from 1 in each part
     seconds: float  # of the method's own time so far
     estimate: Samples
-    part: Part = Part()
+    part: BandOrFrame = BandOrFrame()
 
 
 def is_kept(step: int) -> bool:
@@ -56,16 +56,16 @@ class Watcher:
     ) -> None:
         self._shape, self._send, self._warn = shape, send, warn
         self._start, self._steps, self._has_warned = time.perf_counter(), 0, False
-        self._part = Part()
+        self._part = BandOrFrame()
         self._unsent: Iterate | None = None
         self.wall = self.cpu = 0.0  # the seconds that watching has taken
 
     def __call__(self, estimate: Callable[[], Any], **part: int) -> None:
-        """Count a step, after which this function gives the estimate of a `Part`."""
+        """Count a step, after which this function gives the estimate of a `BandOrFrame`."""
         wall, cpu = time.perf_counter(), time.process_time()
-        if Part(**part) != self._part:
+        if BandOrFrame(**part) != self._part:
             self.flush()
-            self._part, self._steps = Part(**part), 0
+            self._part, self._steps = BandOrFrame(**part), 0
         self._steps += 1
         self.take(self._steps, wall - self._start - self.wall, estimate())
         self.cpu += time.process_time() - cpu

@@ -37,6 +37,16 @@ def as_mask(marked: Array) -> Mask:
     return mask
 
 
+def with_frames(array: Array) -> Array:
+    """Return a clip as it is, and a view of a still as a clip of one frame."""
+    return array if array.ndim == 4 else array[..., None]
+
+
+def each_frame(array: Array) -> Array:
+    """Return a view of a still or a clip with its frames first, to loop over."""
+    return np.moveaxis(with_frames(array), 3, 0)
+
+
 def selector(mask: Mask, samples: Samples) -> Array:
     """The mask as an index into the samples.
 

@@ -14,17 +14,6 @@ Shape = tuple[int, ...]
 _MOST_CHANNELS = 4  # A last axis that is no longer than this is surely the bands.
 
 
-def checked_axes(text: str) -> str:
-    """An order of axes as the user typed it, in capitals. Anything else is refused."""
-    axes = str(text).strip().upper()
-    if not {"Y", "X"} <= set(axes) <= set("YXCT") or len(set(axes)) < len(axes):
-        raise InputError(
-            f"axes '{text}': name each axis once, by Y (rows), X (columns), C (bands) and "
-            "T (frames), as in CYX"
-        )
-    return axes
-
-
 def _own_order(axes: str) -> str:
     return "YXCT" if "T" in axes else "YXC"
 

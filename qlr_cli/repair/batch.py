@@ -12,6 +12,7 @@ from qlr_cli.formats.arrays import split_variable
 from qlr_cli.formats.folders import Partners, in_natural_order, list_data, list_pictures, same_file
 from qlr_cli.formats.sequence import is_video
 from qlr_cli.formats.writing import is_picture_name
+from qlr_cli.options import RepairOptions
 
 FileIdentity = tuple[int, int]  # the same for every name of one file
 _MARK = "_filled"
@@ -19,7 +20,7 @@ _LEAST_NUMBERED = 3  # pictures that look like the frames of a clip
 
 
 @dataclass(frozen=True)
-class Files:
+class Paths:
     """All that one repair reads and writes."""
 
     source: Path
@@ -69,24 +70,17 @@ class Files:
 
 
 class Batch:
-    """Each of `mask`, `truth`, `output` and `saved_mask` is a file, or a folder for several."""
+    """The inputs of one command. Masks, truths and outputs are files, or folders for several."""
 
-    def __init__(
-        self,
-        inputs: Sequence[Path],
-        mask: Path | None,
-        truth: Path | None,
-        output: str | None,
-        saved_mask: str | None,
-        as_clip: bool = False,
-    ) -> None:
+    def __init__(self, inputs: Sequence[Path], options: RepairOptions) -> None:
+        mask, truth = options.mask, options.truth
         self._masks = Partners(mask, "mask") if mask else None
         self._truths = Partners(truth, "truth") if truth else None
-        self._frames = _clips(inputs, mask) if as_clip else {}
+        self._frames = _clips(inputs, mask) if options.clip else {}
         self.pictures = list(self._frames) or _gather(inputs, mask)
         several = len(self.pictures) > 1 or (inputs[0].is_dir() and not self._frames)
-        folder, self._output = _folder_or_file(output, several)
-        self._mask_folder, self._saved_mask = _folder_or_file(saved_mask, several)
+        folder, self._output = _folder_or_file(options.output, several)
+        self._mask_folder, self._saved_mask = _folder_or_file(options.save_mask, several)
         if self._frames and not several:  # a folder then takes the frames of the one clip
             folder, self._output = None, folder or self._output
             self._mask_folder, self._saved_mask = None, self._mask_folder or self._saved_mask
@@ -94,10 +88,10 @@ class Batch:
         frames = [path for paths in self._frames.values() for path in paths]
         self._inputs = identities(frames or self.pictures)
 
-    def files(self, picture: Path) -> Files:
+    def paths(self, picture: Path) -> Paths:
         """Those of one of `pictures`."""
         stem, folder = self._stems[picture], self._mask_folder
-        return Files(
+        return Paths(
             picture,
             self._frames.get(picture, ()),
             self._masks,

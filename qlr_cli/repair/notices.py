@@ -1,10 +1,10 @@
 """What a repair tells its user, in the same words from the command and from the Python call."""
 
-import re
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
-_NUMBER = re.compile(r"(-?[0-9]+(?:,[0-9]{3}\b)*(?:\.[0-9]+)?(?:e[-+][0-9]+)?)")
+from qlr_cli.methods.base import Notice
 
 
 class Notices:
@@ -15,7 +15,7 @@ class Notices:
         self.source, self._output = source, output
         self._held: list[str] | None = []
         self._warned: set[str] = set()
-        self._of_windows: dict[str, list[str]] = {}  # those that differ only in their numbers
+        self._of_windows: dict[str, list[str]] = {}  # by their templates
 
     def say(self, line: str) -> None:
         """A whole line, which names the file that it is about."""
@@ -30,13 +30,13 @@ class Notices:
 
     def warn(self, warning: str) -> None:
         """A warning about the input: once, however many windows of a clip give it."""
-        if (kind := _NUMBER.sub("", warning)) not in self._warned:
+        if (kind := _template(warning)) not in self._warned:
             self._warned.add(kind)
             self.say(f"warning: {self.source}: {warning}" if self.source else warning)
 
     def collect(self, notice: str) -> None:
         """A notice about one window of a clip, which `conclude` gives for all of them."""
-        self._of_windows.setdefault(_NUMBER.sub("#", notice), []).append(notice)
+        self._of_windows.setdefault(_template(notice), []).append(notice)
 
     def start(self) -> None:
         """Give what was held back, and from now on each line as it comes."""
@@ -51,14 +51,24 @@ class Notices:
         self._of_windows.clear()
 
 
+def _template(notice: str) -> str:
+    """What the notices of several windows have in common."""
+    return notice.template if isinstance(notice, Notice) else notice
+
+
+class _Range:
+    """The values that one place of a template has in several windows."""
+
+    def __init__(self, *values: Any) -> None:
+        self._ends = min(values), max(values)
+
+    def __format__(self, style: str) -> str:
+        return " to ".join(dict.fromkeys(format(end, style) for end in self._ends))
+
+
 def _merged(notices: list[str]) -> str:
     if len(set(notices)) == 1:
         return notices[0]
-    words = ""
-    for alternatives in zip(*map(_NUMBER.split, notices), strict=True):
-        if len(set(alternatives)) == 1:
-            words += alternatives[0]
-        else:
-            numbers = sorted(alternatives, key=lambda text: float(text.replace(",", "")))
-            words += f"{numbers[0]} to {numbers[-1]}"
-    return f"{words} (over {len(notices)} parts of the clip)"
+    values = (notice.values for notice in notices if isinstance(notice, Notice))
+    ranges = _template(notices[0]).format(*map(_Range, *values))
+    return f"{ranges} (over {len(notices)} parts of the clip)"

@@ -17,7 +17,7 @@ from qlr_cli.formats.writing import (
     write_picture,
 )
 from qlr_cli.marking.masks import check_mask_output, mask_picture
-from qlr_cli.repair.batch import Files, identities
+from qlr_cli.repair.batch import Paths, identities
 from qlr_cli.system.files import prepare_file
 
 
@@ -34,30 +34,30 @@ class Target:
         return self.frame_paths or (self.path,)
 
 
-def output_path(files: Files, best: str, crf: int | None) -> Path:
+def output_path(paths: Paths, best: str, crf: int | None) -> Path:
     """The file that the user named, or else one with the `best` suffix; `--crf` asks for .mp4."""
-    path = files.output or Path(f"{files.output_stem}{best if crf is None else '.mp4'}")
+    path = paths.output or Path(f"{paths.output_stem}{best if crf is None else '.mp4'}")
     if crf is not None and not is_video_name(path):
         raise InputError(f"{path}: --crf is for a video; end the name in .mp4, or leave --crf out")
     return path
 
 
-def result_target(files: Files, picture: Picture, crf: int | None) -> Target:
+def result_target(paths: Paths, picture: Picture, crf: int | None) -> Target:
     """Where the result goes. The frames of `--clip` go to a folder, unless a file is named."""
-    if files.frames and crf is None and not (files.output and _names_a_file(files.output)):
+    if paths.frames and crf is None and not (paths.output and _names_a_file(paths.output)):
         suffix = best_suffix(frame_of(picture, 0))
-        return _folder_of_frames(files.output or files.output_stem, files.frames, suffix)
-    return Target(output_path(files, best_suffix(picture), crf))
+        return _folder_of_frames(paths.output or paths.output_stem, paths.frames, suffix)
+    return Target(output_path(paths, best_suffix(picture), crf))
 
 
-def mask_target(files: Files, best: str) -> Target | None:
+def mask_target(paths: Paths, best: str) -> Target | None:
     """Where `--save-mask` goes; `best` is the suffix that a name without one gets."""
-    if files.saved_mask is None:
+    if paths.saved_mask is None:
         return None
-    if files.frames and (files.saved_mask_is_stem or not _names_a_file(files.saved_mask)):
-        return _folder_of_frames(files.saved_mask, files.frames, ".png")
-    suffix = best if files.saved_mask_is_stem else ""
-    return Target(Path(f"{files.saved_mask}{suffix}"))
+    if paths.frames and (paths.saved_mask_is_stem or not _names_a_file(paths.saved_mask)):
+        return _folder_of_frames(paths.saved_mask, paths.frames, ".png")
+    suffix = best if paths.saved_mask_is_stem else ""
+    return Target(Path(f"{paths.saved_mask}{suffix}"))
 
 
 def _names_a_file(path: Path) -> bool:
@@ -73,18 +73,18 @@ def _folder_of_frames(folder: Path, frames: Sequence[Path], suffix: str) -> Targ
 
 
 def prepare_targets(
-    files: Files, result: Target, mask: Target | None, partners: list[Path]
+    paths: Paths, result: Target, mask: Target | None, partners: list[Path]
 ) -> None:
     """Make the folders, unless a target cannot be written or would replace a file that is read.
 
     Only a result that the user named as a file may take the place of an input.
     """
-    is_named = files.output is not None and not result.frame_paths
+    is_named = paths.output is not None and not result.frame_paths
     of_partners = identities(partners)
     for path in (*result.paths, *(mask.paths if mask else ())):
         may_be_an_input = is_named and path == result.path
         found = identities([path])
-        if found & of_partners or (found & files.inputs and not may_be_an_input):
+        if found & of_partners or (found & paths.inputs and not may_be_an_input):
             raise InputError(f"{path}: this run reads that file too; choose another output")
     if mask and mask.path.resolve() == result.path.resolve():
         raise InputError(f"{result.path}: it cannot be both the result and the mask; name two")

@@ -1,113 +1,235 @@
-"""All that is settled once for an input: its scale, its method, its region and its windows."""
+"""Settle a repair: from the options its methods, and for each input its scale and its layers."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import groupby, islice
-from math import prod
+from typing import Any
 
 import numpy as np
 
-from qlr_cli._arrays import Mask, PixelMask, Samples
+from qlr_cli import plugins
+from qlr_cli._arrays import Mask, Samples
 from qlr_cli._errors import InputError
+from qlr_cli.engine.filling import Choice
+from qlr_cli.engine.frames import Frames, Piece
+from qlr_cli.engine.loop import solve_frames
 from qlr_cli.formats.limits import check_header
-from qlr_cli.formats.video.planes import ALIGNMENT
-from qlr_cli.marking.damage import Damage, Marks
-from qlr_cli.marking.pixels import strongest
-from qlr_cli.methods.base import Method
-from qlr_cli.methods.windows import shortened
+from qlr_cli.formats.picture import Picture
+from qlr_cli.linalg import usable_backend
+from qlr_cli.marking.damage import Marks
+from qlr_cli.marking.marker import Marker
+from qlr_cli.marking.masks import MaskReader
+from qlr_cli.marking.selection import Selection
+from qlr_cli.methods.base import Context, Method
+from qlr_cli.options import RepairOptions
+from qlr_cli.patches import NONLOCAL, TEXTURED
+from qlr_cli.plugins.settings import parameter_grids, parse_setting
 from qlr_cli.problem import some_observed_in
 from qlr_cli.problem.levels import LEVELS_OF_WHITE, data_term_of
-from qlr_cli.problem.rectangles import aligned_window, bounding_window, size_of, whole_window
-from qlr_cli.problem.regions import Window, clusters, widened_window
+from qlr_cli.problem.rectangles import whole_window
+from qlr_cli.problem.regions import Window
 from qlr_cli.problem.scale import Scale, guess_scale
 from qlr_cli.registry import admit_gaps
-from qlr_cli.repair.layers import CHROMA, LUMA, Layer, YuvLayer
-from qlr_cli.repair.request import Request
+from qlr_cli.repair.denoising import Denoising
+from qlr_cli.repair.layers import CHROMA_PLANES, LUMA_PLANE, RepairLayer, YuvLayer
+from qlr_cli.repair.notices import Notices
 from qlr_cli.repair.sources import Source, VideoSource
-
-Place = tuple[Window, PixelMask | None]  # a region, and the pixels that are its own to fill, or all
-_COST_OF_HOLDING = 0.4  # a pixel between two places, beside one that the method gets
+from qlr_cli.system.machine import available_cores, blas_threads
 
 
 @dataclass(frozen=True)
-class Plan:
-    """How one input is repaired. The format that it is written in has no part in this."""
+class Setup:
+    """The options of a repair, with what follows from them for all its inputs."""
 
-    source: Source
-    marks: Marks
-    request: Request
-    scale: Scale  # of the frames as they are shown
-    layers: list[Layer]  # each is solved in turn; there are none if nothing is to be done
-    surround: int  # pixels around the damage that the method gets; 0 is the whole frame
+    options: RepairOptions
+    for_photographs: Choice
+    for_other_data: Choice
+    denoising: Denoising
+    marker: Marker
+    context: Context
 
-    @property
-    def method(self) -> Method:
-        """The one that the user is told of."""
-        return self.request.choice_for(self.source.first).method
+    @classmethod
+    def of(
+        cls, options: RepairOptions, notify: Callable[[str], object], choice: Choice | None = None
+    ) -> "Setup":
+        """Check the options together. A `choice` takes the place of `--method` and `--set`."""
+        for_photographs, for_other_data = (choice, choice) if choice else _choices(options)
+        denoising = Denoising(options.noise or (), options.outliers or 0.0)
+        denoising.check(for_photographs.method)
+        if denoising.sigma_warning:
+            notify(denoising.sigma_warning)
+        marker, backend = _marker(options), options.backend
+        if for_photographs.method.uses_backend:
+            backend = usable_backend(backend, notify)
+        context = Context(backend, threads=options.jobs or available_cores())
+        return cls(options, for_photographs, for_other_data, denoising, marker, context)
 
-    @property
-    def region(self) -> Window:
-        """All that is held of each frame. What lies outside it stays as it is."""
-        return self.around(self.marks.extent)
-
-    def around(self, window: Window) -> Window:
-        """What the method is to see of a frame whose damage lies in this window."""
-        shape = self.source.first.colour.shape
-        if not self.surround:
-            return whole_window(shape)
-        return aligned_window(widened_window(window, self.surround, shape), ALIGNMENT, shape)
-
-    def places(self, damages: Iterable[Damage]) -> list[Place]:
-        """The parts of frames with these marks that are solved apart."""
-        if not self.surround:
-            return [(self.region, None)]
-        unknown, to_mend = np.zeros((2, *self.source.first.colour.shape[:2]), bool)
-        for _, same in groupby(damages, id):  # frames often share their marks
-            damage = next(same)
-            unknown[damage.window] |= strongest(damage.unknown) | damage.to_mend
-            to_mend[damage.window] |= damage.to_mend
-        places: list[Place] = []
-        for box, pixels in clusters(unknown, 2 * self.surround):
-            own = np.zeros_like(unknown)
-            own[box] = pixels
-            if (own & to_mend).any():
-                region = self.around(bounding_window(own))
-                places.append((region, own[region].copy()))
-        together: list[Place] = [(self.around(bounding_window(unknown)), None)]
-        return min(together, places, key=_pixels_in)
-
-    def window_lengths(self) -> tuple[int, int]:
-        """The frames of a span and of its overlap; fewer than the method asks if they are huge."""
-        method, count = self.method, len(self.marks)
-        if not self.layers:
-            return 1, 0
-        if not method.frames:
-            return 2 * count, 0  # with room for frames that were not counted
-        solved = _pixels_in(self.places(islice(self.marks, count)))
-        pixels = max(solved, round(_COST_OF_HOLDING * prod(size_of(self.region))))
-        bands = self.source.first.colour.shape[2]
-        return shortened(method.frames, method.overlap, pixels * bands, count)
+    def choice_for(self, picture: Picture) -> Choice:
+        """Return the method and the parameters that fill this picture, or a clip of such frames."""
+        return self.for_photographs if _is_photograph(picture) else self.for_other_data
 
 
-def _pixels_in(places: list[Place]) -> int:
-    return sum(prod(size_of(region)) for region, _ in places)
+def _is_photograph(picture: Picture) -> bool:
+    """Whether texture may be invented in it. Other data are measurements."""
+    dtype = picture.colour.dtype
+    if picture.bands == "rgb":
+        return dtype.kind in "ui"
+    return picture.bands == "grey" and dtype == "uint8"
 
 
-def make_plan(source: Source, marks: Marks, request: Request) -> Plan:
-    """Raises, before any work, if the method cannot take these marks or this many frames."""
-    method, cleans = request.choice_for(source.first).method, bool(request.cleaning.corruptions)
-    scale = _scale(source, marks, request)
-    surround = method.surround if source.is_clip and not cleans else 0
-    if not (marks.missing_share or cleans):
-        return Plan(source, marks, request, scale, [], surround)
-    if source.first.palette is not None and marks.bands > 1:
-        raise InputError("a palette has no single samples to fill; give a mask of whole pixels")
-    admit_gaps(method, marks.empty_bands[~marks.idle_bands], source.is_clip)
-    if isinstance(source, VideoSource) and source.is_yuv and cleans and not method.is_users:
-        layers = _yuv_layers(source, request)
-    else:
-        layers = [_shown_layer(source, marks, request, scale)]
-    return Plan(source, marks, request, scale, layers, surround)
+def _choices(options: RepairOptions) -> tuple[Choice, Choice]:
+    """For photographs, and for other data. Without a name, nonlocal's settings are for both."""
+    names = [options.method or NONLOCAL.name]
+    if not (options.method or TEXTURED.absence()):
+        names.append(TEXTURED.name)
+    sources, settings = list(map(plugins.locate, names)), list(map(parse_setting, options.settings))
+    values: dict[str, Any] = {}
+    choices = []
+    for source, grid in parameter_grids(sources, {}, settings).items():
+        if any(len(listed) > 1 for listed in grid.values()):
+            raise InputError(
+                "--set takes one value here; write one vector as [[1,2]], or compare several "
+                "with `qlr bench`"
+            )
+        values |= {key: listed[0] for key, listed in grid.items()}
+        method = plugins.load(source).method
+        choices.append(Choice(method, method.configure(values, options.preset)))
+    return choices[-1], choices[0]
+
+
+def _marker(options: RepairOptions) -> Marker:
+    if (options.mask_reads != "auto" or options.mask_values) and not options.mask:
+        raise InputError("--mask-reads and --mask-values say how to read a --mask; give one")
+    reader = MaskReader(
+        options.mask_marks,
+        options.mask_per_channel,
+        options.mask_reads,
+        options.mask_values,
+        options.mask_above,
+    )
+    return Marker(
+        reader,
+        options.missing_color,
+        options.grow,
+        Selection.parse(options.box, options.frames),
+        options.inner,
+        options.outer,
+        # A level of 0 too says that no mask is to be expected.
+        is_denoising=options.noise is not None or options.outliers is not None,
+    )
+
+
+class Repair:
+    """The repair of one input. The format that it is written in has no part in this."""
+
+    def __init__(self, source: Source, marks: Marks, setup: Setup) -> None:
+        """Raise, before any work, if the method cannot take these marks."""
+        self.source, self.marks, self.setup = source, marks, setup
+        self.choice = setup.choice_for(source.first)
+        self.scale = self._scale()  # of the frames as they are shown
+        self.layers = self._layers()  # each is solved in turn; none if nothing is to be done
+
+    def pieces(
+        self, notices: Notices, progress: Callable[[float], object] = lambda share: None
+    ) -> Iterator[Piece]:
+        """Yield each frame's repaired piece in order. `progress` is told the share done."""
+
+        def report(share: float) -> None:
+            notices.start()
+            progress(share)
+
+        source, is_clip = self.source, self.source.frames.is_clip
+        if self.scale.warning and not self.choice.method.only_copies:
+            notices.tell(self.scale.notice())
+        if self.layers:
+            shape, name = source.first.colour.shape, str(notices.source or "")
+            frames = Frames(self.marks, shape, is_clip, self._pieces_in, source.samples, name)
+            notify = notices.collect if is_clip else notices.tell
+            context = replace(self.setup.context, progress=report, notify=notify, warn=notices.warn)
+            with blas_threads(context.threads):
+                yield from solve_frames(frames, list(self.layers), context)
+        else:
+            yield from self._pieces_in(whole_window((0, 0)))
+        notices.start()
+        notices.conclude()
+        if observed := sum(layer.observed_count for layer in self.layers):
+            changed = sum(layer.changed_count for layer in self.layers)
+            share = f"{100 * changed / observed:.3g}%"
+            notices.tell(f"changed {changed:,} of {observed:,} observed samples ({share})")
+
+    def _pieces_in(self, region: Window) -> Iterator[Piece]:
+        denoises, selection = bool(self.setup.denoising.corruptions), self.setup.marker.selection
+        frames = zip(self.source.planes(region), self.marks, strict=False)
+        for index, (planes, damage) in enumerate(frames):
+            if self.source.is_yuv and damage.tinted.any():  # the fill gives them their chroma
+                damage = replace(damage, unknown=damage.unknown | damage.tinted)
+            yield Piece(planes, region, damage, denoises and selection.includes(index))
+
+    def _scale(self) -> Scale:
+        """One for all frames, guessed from the observed samples as far as it is not stated."""
+        source, marks, options = self.source, self.marks, self.setup.options
+        white, black = source.stated_scale(options.white, options.black)
+        first = source.first.colour
+        if first.dtype == np.uint8 or (white and black is not None):  # so no video is decoded
+            return guess_scale(np.zeros(1, first.dtype), white, black)
+        whole = whole_window(first.shape)
+
+        def frames() -> Iterator[tuple[Samples, Mask]]:
+            for frame, damage in zip(source.frames, marks, strict=False):
+                yield frame.colour, damage.within(whole).unknown
+
+        size = first[:, :, 0].size * int(np.count_nonzero(~marks.idle_bands)) * len(marks)
+        return guess_scale(some_observed_in(frames, size), white, black)
+
+    def _layers(self) -> list[RepairLayer]:
+        source, marks, method = self.source, self.marks, self.choice.method
+        denoises = bool(self.setup.denoising.corruptions)
+        if not (marks.missing_share or denoises):
+            return []
+        if source.first.palette is not None and marks.bands > 1:
+            raise InputError("a palette has no single samples to fill; give a mask of whole pixels")
+        admit_gaps(method, marks.empty_bands[~marks.idle_bands], source.frames.is_clip)
+        # A user's method is promised RGB.
+        if isinstance(source, VideoSource) and source.is_yuv and denoises and not method.is_users:
+            return [
+                self._yuv_layer(source, "luma", LUMA_PLANE, self.choice),
+                self._yuv_layer(source, "chroma", CHROMA_PLANES, self.setup.for_other_data),
+            ]
+        return [self._shown_layer()]
+
+    def _shown_layer(self) -> RepairLayer:
+        source, method, scale = self.source, self.choice.method, self.scale
+        idle, clipped_at = self.marks.idle_bands, None
+        if method.only_copies:
+            scale = Scale(1.0)  # on which no value is rounded
+        elif isinstance(source, VideoSource):
+            factor = source.layout.white / np.iinfo(source.first.colour.dtype).max
+            scale = replace(scale, white=factor * scale.white, black=factor * scale.black)
+            clipped_at = source.layout.white if method.is_users else None
+        return RepairLayer(
+            self.choice,
+            scale,
+            bands="other" if idle.any() else source.first.bands,
+            which=np.flatnonzero(~idle).tolist() if idle.any() else slice(None),
+            white_is_stated=bool(self.setup.options.white) or source.is_yuv,
+            denoising=self.setup.denoising,
+            clipped_at=clipped_at,
+            no_data=source.first.metadata.no_data,
+            for_rims=None if source.is_yuv or method.only_copies else self.setup.for_other_data,
+        )
+
+    def _yuv_layer(self, source: VideoSource, name: str, which: slice, choice: Choice) -> YuvLayer:
+        denoising = self.setup.denoising
+        if denoising.noise and denoising.noise != "auto":  # it is stated for RGB, before encoding
+            sigmas = source.layout.stored_noise(data_term_of(denoising.noise, 0.0, 3).sigmas(3))
+            denoising = replace(denoising, noise=tuple(LEVELS_OF_WHITE * sigmas[which]))
+        return YuvLayer(
+            choice,
+            Scale(2**source.video.description.pixels.bits - 1),
+            which=which,
+            white_is_stated=True,
+            denoising=denoising,
+            notice_prefix=f"in {name}, ",
+        )
 
 
 def check_can_be_held(source: Source, method: Method) -> None:
@@ -121,61 +243,3 @@ def check_can_be_held(source: Source, method: Method) -> None:
         raise InputError(
             f"{error}; {method.name} takes a clip whole, and the default method does not"
         ) from None
-
-
-def _scale(source: Source, marks: Marks, request: Request) -> Scale:
-    """One for all frames, guessed from the observed samples of all as far as it is not stated."""
-    white, black = source.stated_scale(request.white, request.black)
-    first = source.first.colour
-    if first.dtype == np.uint8 or (white and black is not None):  # so no video is decoded for it
-        return guess_scale(np.zeros(1, first.dtype), white, black)
-    whole = whole_window(first.shape)
-
-    def frames() -> Iterator[tuple[Samples, Mask]]:
-        for frame, damage in zip(source.frames, marks, strict=False):
-            yield frame.colour, damage.within(whole).unknown
-
-    size = first[:, :, 0].size * int(np.count_nonzero(~marks.idle_bands)) * len(marks)
-    return guess_scale(some_observed_in(frames, size), white, black)
-
-
-def _shown_layer(source: Source, marks: Marks, request: Request, scale: Scale) -> Layer:
-    choice, idle = request.choice_for(source.first), marks.idle_bands
-    if choice.method.only_copies:
-        scale = Scale(1.0)  # on which no value is rounded
-    elif isinstance(source, VideoSource):
-        factor = source.layout.white / np.iinfo(source.first.colour.dtype).max
-        scale = replace(scale, white=factor * scale.white, black=factor * scale.black)
-    return Layer(
-        choice,
-        request.cleaning,
-        scale,
-        white_is_stated=bool(request.white) or source.is_yuv,
-        which=np.flatnonzero(~idle).tolist() if idle.any() else slice(None),
-        bands="other" if idle.any() else source.first.bands,
-    )
-
-
-def _yuv_layers(source: VideoSource, request: Request) -> list[Layer]:
-    """A user's method is promised RGB, and gets none of these."""
-    scale = Scale(2**source.video.description.pixels.bits - 1)
-    layers: list[Layer] = []
-    for name, which, choice in (
-        ("luma", LUMA, request.choice_for(source.first)),
-        ("chroma", CHROMA, request.for_other_data),
-    ):
-        cleaning = request.cleaning
-        if cleaning.noise and cleaning.noise != "auto":  # it is stated for RGB, before the encoding
-            sigmas = source.layout.stored_noise(data_term_of(cleaning.noise, 0.0, 3).sigmas(3))
-            cleaning = replace(cleaning, noise=tuple(LEVELS_OF_WHITE * sigmas[which]))
-        layers.append(
-            YuvLayer(
-                choice,
-                cleaning,
-                scale,
-                white_is_stated=True,
-                which=which,
-                notice_prefix=f"in {name}, ",
-            )
-        )
-    return layers

@@ -21,7 +21,7 @@ from qlr_cli.repair import outputs
 from qlr_cli.repair.layers import YuvLayer
 from qlr_cli.repair.notices import Notices
 from qlr_cli.repair.outputs import Target
-from qlr_cli.repair.plan import Plan
+from qlr_cli.repair.plan import Repair
 from qlr_cli.repair.sources import Repaired, VideoSource
 
 Sink = Callable[[Repaired], object]  # takes each frame in turn
@@ -68,25 +68,25 @@ def picture_sink(
 class SavedMask:
     """`--save-mask`: what was filled in each frame, and the outliers that were found."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._source, self._marks = plan.source, plan.marks
-        self._finds_outliers = bool(plan.request.cleaning.outliers)
-        rows, columns, bands = plan.source.first.colour.shape
-        cleans_yuv = any(isinstance(layer, YuvLayer) for layer in plan.layers)
-        by_sample = self._finds_outliers and not cleans_yuv  # outliers in YUV mark whole pixels
-        self._shape = rows, columns, bands if by_sample else plan.marks.bands
-        self._can_be_held = rows * columns * bands * len(plan.marks) <= MAX_SAMPLES
+    def __init__(self, repair: Repair) -> None:
+        self._source, self._marks = repair.source, repair.marks
+        self._finds_outliers = bool(repair.setup.denoising.outliers)
+        rows, columns, bands = repair.source.first.colour.shape
+        denoises_yuv = any(isinstance(layer, YuvLayer) for layer in repair.layers)
+        by_sample = self._finds_outliers and not denoises_yuv  # outliers in YUV mark whole pixels
+        self._shape = rows, columns, bands if by_sample else repair.marks.bands
+        self._can_be_held = rows * columns * bands * len(repair.marks) <= MAX_SAMPLES
 
     @property
     def best_suffix(self) -> str:
         """Of the format that holds the masks exactly."""
-        if not self._source.is_clip:
+        if not self._source.frames.is_clip:
             return best_suffix(mask_picture(np.zeros((1, 1, self._shape[2]), bool)))
         return ".tif" if self._can_be_held else ".mkv"
 
     def check(self, target: Target) -> None:
         """Refuse a format that cannot take the masks."""
-        path, is_clip = target.path, self._source.is_clip
+        path, is_clip = target.path, self._source.frames.is_clip
         if target.frame_paths:
             return
         if is_clip and not holds_clips(path):
@@ -114,7 +114,7 @@ class SavedMask:
 
             yield keep
             clip = as_mask(np.stack(np.broadcast_arrays(*masks), axis=3))
-            outputs.write_mask(clip if self._source.is_clip else clip[..., 0], target)
+            outputs.write_mask(clip if self._source.frames.is_clip else clip[..., 0], target)
             bands = clip.shape[2]
         if bands == 3:  # which would be read as a drawing in colour
             notices.say(

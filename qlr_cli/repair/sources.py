@@ -11,49 +11,14 @@ from pathlib import Path
 
 import numpy as np
 
-from qlr_cli._arrays import Mask, PixelMask, Samples
+from qlr_cli._arrays import Mask
+from qlr_cli.engine.frames import ArrayPlanes, Piece, Pixels
 from qlr_cli.formats.picture import Picture, colours_of, opaque_level, with_frames
 from qlr_cli.formats.sequence import FrameSequence, frame_of, zip_frames
 from qlr_cli.formats.video.planes import Planes
 from qlr_cli.formats.video.source import Frame, Video
-from qlr_cli.marking.damage import Damage
+from qlr_cli.problem import each_frame
 from qlr_cli.problem.regions import Window
-
-
-@dataclass(frozen=True)
-class ArrayPlanes:
-    """The samples of a frame that is held, or of a region of it, with the methods of `Planes`."""
-
-    array: Samples  # (rows, columns, bands)
-
-    def cut(self, region: Window) -> "ArrayPlanes":
-        """A view of a region."""
-        return ArrayPlanes(self.array[region])
-
-    def copy(self) -> "ArrayPlanes":
-        """With an array of its own."""
-        return ArrayPlanes(self.array.copy())
-
-    def samples(self, damaged: PixelMask | None = None) -> Samples:
-        """The array itself, and no copy."""
-        return self.array
-
-    def write(self, samples: Samples, changed: PixelMask, recoloured: PixelMask) -> None:
-        """Store all samples, since those that did not change come back exactly."""
-        self.array[...] = samples
-
-
-AnyPlanes = Planes | ArrayPlanes
-
-
-@dataclass
-class Piece:
-    """The part of one frame that lies in the region under repair."""
-
-    planes: AnyPlanes
-    damage: Damage
-    is_cleaned: bool  # of noise or outliers; the region is then the whole frame
-    outliers: Mask | None = None  # once they have been found
 
 
 @dataclass(frozen=True)
@@ -74,7 +39,6 @@ class HeldSource:
     def __init__(self, path: Path, picture: Picture) -> None:
         native = picture.colour.dtype.newbyteorder("=")
         self.picture = replace(picture, colour=np.require(picture.colour, native, "W"))
-        self.is_clip = picture.colour.ndim == 4
         indices = None if picture.palette is None else picture.stored
         self.samples = self.picture.colour if indices is None else indices  # which are repaired
         self.frames = FrameSequence.of_picture(path, self.picture)  # as a viewer shows them
@@ -84,14 +48,11 @@ class HeldSource:
         """White and black of the frames as they are shown, as far as the user or the file says."""
         return white or self.picture.white, black
 
-    def planes(self, region: Window) -> Iterator[AnyPlanes]:
+    def planes(self, region: Window) -> Iterator[Pixels]:
         """A view of the region of each frame."""
-        frames = np.moveaxis(with_frames(self.samples), 3, 0)
-        return (ArrayPlanes(frame[region]) for frame in frames)
+        return (ArrayPlanes(frame[region]) for frame in each_frame(self.samples))
 
-    def with_pieces(
-        self, pieces: Iterable[Piece], region: Window, fills_transparency: bool
-    ) -> Iterator[Repaired]:
+    def with_pieces(self, pieces: Iterable[Piece], fills_transparency: bool) -> Iterator[Repaired]:
         """Each frame, once its piece is repaired. What was filled holds data from then on."""
         picture = self.picture
         if picture.void is not None:  # a file's mask is of whole pixels
@@ -123,7 +84,7 @@ def _mark_as_filled(frame: Picture, window: Window, missing: Mask, makes_opaque:
 class VideoSource:
     """A video, decoded twice side by side: for the region under repair, and for whole frames."""
 
-    is_clip = True
+    samples = None  # as they are never all held
 
     def __init__(self, path: Path) -> None:
         self.video = Video(path)
@@ -139,25 +100,24 @@ class VideoSource:
             return white, black
         return white or shown_white, black or 0
 
-    def planes(self, region: Window) -> Iterator[AnyPlanes]:
+    def planes(self, region: Window) -> Iterator[Pixels]:
         """A copy of the region of each frame."""
         for frame in self.video.frames():
             yield Planes.of(self.video.planar(frame), self.video.description).cut(region).copy()
 
-    def with_pieces(
-        self, pieces: Iterable[Piece], region: Window, fills_transparency: bool
-    ) -> Iterator[Repaired]:
+    def with_pieces(self, pieces: Iterable[Piece], fills_transparency: bool) -> Iterator[Repaired]:
         """Each frame, once its piece is repaired."""
         video = self.video
         for index, (piece, frame) in enumerate(zip_frames(pieces, video.frames(), video.path)):
             frame = replace(frame, pixels=video.planar(frame))
-            if piece.is_cleaned or piece.damage.missing.size:
+            if piece.is_denoised or piece.damage.missing.size:
                 assert isinstance(piece.planes, Planes)
                 frame.pixels.make_writable()  # the decoder predicts later frames from this one
-                planes = Planes.of(frame.pixels, video.description).cut(region)
+                planes = Planes.of(frame.pixels, video.description).cut(piece.region)
                 planes.assign(piece.planes)
                 if planes.alpha is not None and fills_transparency:
-                    planes.alpha[piece.damage.within(region).missing.all(axis=2)] = planes.opaque
+                    missing = piece.damage.within(piece.region).missing
+                    planes.alpha[missing.all(axis=2)] = planes.opaque
             yield Repaired(index, piece, partial(video.picture_of, frame), frame)
 
 

@@ -1,8 +1,7 @@
 """`--truth`: score a repair as `qlr bench` would."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -17,11 +16,10 @@ from qlr_cli.problem.rectangles import whole_window
 from qlr_cli.problem.regions import strips
 from qlr_cli.problem.scale import Scale, has_own_white, scoring_scale
 from qlr_cli.repair.notices import Notices
-from qlr_cli.repair.plan import Plan
+from qlr_cli.repair.plan import Repair
 from qlr_cli.repair.sources import Repaired
-from qlr_cli.scores import metrics
-
-Scores = dict[str, float]
+from qlr_cli.scores.metrics import Scorer, Scores
+from qlr_cli.scores.pair import Pair
 
 
 class Truth:
@@ -31,15 +29,14 @@ class Truth:
     still is filled.
     """
 
-    def __init__(self, file: MaskSource, plan: Plan, notices: Notices) -> None:
-        """Raises if it is no truth of the plan's input."""
-        self._file, self._plan = file, plan
+    def __init__(self, file: MaskSource, repair: Repair, notices: Notices) -> None:
+        """Raises if it is no truth of the repair's input."""
+        self._file, self._repair = file, repair
         self._frames: Iterator[Picture] | None = None
-        self._of_frames: dict[str, list[float]] = defaultdict(list)
-        self._missing_shares: list[float] = []
+        self._scorer = Scorer(repair.source.frames.is_clip, not repair.setup.denoising.corruptions)
         truth, samples, unknown = self._on_a_grid()
-        scale, request = plan.scale, plan.request
-        white, black = plan.source.stated_scale(request.white, request.black)
+        scale, options = repair.scale, repair.setup.options
+        white, black = repair.source.stated_scale(options.white, options.black)
         is_the_original = truth.dtype == samples.dtype and not _distance(truth, samples, unknown)
         self._own_scale = scale if is_the_original else _own_scale(truth, samples, unknown, scale)
         values = _rescaled(truth, self._own_scale, scale, samples.dtype).ravel()
@@ -53,30 +50,20 @@ class Truth:
     def add(self, repaired: Repaired) -> None:
         """Take in the next frame."""
         self._frames = self._frames or iter(self._open())
-        frame, is_exact = repaired.shown().colour, not self._plan.request.cleaning.corruptions
-        truth = _rescaled(next(self._frames).colour, self._own_scale, self._plan.scale, frame.dtype)
+        frame = repaired.shown().colour
+        truth = _rescaled(
+            next(self._frames).colour, self._own_scale, self._repair.scale, frame.dtype
+        )
         missing = repaired.piece.damage.within(whole_window(frame.shape)).missing
-        scores = metrics.score(truth, frame, missing, self._scale, exact=is_exact)
-        if missing.any():
-            self._missing_shares.append(float(missing.mean()))
-        if self._plan.source.is_clip and (missing.any() or not is_exact):
-            scores["psnr_frames"] = scores["psnr"]
-        for name, value in scores.items():
-            if value is not None:
-                self._of_frames[name].append(value)
+        self._scorer.add(Pair.clipping(truth, frame, self._scale), missing)
 
     def finish(self) -> Scores:
-        """The PSNR is that of the mean squared error. Other scores are means over the frames."""
+        """Return the scores of all frames."""
         self._frames = None  # to make room for the encoded result
-        totals = {name: float(np.mean(values)) for name, values in self._of_frames.items()}
-        for name, weights in ("psnr", None), ("psnr_missing", self._missing_shares):
-            if name in totals:
-                error = np.average(10 ** (-np.array(self._of_frames[name]) / 10), weights=weights)
-                totals[name] = -10 * math.log10(error) if error else math.inf
-        return totals
+        return self._scorer.scores()
 
     def _open(self) -> FrameSequence:
-        source = self._plan.source
+        source = self._repair.source
         opened = open_frames(self._file, source.frames, source.first)
         if not opened.is_clip and source.frames.count > 1:
             raise InputError(f"{opened.path}: the truth is a still picture; give the same clip")
@@ -87,12 +74,12 @@ class Truth:
 
         All of the truth is checked on the way.
         """
-        truths, frames = self._open(), self._plan.source.frames
+        truths, frames = self._open(), self._repair.source.frames
         truths.check_as_long_as(frames, "truth")
-        shape = self._plan.source.first.colour.shape
+        shape = self._repair.source.first.colour.shape
         step, grids = grid_step(math.prod(shape) * frames.count), []
         pairs = zip_frames(frames, truths, truths.path)
-        for (frame, truth), damage in zip(pairs, self._plan.marks, strict=False):
+        for (frame, truth), damage in zip(pairs, self._repair.marks, strict=False):
             _check(truth.colour, truths.path, frame.colour, frames.path)
             unknown = np.broadcast_to(damage.within(whole_window(shape)).unknown, shape)
             grids.append([a[::step, ::step].copy() for a in (truth.colour, frame.colour, unknown)])
@@ -136,26 +123,3 @@ def _rescaled(truth: Samples, own: Scale, scale: Scale, like: np.dtype) -> Sampl
     for rows in strips(truth.shape):
         result[rows] = scale.from_unit(own.to_unit(truth[rows]))
     return result
-
-
-def means_of(scores: Iterable[Scores]) -> Scores:
-    """Over several inputs, of each score that all of them have."""
-    first, *others = scores
-    shared = [name for name in first if all(name in other for other in others)]
-    return {name: float(np.mean([each[name] for each in (first, *others)])) for name in shared}
-
-
-def in_words(scores: Scores) -> str:
-    """The scores that apply, on one line."""
-    styles = {
-        "psnr": "PSNR {:.2f} dB",
-        "ssim": "SSIM {:.4f} (the paper's)",
-        "psnr_missing": "PSNR on the filled pixels {:.2f} dB",
-        "ssim_channels": "usual SSIM {:.4f}",
-        "fsim": "FSIM {:.4f}",
-        "psnr_frames": "mean PSNR of the damaged frames {:.2f} dB",
-    }
-    if "psnr_bands" in scores:
-        styles |= {"psnr_bands": "MPSNR {:.2f} dB", "ssim_channels": "MSSIM {:.4f}"}
-        styles |= {"sam": "SAM {:.2f} degrees", "ergas": "ERGAS {:.2f}"}
-    return "  ".join(style.format(scores[name]) for name, style in styles.items() if name in scores)

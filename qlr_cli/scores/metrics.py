@@ -1,6 +1,7 @@
 """Scores of an estimate against the truth, each summed piece by piece."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from qlr_cli._arrays import Array, Mask, Samples
-from qlr_cli.problem import selector, unmarked
+from qlr_cli.problem import each_frame, selector, unmarked
 from qlr_cli.problem.scale import Scale
 from qlr_cli.scores.fsim import fsim_of
 from qlr_cli.scores.pair import Pair, Region
@@ -48,6 +49,46 @@ def psnr(truth: Samples, estimate: Samples) -> float:
     return decibels(float(np.mean((truth - estimate) ** 2)))
 
 
+class Scorer:
+    """Takes the usual scores of a still or a clip, frame by frame as they come.
+
+    A PSNR is that of the mean squared error of all frames, and any other score is a mean over the
+    frames. If the observed samples were not `exact`, putting the truth's back would flatter a
+    method, so those scores are not taken.
+    """
+
+    def __init__(self, is_clip: bool, exact: bool = True) -> None:
+        self._is_clip, self._exact = is_clip, exact
+        self._errors = {name: _Mean() for name in ("psnr", "psnr_missing", "psnr_observed_kept")}
+        self._of_frames: dict[str, list[float | None]] = defaultdict(list)
+
+    def add(self, frame: Pair, missing: Mask) -> None:
+        """Take in the next frame, (rows, columns, bands), with its mask."""
+        of_frame = _Mean()
+        for region in frame.regions():
+            truth, estimate = frame.levels(region)
+            errors = (truth - estimate) ** 2
+            of_frame.add(errors)
+            self._errors["psnr"].add(errors)
+            self._errors["psnr_missing"].add(errors[selector(missing[region], errors)])
+            if self._exact:
+                self._errors["psnr_observed_kept"].add(np.where(missing[region], errors, 0))
+            del truth, estimate, errors  # to make room for the next
+        scores = _ssims(frame, missing, self._exact) | {"fsim": fsim_of(frame)}
+        if frame.truth.shape[2] >= CUBE_BANDS:
+            scores |= _spectral(frame)
+        if self._is_clip:  # an intact frame would count as infinite
+            is_damaged = missing.any() or not self._exact
+            scores["psnr_frames"] = of_frame.as_psnr() if is_damaged else None
+        for name, value in scores.items():
+            self._of_frames[name].append(value)
+
+    def scores(self) -> Scores:
+        """Return the scores by their names in `table`; None or absent where one does not apply."""
+        psnrs = {name: errors.as_psnr() for name, errors in self._errors.items()}
+        return psnrs | {name: _mean_of(values) for name, values in self._of_frames.items()}
+
+
 def score(
     truth: Samples,
     estimate: Samples,
@@ -56,50 +97,20 @@ def score(
     *,
     exact: bool = True,
 ) -> Scores:
-    """The usual scores, by their names in `table`; None or absent where one does not apply.
+    """Return what a `Scorer` gives for a still or a clip that is held whole.
 
-    `truth` and `estimate` are a still or a clip in any type, on `scale` or else with white at 1.
-    The estimate is clipped first. If the observed samples were not `exact`, putting the truth's
-    back would flatter a method, so those scores are not taken.
+    Both arrays have any type, and lie on `scale` or else have white at 1. The estimate is clipped.
     """
-    pair = Pair.clipping(truth, estimate, scale)
-    scores = _psnrs(pair, missing, exact)
-    if truth.ndim == 3:
-        return scores | _of_still(pair, missing, exact)
-    frames = [pair.part((_ALL, _ALL, _ALL, index)) for index in range(truth.shape[3])]
-    each = [_of_still(frame, missing[..., index], exact) for index, frame in enumerate(frames)]
-    for name in each[0]:
-        scores[name] = _mean_of([own[name] for own in each])
-    # An intact frame would count as infinite.
-    damaged = np.flatnonzero(missing.any(axis=(0, 1, 2))) if exact else range(len(frames))
-    of_frames = [_psnrs(frames[index], missing[..., index], False)["psnr"] for index in damaged]
-    return scores | {"psnr_frames": _mean_of(of_frames)}
+    scorer = Scorer(truth.ndim == 4, exact)
+    frames = Pair.clipping(truth, estimate, scale).frames()
+    for frame, mask in zip(frames, each_frame(missing), strict=True):
+        scorer.add(frame, mask)
+    return scorer.scores()
 
 
 def _mean_of(values: list[float | None]) -> float | None:
     taken = [value for value in values if value is not None]
     return float(np.mean(taken)) if taken else None
-
-
-def _psnrs(pair: Pair, missing: Mask, exact: bool) -> Scores:
-    everywhere, where_missing, observed_kept = _Mean(), _Mean(), _Mean()
-    for region in pair.regions():
-        truth, estimate = pair.levels(region)
-        errors = (truth - estimate) ** 2
-        everywhere.add(errors)
-        where_missing.add(errors[selector(missing[region], errors)])
-        if exact:
-            observed_kept.add(np.where(missing[region], errors, 0))
-    return {
-        "psnr": everywhere.as_psnr(),
-        "psnr_missing": where_missing.as_psnr(),
-        "psnr_observed_kept": observed_kept.as_psnr(),
-    }
-
-
-def _of_still(pair: Pair, missing: Mask, exact: bool) -> Scores:
-    scores = _ssims(pair, missing, exact) | {"fsim": fsim_of(pair)}
-    return scores | _spectral(pair) if pair.truth.shape[2] >= CUBE_BANDS else scores
 
 
 def _ssims(pair: Pair, missing: Mask, exact: bool) -> Scores:
@@ -176,10 +187,7 @@ def mean_psnr_of_bands(pair: Pair) -> float:
 
 def _lumas(pair: Pair) -> Iterator[Pair]:
     """Of each frame, unrounded and with white at 1. A grey picture is its own luma."""
-    frames = [pair]
-    if pair.truth.ndim == 4:
-        frames = [pair.part((_ALL, _ALL, _ALL, index)) for index in range(pair.truth.shape[3])]
-    for frame in frames:
+    for frame in pair.frames():
         truth, estimate = frame.levels()
         if truth.shape[2] == 3:
             truth, estimate = (_LUMA_BLACK + x @ _LUMA_WEIGHTS[:, None] for x in (truth, estimate))

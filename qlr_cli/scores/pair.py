@@ -11,7 +11,7 @@ from math import inf, isqrt, prod
 import numpy as np
 
 from qlr_cli._arrays import Samples
-from qlr_cli.problem import some_observed
+from qlr_cli.problem import each_frame, some_observed
 from qlr_cli.problem.scale import Scale, usual_range
 
 PIECE = 2**23  # samples; scoring takes about 60 bytes for each
@@ -39,6 +39,11 @@ class Pair:
     def part(self, index: tuple[slice | int, ...]) -> "Pair":
         """The same pair for some frames, bands or pixels. Nothing is copied."""
         return replace(self, truth=self.truth[index], estimate=self.estimate[index])
+
+    def frames(self) -> Iterator["Pair"]:
+        """Yield the pair of each frame. A still has one."""
+        for truth, estimate in zip(each_frame(self.truth), each_frame(self.estimate), strict=True):
+            yield replace(self, truth=truth, estimate=estimate)
 
     def levels(self, region: Region = ()) -> tuple[Samples, Samples]:
         """The truth and the clipped estimate in this region, with white at 1."""

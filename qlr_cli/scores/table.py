@@ -233,3 +233,29 @@ def built_in_scores(
         if score.take and name not in usual and score.applies(truth.shape):
             scores[name] = score.take(pair)
     return scores
+
+
+def in_one_line(*all_scores: metrics.Scores) -> str:
+    """Return the line of `qlr complete --truth`, of one input or with the means of several.
+
+    Scripts read it, so it keeps its words for the scores whose headings have changed since.
+    """
+    words = {
+        "psnr": "PSNR {}",
+        "ssim": "SSIM {} (the paper's)",
+        "psnr_missing": "PSNR on the filled pixels {}",
+        "ssim_channels": "usual SSIM {}",
+        "fsim": "FSIM {}",
+        "psnr_frames": "mean PSNR of the damaged frames {}",
+    }
+    if all("psnr_bands" in scores for scores in all_scores):
+        spectral = (BUILT_IN["psnr_bands"], MSSIM, BUILT_IN["sam"], BUILT_IN["ergas"])
+        words |= {score.name: f"{score.heading} {{}}" for score in spectral}
+    parts = []
+    for name, text in words.items():
+        score = BUILT_IN[name]
+        taken = [value for scores in all_scores if (value := scores.get(name)) is not None]
+        if len(taken) == len(all_scores):
+            style = score.style(4 if score.digits > 2 else 2)
+            parts.append(text.format(f"{sum(taken) / len(taken):{style}} {score.unit}".strip()))
+    return "  ".join(parts)

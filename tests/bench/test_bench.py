@@ -11,9 +11,10 @@ import pytest
 from helpers import MEAN_FILL, ROOT, block, computed, decibels, load, photo, rows_of, save, scores
 
 from qlr_cli import plugins
-from qlr_cli.bench.config import parse_rates, read_config
+from qlr_cli.bench.config import read_config
 from qlr_cli.bench.storage.store import open_store
 from qlr_cli.bench.tuning import search
+from qlr_cli.options.readers import rates
 from qlr_cli.report.tables import export
 
 CONFIG = 'dataset = "in"\nmethods = ["TQLNA"]  # größe\nsr = [0.3, "50%"]\n'
@@ -188,7 +189,7 @@ def test_bad_input_gets_one_line_before_any_work(bench, arguments, words):
 
 
 def test_rates_as_people_type_them():
-    assert parse_rates(" 10%,15 %, .2,0.10,1,") == (0.1, 0.15, 0.2, 1.0)
+    assert rates("sr", " 10%,15 %, .2,0.10,1,") == (0.1, 0.15, 0.2, 1.0)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])

@@ -140,7 +140,7 @@ def test_a_bad_level_gets_one_line(bench, option, value, words):
 
 def planned(said=None, **keys):
     experiment = Experiment(limit=1, size=16, backend="reference").updated(keys)
-    return make_plan(experiment, [], (said if said is not None else []).append)
+    return make_plan(experiment, (said if said is not None else []).append)
 
 
 def test_what_has_no_effect_is_said():

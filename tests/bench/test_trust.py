@@ -29,7 +29,7 @@ from qlr_cli.bench.plan import make_plan
 from qlr_cli.bench.variants import expand
 from qlr_cli.bench.workers.pool import POOL, Overheard
 from qlr_cli.bench.workers.worker import Request
-from qlr_cli.plugins.settings import parse_setting
+from qlr_cli.options import RunOptions
 from qlr_cli.problem import Problem
 
 
@@ -271,7 +271,7 @@ def test_brackets_are_a_sweep_where_the_default_is_one_value(
     tmp_path, default, written, values, notice
 ):
     def tried(experiment, *settings):
-        plan = make_plan(experiment, list(map(parse_setting, settings)), said.append)
+        plan = make_plan(experiment, said.append, RunOptions(settings=settings))
         return plan, [variant.params["w"] for variant in plan.variants]
 
     (tmp_path / "m.py").write_text(f"def fill(image, missing, w={default}): pass")

@@ -5,6 +5,7 @@ import pytest
 from helpers import REFERENCE, ROOT, load, rows_of, run
 from scipy.io import loadmat
 
+from qlr_cli import engine
 from qlr_cli.data.sampling import draw_mask
 from qlr_cli.methods.base import Context
 from qlr_cli.problem import Problem
@@ -90,6 +91,6 @@ def test_the_robust_tensor_methods_match_their_public_programs(data, row):
         }
     term = DataTerm(outliers=int(row["problem"][-2:]) / 100)
     problem = Problem.of(arrays[row["problem"]], np.zeros((128, 128), bool), 1.0, data_term=term)
-    result = METHODS[name].run(problem, METHODS[name].configure(values), Context())
+    result = engine.solve(problem, METHODS[name], METHODS[name].configure(values), Context())
     ours = psnr(arrays["truth"], result.estimate.clip(0, 1))
     assert ours == pytest.approx(float(row["psnr"]), abs=0.15)

@@ -7,6 +7,7 @@ from scipy.fft import dct
 from scipy.ndimage import median_filter
 from skimage.restoration import denoise_nl_means
 
+from qlr_cli import engine
 from qlr_cli.linalg.quaternion import frobenius
 from qlr_cli.methods.base import Context
 from qlr_cli.methods.matrix import rqmc
@@ -21,7 +22,7 @@ TENSOR = ["halrtc", "tnn", "t-ctv"]
 def solved(name, image, term, missing=None, **values):
     missing = unmarked(image) if missing is None else missing
     problem, method = Problem.of(image, missing, 1.0, data_term=term), METHODS[name]
-    return method.run(problem, method.configure(values), Context()).estimate
+    return engine.solve(problem, method, method.configure(values), Context()).estimate
 
 
 @pytest.mark.parametrize("penalty", ["nuclear", "log"])

@@ -9,7 +9,7 @@ import pytest
 from helpers import REFERENCE, ROOT, decibels, rows_of, singly
 from skimage import data
 
-from qlr_cli import __version__
+from qlr_cli import __version__, engine
 from qlr_cli.bench.variants import key_of
 from qlr_cli.methods.base import Context
 from qlr_cli.problem import Problem
@@ -62,7 +62,9 @@ def score(method, kind):
     truth, problem = damaged(kind)
     # With few spared values, a change to the outer passes would hardly show.
     values = {"r": 5} if "r" in method.configure({}).by_name() else {}
-    return decibels(truth, method.run(problem, method.configure(values), Context()).estimate, 1)
+    return decibels(
+        truth, engine.solve(problem, method, method.configure(values), Context()).estimate, 1
+    )
 
 
 def kept():

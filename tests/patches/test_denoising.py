@@ -12,7 +12,7 @@ from scipy import ndimage, stats
 from skimage import data as skimage_data
 from skimage.restoration import denoise_nl_means
 
-from qlr_cli import InputError, complete
+from qlr_cli import InputError, complete, engine
 from qlr_cli.methods.base import Context
 from qlr_cli.patches import NONLOCAL, regimes
 from qlr_cli.patches.denoising.levels import estimate_data_term
@@ -43,7 +43,7 @@ def problem_of(samples, missing=None, sigma=(), share=0.0):
 def solve(samples, missing=None, sigma=(), share=0.0, context=None, **values):
     """The estimate in levels of 255, and the outliers."""
     problem = problem_of(samples, missing, sigma, share)
-    result = NONLOCAL.run(problem, NONLOCAL.configure(values), context or Context())
+    result = engine.solve(problem, NONLOCAL, NONLOCAL.configure(values), context or Context())
     return 255 * result.estimate, result.outliers
 
 

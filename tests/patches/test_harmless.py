@@ -9,7 +9,7 @@ from helpers import decibels
 from numpy.testing import assert_array_equal
 from skimage import data
 
-from qlr_cli import complete
+from qlr_cli import complete, engine
 from qlr_cli.methods.base import Context
 from qlr_cli.patches import NONLOCAL
 from qlr_cli.problem import Problem, unmarked
@@ -81,7 +81,7 @@ def test_a_wrong_estimate_of_noise_is_shown_up_by_what_it_removes():
     def result(term):
         problem = Problem.of(sky, unmarked(sky), 255.0, data_term=term)
         context = Context(notify=notices.append)
-        return 255 * NONLOCAL.run(problem, NONLOCAL.configure({}), context).estimate
+        return 255 * engine.solve(problem, NONLOCAL, NONLOCAL.configure({}), context).estimate
 
     stated = DataTerm((0.1,))
     assert result(stated).max() < 30

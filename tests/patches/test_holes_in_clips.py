@@ -12,6 +12,7 @@ from scipy import ndimage
 from skimage import data
 
 import qlr_cli
+from qlr_cli import engine
 from qlr_cli.data.sampling import draw_mask
 from qlr_cli.methods import windows
 from qlr_cli.methods.base import Context, Method, Result
@@ -42,7 +43,9 @@ def pan(scene, lefts):
 def in_short_windows(method, truth, missing=HOLE, context=None):
     """The estimate in 0..255, from windows of four frames."""
     method = replace(method, frames=4, overlap=3)
-    result = method.run(Problem.of(truth, missing), method.configure({}), context or Context())
+    result = engine.solve(
+        Problem.of(truth, missing), method, method.configure({}), context or Context()
+    )
     return 255 * result.estimate
 
 
@@ -229,7 +232,7 @@ def test_a_window_gets_the_frame_before_it_and_outliers_are_joined():
         return Result(problem.unit(), outliers=marked if marked.any() else None)
 
     method = Method("", "", "", solve, frames=4, overlap=1)
-    result = method.run(Problem.of(clip, np.eye(2, dtype=bool), 1.0), None, Context())
+    result = engine.solve(Problem.of(clip, np.eye(2, dtype=bool), 1.0), method, None, Context())
     assert_array_equal(result.outliers[0, 1], clip[0, 1] == 0.5)
     assert before == [None, 0.3, 0.7]
 

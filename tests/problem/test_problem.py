@@ -10,12 +10,12 @@ from helpers import MEAN_FILL, block, cube, decibels, load, photo, rows_of, save
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
+from qlr_cli.repair.strays import find_strays
 
-from qlr_cli import InputError, complete
+from qlr_cli import InputError, complete, engine
 from qlr_cli.methods.base import Context
 from qlr_cli.problem import Problem, scale_of
 from qlr_cli.registry import METHODS, OPTIONAL
-from qlr_cli.repair.strays import find_strays
 from qlr_cli.scores.metrics import score
 
 PHOTO, MISSING, SINGLY = photo(), scattered((40, 48)), singly((40, 48, 3))
@@ -109,7 +109,7 @@ def test_the_same_picture_in_any_type_keeps_its_samples_and_its_scores(
 
     def scores(samples):
         problem, method = Problem.of(samples, missing), METHODS[name]
-        estimate = method.run(problem, method.configure({}), Context()).estimate
+        estimate = engine.solve(problem, method, method.configure({}), Context()).estimate
         return score(problem.scale.to_unit(samples), estimate, problem.missing)
 
     assert scores(other) == pytest.approx(scores(levels), rel=1e-2 if kind[0] == "f4" else 1e-4)

@@ -28,9 +28,11 @@ LAYERS = [
     ["patches"],
     ["registry"],
     ["marking", "data", "plugins"],
+    ["engine", "options"],
     ["repair", "bench"],
     ["report"],
-    ["cli"],
+    ["running"],
+    ["api", "cli"],
 ]
 PACKAGES = [name for layer in LAYERS for name in layer]
 
@@ -61,7 +63,7 @@ def test_imports_run_one_way(package):
 
 def test_every_package_has_its_layer():
     found = {path.parent.name for path in ROOT.glob("qlr_cli/*/__init__.py")}
-    assert found == set(PACKAGES) - {"quaternion", "registry"}
+    assert found == set(PACKAGES) - {"quaternion", "registry", "running"}
 
 
 def test_no_function_but_a_compiled_kernel_is_more_complex_than_15():

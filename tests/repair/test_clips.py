@@ -14,7 +14,7 @@ from scipy.io import loadmat, savemat
 from skimage import data
 from skimage.metrics import structural_similarity
 
-from qlr_cli import InputError, complete
+from qlr_cli import InputError, complete, engine
 from qlr_cli import quaternion as q
 from qlr_cli.data.sampling import draw_mask
 from qlr_cli.formats.reading import read_picture
@@ -238,6 +238,8 @@ def test_a_long_clip_is_solved_in_windows_that_reach_observed_frames():
     missing = np.broadcast_to(
         (np.arange(400) % 3 == 1) | (abs(np.arange(400) - 200) < 30), ramp.shape
     )
-    result = Method("", "", "", solve, frames=16).run(Problem.of(ramp, missing), None, Context())
+    result = engine.solve(
+        Problem.of(ramp, missing), Method("", "", "", solve, frames=16), None, Context()
+    )
     assert_allclose(result.estimate, ramp, atol=1e-12)
     assert np.median(lengths) <= 22

@@ -17,7 +17,7 @@ from videos import decoded, encoded, needs_ffmpeg
 
 from qlr_cli import complete, plugins, registry
 from qlr_cli.formats.reading import read_picture
-from qlr_cli.methods.base import Result
+from qlr_cli.methods.base import Notice, Result
 
 ROWS, COLUMNS = 24, 40
 SCENE = data.astronaut()[::4, ::4] // 2 + 64
@@ -59,7 +59,7 @@ def quick_nonlocal(monkeypatch):
         estimate = np.divide(*sums)
         if context.earlier is not None:
             estimate = 0.8 * estimate + 0.2 * context.earlier
-        context.notify(f"it saw {problem.samples.shape[3]} frames")
+        context.notify(Notice("it saw {} frames", problem.samples.shape[3]))
         return Result(estimate + sum(problem.data_term.noise) / 10, converged=False)
 
     method = replace(registry.METHODS["nonlocal"], solve=solve, frames=3, overlap=2, surround=4)

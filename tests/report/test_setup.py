@@ -67,7 +67,7 @@ def setup_of(qlr):
     np.save("array.npy", photo(20, 20))
 
     def text(values):
-        plan = make_plan(Experiment().updated(USUAL | values), [], print)
+        plan = make_plan(Experiment().updated(USUAL | values), print)
         with local(1) as site, own_folder(Path("out"), print) as store:
             begin(plan, store, site)
         passages = protocol(read_run(Path("out")), Options(), Files("pdf"), References())

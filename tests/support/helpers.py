@@ -15,6 +15,7 @@ import pytest
 from PIL import Image
 from skimage import data as skimage_data
 
+from qlr_cli import engine
 from qlr_cli.linalg.quaternion import conjugate_transpose, matmul
 from qlr_cli.methods.base import Context
 from qlr_cli.problem import Problem
@@ -62,7 +63,7 @@ def cube(rows=24, columns=28, bands=8):
 def run(name, image, missing, backend="fast", context=None, **values):
     """A method's own result, on an image with white at 1."""
     method, problem = METHODS[name], Problem.of(image, missing, 1.0)
-    return method.run(problem, method.configure(values), context or Context(backend))
+    return engine.solve(problem, method, method.configure(values), context or Context(backend))
 
 
 def briefly(name, steps=150):

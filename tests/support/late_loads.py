@@ -10,6 +10,7 @@ import scipy.linalg  # noqa: F401
 from helpers import briefly, photo, singly
 from numba.core import event, registry
 
+from qlr_cli import engine
 from qlr_cli.bench.workers.warming import warm_up
 from qlr_cli.methods.base import PRESETS, Context
 from qlr_cli.problem import Problem
@@ -25,7 +26,7 @@ def late_loads(case):
     warm_up(method, method.configure({}), "fast", problem)
     with event.install_recorder("numba:compiler_lock") as loads:
         for parameters in {method.configure(briefly(name), preset) for preset in PRESETS}:
-            method.run(problem, parameters, Context())
+            engine.solve(problem, method, parameters, Context())
     return f"{case}={len(loads.buffer)}"
 
 

@@ -1,9 +1,12 @@
 """Keep what a method prints in a log for its cell, so that it does not bury the progress."""
 
 import re
-from collections.abc import Callable, Mapping
+import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+
+from tqdm import tqdm
 
 from qlr_cli.bench.storage.saved import cell_name
 from qlr_cli.system.files import prepare_folder
@@ -15,9 +18,9 @@ _CONTROLS = re.compile(r"\x1b\[[0-9;]*[A-Za-z]|[\x00-\x08\x0b-\x1f\x7f]")
 class Logs:
     """The folder `logs` of a run."""
 
-    def __init__(self, run_folder: Path, show: Callable[[str], object] | None = None) -> None:
-        """Under --verbose, `show` gets each text too."""
-        self.folder, self._show = run_folder / "logs", show
+    def __init__(self, run_folder: Path, verbose: bool = False) -> None:
+        """If `verbose`, each text is shown too, above the progress bar."""
+        self.folder, self._verbose = run_folder / "logs", verbose
         self.has_unseen_text = False
 
     def path(self, row: Mapping[str, Any]) -> Path:
@@ -33,15 +36,15 @@ class Logs:
         prepare_folder(self.folder)
         with self.path(row).open("a", encoding="utf-8", newline="") as log:
             log.write(text)
-        if self._show:
-            self._show(text)
+        if self._verbose:
+            tqdm.write(text.removesuffix("\n"), sys.stderr)
         else:
             self.has_unseen_text = True
 
     def last_lines(self, row: Mapping[str, Any]) -> list[str]:
         """The end of a cell's log, with its path, to show under an error."""
         path = self.path(row)
-        if self._show or not path.is_file():
+        if self._verbose or not path.is_file():
             return []
         lines = [line for line in path.read_text("utf-8", "replace").splitlines() if line.strip()]
         quoted = [f"  | {_CONTROLS.sub('', line)[:_LONGEST_LINE]}" for line in lines[-_LAST_LINES:]]

@@ -4,13 +4,12 @@ import csv
 import io
 import json
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from qlr_cli._errors import InputError
-from qlr_cli.bench.cells import Cell
 from qlr_cli.bench.plan import Plan
 from qlr_cli.bench.storage import checking, saved
 from qlr_cli.bench.storage.store import FILE_NAME, Store, open_store
@@ -23,7 +22,7 @@ _OTHER_PROCESSOR = 0.05  # dB; the built-in methods differ by less, in single pr
 Rows = dict[str, dict[str, Any]]  # by key
 
 
-def read_offers(folders: list[Path]) -> dict[Path, Rows]:
+def read_offers(folders: Iterable[Path]) -> dict[Path, Rows]:
     """The finished cells of every run in these folders, or under them."""
     offers = {}
     for folder in folders:
@@ -89,9 +88,10 @@ class Reuser:
         matches = [
             checking.Witness(cell, rows[cell.key])
             for cell in self.plan.cells()
-            if cell.key in rows and cell.variant.source.kind != "folder"
-            if cell.variant.name not in barred and not self.store.finished(cell.key)
-            if self._serves(cell, self._taken(rows[cell.key]))
+            if cell.key in rows and cell.variant.name not in barred
+            if not (
+                self.store.finished(cell.key) or self.plan.needs(cell, self._taken(rows[cell.key]))
+            )
         ]
         refused = set() if trust else self._refused(folder, matches)
         matches = [match for match in matches if match.cell.variant.label not in refused]
@@ -112,10 +112,6 @@ class Reuser:
         names = (BUILT_IN.keys() & row["scores"].keys()).difference(left_out)
         trace = None if left_out else row.get("trace")
         return row | {"scores": {name: row["scores"][name] for name in names}, "trace": trace}
-
-    def _serves(self, cell: Cell, row: dict[str, Any]) -> bool:
-        has_needed = all(row["scores"].get(name) is not None for name in self.plan.needed)
-        return has_needed and not (self.plan.lacking(cell, row) or self.plan.lacks_trace(row))
 
     def _refused(self, folder: Path, matches: list[checking.Witness]) -> set[str]:
         witnesses: dict[float, dict[Any, checking.Witness]] = {}

@@ -3,15 +3,18 @@
 import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, field
+from math import prod
 from secrets import token_hex
 from typing import Any
 
 from qlr_cli import __version__
 from qlr_cli._errors import InputError
 from qlr_cli.bench.environment import describe
+from qlr_cli.bench.plan import Plan
 from qlr_cli.bench.workers.pool import POOL, close_idle_workers
+from qlr_cli.options import RunOptions
 from qlr_cli.system.machine import available_cores, available_memory
 
 _CONNECT_SECONDS = 5
@@ -27,6 +30,16 @@ class Site:
     details: dict[str, Any] = field(default_factory=dict)
     is_local: bool = True
     token: str = field(default_factory=token_hex)  # tells this run's workers from an earlier one's
+
+
+def open_site(
+    plan: Plan, options: RunOptions, announce: Callable[[str], None]
+) -> AbstractContextManager[Site]:
+    """Open the cluster if a scheduler is named, or else as many local workers as fit."""
+    if options.scheduler:
+        return cluster(options.scheduler, announce)
+    largest = max(prod(subject.shape) for subject in plan.subjects)
+    return local(options.jobs or default_jobs(largest))
 
 
 def default_jobs(samples: int) -> int:

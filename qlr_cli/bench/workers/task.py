@@ -13,7 +13,7 @@ import numpy as np
 
 from qlr_cli._arrays import Samples
 from qlr_cli._errors import InputError
-from qlr_cli.bench.elsewhere.answers import read_answer
+from qlr_cli.bench.elsewhere import read_answer
 from qlr_cli.bench.workers.pool import POOL, Overheard
 from qlr_cli.bench.workers.trace import Trace
 from qlr_cli.bench.workers.worker import Answer, Failure, Request, ScoreRequest

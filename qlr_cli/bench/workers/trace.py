@@ -9,7 +9,7 @@ import numpy as np
 
 from qlr_cli._arrays import Samples
 from qlr_cli.methods.base import Result
-from qlr_cli.plugins.watching import Iterate, Part, is_kept
+from qlr_cli.plugins.watching import BandOrFrame, Iterate, is_kept
 from qlr_cli.problem.scale import Scale
 from qlr_cli.scores.metrics import decibels, relative_to_truth
 from qlr_cli.scores.pair import Pair
@@ -29,7 +29,7 @@ class Trace:
     def __init__(self, truth: Samples, scale: Scale, methods_scale: Scale) -> None:
         """`truth` is in the units of `scale`, and iterates have white at 1 on the method's."""
         self._truth, self._scale, self._methods_scale = truth, scale, methods_scale
-        self._parts: dict[Part, list[_Step]] = {}
+        self._parts: dict[BandOrFrame, list[_Step]] = {}
 
     @cached_property
     def _pair(self) -> Pair:

@@ -21,7 +21,7 @@ from typing import IO, Literal, TypeVar
 
 import numpy as np
 
-from qlr_cli import plugins
+from qlr_cli import engine, plugins
 from qlr_cli._arrays import Samples
 from qlr_cli._errors import one_line
 from qlr_cli.bench.environment import versions_of
@@ -115,12 +115,10 @@ def _answer(request: Request, requests: IO[bytes], replies: IO[bytes]) -> Answer
     def timed() -> Answer:
         notices: list[str] = []
         context = Context(request.backend, request.seed, warn=notices.append)
-        if method.is_users:  # its notices are about its answer, which the user must hear of
-            context = replace(context, notify=notices.append)
         started, wall, cpu = time.time(), time.perf_counter(), _cpu_time()
         watcher = Watcher(request.problem.samples.shape, hand_over, notices.append)
         context = replace(context, watch=watcher if request.is_traced else None)
-        result = method.run(request.problem, parameters, context)
+        result = engine.solve(request.problem, method, parameters, context, admitted=True)
         if result.seconds is None:
             result.seconds = time.perf_counter() - wall - watcher.wall
             result.cpu_seconds = _cpu_time() - cpu - watcher.cpu

@@ -15,8 +15,8 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from qlr_cli._arrays import Array
-from qlr_cli.bench.readers import AUTO
 from qlr_cli.bench.workers.trace import TRACE_COLUMNS
+from qlr_cli.options.readers import AUTO
 from qlr_cli.report.conditions import SIGMA, Condition, by_condition
 from qlr_cli.report.figures.style import (
     Look,

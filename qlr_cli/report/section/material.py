@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from qlr_cli.bench.readers import AUTO
 from qlr_cli.data.datasets import manifests
 from qlr_cli.data.sampling import PATTERNS
 from qlr_cli.marking.masks import READINGS
+from qlr_cli.options.readers import AUTO
 from qlr_cli.report.conditions import Condition, by_condition, percent
 from qlr_cli.report.section.english import agreeing, counted, listed, named, names
 from qlr_cli.report.section.references import References

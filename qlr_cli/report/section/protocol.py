@@ -8,7 +8,7 @@ import pandas as pd
 
 from qlr_cli.bench.variants import short
 from qlr_cli.plugins import kind_of
-from qlr_cli.plugins.told import LEVELS, is_left_open
+from qlr_cli.plugins.contract import LEVELS, is_none_or_zero
 from qlr_cli.registry import METHODS
 from qlr_cli.report import latex as tex
 from qlr_cli.report.conditions import corruptions_of
@@ -167,7 +167,7 @@ def _values_of(cells: pd.DataFrame) -> dict[str, list[str]]:
     values: dict[str, dict[str, None]] = {}
     for text in cells.sort_index()["params"].unique():
         for name, value in json.loads(text).items():
-            if not (name in LEVELS and is_left_open(value)):  # the problem sets such a one
+            if not (name in LEVELS and is_none_or_zero(value)):  # the problem sets such a one
                 values.setdefault(name, {})[short(value)] = None
     idle = _idle(cells)
     return {name: list(texts) for name, texts in values.items() if name not in idle}

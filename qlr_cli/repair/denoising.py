@@ -1,11 +1,11 @@
-"""`--noise` and `--outliers`: the only requests that allow an observed sample to change."""
+"""`--noise` and `--outliers`: the only options that allow an observed sample to change."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, Literal, Self
+from dataclasses import dataclass
+from typing import Literal
 
 from qlr_cli._errors import InputError
-from qlr_cli.methods.base import Method
+from qlr_cli.methods.base import Method, Notice
 from qlr_cli.methods.memory import memory_shortfall
 from qlr_cli.methods.windows import MOST_IN_A_WINDOW
 from qlr_cli.problem import Problem
@@ -13,33 +13,17 @@ from qlr_cli.problem.data_term import Corruption, DataTerm
 from qlr_cli.problem.levels import (
     LEVELS_OF_WHITE,
     data_term_of,
-    noise_level,
-    noise_text,
-    outlier_share,
     sigma_warning,
 )
 from qlr_cli.registry import METHODS
 
-Auto = Literal["auto"]
-
 
 @dataclass(frozen=True)
-class Cleaning:
+class Denoising:
     """What the user says of the observed samples. "auto" leaves a level to be estimated."""
 
-    noise: tuple[float, ...] | Auto = ()  # sigma in levels of 255: for all bands, or for each
-    outliers: float | Auto = 0.0  # their share of the observed samples
-
-    @classmethod
-    def of(cls, noise: Any, outliers: Any) -> Self:
-        """From numbers, or from the text of the two options. None stands for no such damage."""
-        cleaning = cls()
-        if noise is not None:
-            cleaning = replace(cleaning, noise="auto" if _is_auto(noise) else noise_level(noise))
-        if outliers is not None:
-            share: float | Auto = "auto" if _is_auto(outliers) else outlier_share(outliers)
-            cleaning = replace(cleaning, outliers=share)
-        return cleaning
+    noise: tuple[float, ...] | Literal["auto"] = ()  # sigma in levels of 255: one, or one a band
+    outliers: float | Literal["auto"] = 0.0  # their share of the observed samples
 
     @property
     def corruptions(self) -> set[Corruption]:
@@ -65,9 +49,9 @@ class Cleaning:
     def data_term(
         self, problem: Problem, notify: Callable[[str], object], backend: str = "fast"
     ) -> DataTerm:
-        """The levels as stated, and those left to "auto" as estimated, which is announced.
+        """Return the stated levels, and estimate and announce those that are left to "auto".
 
-        Every cleaning starts here, so one that cannot fit in memory is refused here too.
+        All denoising starts here, so a problem that cannot fit in memory is refused here too.
         """
         if self.corruptions:
             _check_memory(problem)
@@ -95,13 +79,12 @@ def _noise_in_words(term: DataTerm, problem: Problem) -> str:
     """The notice of an estimate: its sigma, in the samples' own units too, and how it varies."""
     if not any(term.noise):
         return "no noise was found; if there is some, state its sigma"
-
-    def text(gain: float) -> str:
-        return noise_text(tuple(float(f"{gain * sigma:.3g}") for sigma in term.noise))
-
-    notice = f"the noise is estimated at sigma {text(LEVELS_OF_WHITE)}, in levels of 255"
+    sigmas = ",".join(["{:.12g}"] * len(term.noise))
+    sigmas = f"[{sigmas}]" if len(term.noise) > 1 else sigmas
+    notice, whites = f"the noise is estimated at sigma {sigmas}, in levels of 255", [255.0]
     if problem.scale.white != LEVELS_OF_WHITE:
-        notice += f" ({text(problem.scale.white)} in the picture's own units)"
+        notice += f" ({sigmas} in the picture's own units)"
+        whites.append(problem.scale.white)
     varies_with = {
         "scale": any(profile.by_scale for profile in term.profiles),
         "brightness": any(profile.by_brightness for profile in term.profiles),
@@ -109,7 +92,7 @@ def _noise_in_words(term: DataTerm, problem: Problem) -> str:
     }
     if causes := [cause for cause, varies in varies_with.items() if varies]:
         notice += f"; it varies by {' and by '.join(causes)}"
-    return notice
+    return Notice(notice, *(float(f"{w * sigma:.3g}") for w in whites for sigma in term.noise))
 
 
 def _check_memory(problem: Problem) -> None:
@@ -117,12 +100,3 @@ def _check_memory(problem: Problem) -> None:
     size = problem.samples.size
     if shortfall := memory_shortfall(min(size, MOST_IN_A_WINDOW) if problem.is_clip else size):
         raise InputError(f"removing noise or outliers {shortfall}; crop it or scale it down")
-
-
-def _is_auto(level: Any) -> bool:
-    return isinstance(level, str) and level.strip().lower() == "auto"
-
-
-def changes_in_words(changed: int, observed: int) -> str:
-    """The notice that tells how many of the observed samples a cleaning changed."""
-    return f"changed {changed:,} of {observed:,} observed samples ({100 * changed / observed:.3g}%)"

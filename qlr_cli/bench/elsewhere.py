@@ -1,18 +1,40 @@
-"""Results made elsewhere: `qlr problems` writes the problems, and a folder brings the answers."""
+"""Methods that run outside qlr: write their problems, and read their answers."""
 
+import io
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from qlr_cli._arrays import Samples
 from qlr_cli._errors import InputError
-from qlr_cli.formats.arrays import array_names
+from qlr_cli.formats.arrays import array_names, encode_mat
 from qlr_cli.formats.folders import list_pictures
 from qlr_cli.formats.reading import read_picture
-from qlr_cli.plugins.contract import checked
-from qlr_cli.plugins.told import LEVELS
+from qlr_cli.plugins.contract import LEVELS, arguments, checked, levels_of
 from qlr_cli.problem import Problem
 from qlr_cli.problem.axes import AxesRule
 from qlr_cli.problem.scale import has_own_white
+from qlr_cli.system.files import write_whole
+
+
+def write_problem(path: Path, problem: Problem, seed: int, with_levels: bool) -> None:
+    """Write a problem as .mat or .npz.
+
+    The file holds `image` and `missing`, as a plug-in gets them, and `seed`. `with_levels` adds
+    those of noise and outliers.
+    """
+    image, missing = arguments(problem)
+    arrays: dict[str, Any] = {"image": image, "missing": missing, "seed": np.array(seed)}
+    if with_levels:
+        arrays |= {name: np.asarray(level) for name, level in levels_of(problem).items()}
+    out = io.BytesIO()
+    if path.suffix == ".npz":
+        np.savez_compressed(out, **arrays)
+    else:
+        out.write(encode_mat(arrays))
+    write_whole(path, out.getvalue())
 
 
 def read_answer(

@@ -1,1 +1,0 @@
-"""Methods that run outside qlr: write their problems, and read their answers."""

@@ -1,0 +1,69 @@
+"""The one way from a problem to a method, under the benchmark, the command and the Python calls.
+
+`loop.solve_frames` cuts the input into windows and crops them to the damage, and `filling.fill`
+runs the method on each and puts the observed samples back. `solve` does so for a problem that is
+held whole. Nothing here knows of files or commands.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from qlr_cli._arrays import Samples
+from qlr_cli._errors import own_exceptions
+from qlr_cli.engine.filling import Choice
+from qlr_cli.engine.frames import ArrayPlanes, Frames, Layer, Piece
+from qlr_cli.engine.loop import Solved, solve_frames
+from qlr_cli.marking.damage import Marks
+from qlr_cli.methods.base import Context, Method, Result, side_by_side
+from qlr_cli.methods.parameters import Parameters
+from qlr_cli.problem import Problem, each_frame, with_frames
+from qlr_cli.problem.regions import Window
+from qlr_cli.registry import admit
+
+
+def solve(
+    problem: Problem,
+    method: Method,
+    parameters: Parameters,
+    context: Context,
+    *,
+    admitted: bool = False,
+) -> Result:
+    """Return the method's own output for a whole problem, in the shape of its samples.
+
+    This is what a benchmark scores, so it is not clipped or rounded, and stray samples are not
+    hidden. Where the method was not shown a clip, outside its crops, the observed samples stand.
+    A problem that the method cannot take is refused, unless the caller has `admitted` it.
+    """
+    if not admitted:
+        admit(method.given(parameters), problem)
+        if caution := method.caution(problem):
+            context.warn(caution)
+    samples, term = problem.samples.copy(), problem.data_term
+    marks = Marks.of_mask(problem.missing, samples.shape[:3])
+
+    def pieces(region: Window) -> Iterator[Piece]:
+        for frame, damage in zip(each_frame(samples), marks, strict=False):
+            yield Piece(ArrayPlanes(frame[region]), region, damage, not term.is_exact)
+
+    frames = Frames(marks, samples.shape[:3], problem.is_clip, pieces, held=samples)
+    layer = Layer(Choice(method, parameters), problem.scale, problem.bands, data_term=term)
+    parts: list[Solved] = []
+    with own_exceptions():
+        for _ in solve_frames(
+            frames, [layer], context, hide_strays=False, admitted=True, own_output=parts.append
+        ):
+            pass
+    if len(parts) == 1 and parts[0].result.estimate.shape == samples.shape:
+        return parts[0].result
+    return side_by_side([part.result for part in parts], _joined(parts, problem))
+
+
+def _joined(parts: list[Solved], problem: Problem) -> Samples:
+    """The estimates of all windows and crops, laid over the observed samples."""
+    whole = problem.unit(parts[0].result.estimate.dtype.type if parts else np.float64)
+    for result, span, (region, own) in parts:
+        where = True if own is None else own[..., None, None]
+        np.copyto(whole[region][..., span], with_frames(result.estimate), where=where)
+    return whole
