@@ -48,7 +48,7 @@ NONLOCAL = Method(
     _solve,
     NonlocalParameters,
     version=3,
-    clip_version=2,
+    clip_version=3,
     inexact_version=1,
     frames=_WINDOW,
     overlap=_OVERLAP,

@@ -1,6 +1,6 @@
 """A method whose output moves must get a new version, or stores would keep its stale cells.
 
-After raising one, `PYTHONPATH=tests python tests/methods/test_versions.py` adds its scores.
+After raising one, `PYTHONPATH=tests/support python tests/methods/test_versions.py` adds its scores.
 No line is ever changed.
 """
 

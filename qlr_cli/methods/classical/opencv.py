@@ -58,6 +58,7 @@ def opencv_method(name: str, label: str, summary: str, inpaint: Inpaint, bibtex:
         label,
         f"OpenCV's {summary} (needs the opencv extra)",
         partial(_through_opencv, inpaint=inpaint),
+        clip_version=1,
         libraries=OPENCV,
         absence=_opencv_absence,
         refusal=partial(memory_refusal, name),
