@@ -22,7 +22,7 @@ endif
 
 # `make help` prints each line that starts with ###, and the text after a target's ##.
 .PHONY: help demo install test test-system test-all test-data lint tables figures paper tune \
-  speed speed-large speed-runner agreement quality holes tensor clips noise video experiments \
+  algebra speed speed-large speed-runner agreement quality holes tensor clips noise video experiments \
   marks harmless schedules versions newest lock
 
 ### Getting started
@@ -47,6 +47,9 @@ paper: install  ## Write every table, figure and verdict to results/paper
 
 tables figures: install  ## Write only the tables, or only the figures
 	$(BIN)/qlr paper --only $@ $(PAPER)
+
+algebra: install  ## Run four of its methods with quaternions, on each channel, and on stacked channels
+	$(BIN)/python -m benchmarks.algebra
 
 tune: install  ## Search for the parameters of the presets `default` and `tuned`
 	$(BIN)/qlr tune --config tuning/defaults --budget 12 --out runs/tune-defaults
