@@ -16,12 +16,35 @@ _LATEX = {
     "|": r"\textbar{}",
     "`": r"\textasciigrave{}",
     '"': r"\texttt{\char34}",
-    "\N{GREEK SMALL LETTER SIGMA}": r"$\sigma$",
     "[": "{[}",  # after \\ these two would be read as its options
     "*": "{*}",
 }
-_ACCENTS = "\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327"
-_LETTERS = "ßæÆøØœŒłŁ"
+# LaTeX reads these as they are, and its default fonts have them.
+_READ_AS_THEY_ARE = "ßæÆøØœŒłŁ¡¿“”…°§¶\u0131\u2013\u2014\u2018\u2019"
+_ONLY_IN_T1 = "ðÐþÞđĐŋŊąĄęĘįĮųŲ«»„"  # an encoding that every LaTeX has, but not by default
+# Unicode's accents above a letter, as commands of text and of mathematics, and those below it.
+_ABOVE = {
+    **{"\u0300": ("`", "grave"), "\u0301": ("'", "acute"), "\u0302": ("^", "hat")},
+    **{"\u0303": ("~", "tilde"), "\u0304": ("=", "bar"), "\u0306": ("u", "breve")},
+    **{"\u0307": (".", "dot"), "\u0308": ('"', "ddot"), "\u030c": ("v", "check")},
+}
+_BELOW = {"\u0323": "d", "\u0326": "textcommabelow", "\u0327": "c", "\u0331": "b"}
+_SYMBOLS = {
+    **{"±": r"{\pm}", "\N{MULTIPLICATION SIGN}": r"\times", "÷": r"\div", "·": r"\cdot"},
+    **{"\N{MINUS SIGN}": "-", "≤": r"\leq", "≥": r"\geq", "≠": r"\neq", "≈": r"\approx"},
+    **{"∞": r"\infty", "∂": r"\partial", "∇": r"\nabla", "√": r"\surd", "∑": r"\Sigma"},
+    **{"∆": r"\Delta", "∈": r"\in", "‖": r"\|", "\N{PRIME}": "'", "\N{SCRIPT SMALL L}": r"\ell"},
+    **{"←": r"\leftarrow", "→": r"\rightarrow", "↑": r"\uparrow", "↓": r"\downarrow"},
+}
+# The Greek alphabet in the order of Unicode. TeX uses Latin letters for those that look alike.
+_SMALL_GREEK = r"""\alpha \beta \gamma \delta \varepsilon \zeta \eta \theta \iota \kappa \lambda
+    \mu \nu \xi o \pi \rho \varsigma \sigma \tau \upsilon \varphi \chi \psi \omega"""
+_CAPITAL_GREEK = r"""A B \Gamma \Delta E Z H \Theta I K \Lambda
+    M N \Xi O \Pi P \Sigma \Sigma T \Upsilon \Phi X \Psi \Omega"""
+_SYMBOLS |= {chr(code): name for code, name in enumerate(_SMALL_GREEK.split(), 0x3B1)}
+_SYMBOLS |= {
+    chr(code): rf"\mathrm{{{name}}}" for code, name in enumerate(_CAPITAL_GREEK.split(), 0x391)
+}
 TEMPLATES = Environment(
     loader=PackageLoader("qlr_cli.report"),
     autoescape=select_autoescape(),
@@ -53,14 +76,53 @@ def latex_safe(text: str, longest_word: int | None = None) -> str:
 
 
 def _latex_character(character: str) -> str:
+    return _set_in_latex(character) or f"{{[}}U+{ord(character):04X}]"
+
+
+def _set_in_latex(character: str) -> str | None:
+    """Return the LaTeX that sets a character, or None if its standard fonts cannot."""
     if character in _LATEX:
         return _LATEX[character]
     if character.isspace():
         return " "
-    base, *marks = list(unicodedata.normalize("NFD", character))
-    accented = (
-        ord(character) < 0x180 and base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS
-    )
-    if " " < character <= "~" or accented or character in _LETTERS:
+    if " " < character <= "~" or character in _READ_AS_THEY_ARE:
         return character
-    return f"{{[}}U+{ord(character):04X}]"
+    if character in _SYMBOLS:
+        return f"${_SYMBOLS[character]}$"
+    if character in _ONLY_IN_T1:
+        return rf"{{\fontencoding{{T1}}\selectfont {character}}}"
+    letter, *accents = list(unicodedata.normalize("NFD", character))
+    if accents and letter.isascii() and ord(character) < 0x180:  # LaTeX knows these letters too
+        return character
+    return _accented(letter, accents) if accents else _variant(character)
+
+
+def _accented(letter: str, accents: list[str]) -> str | None:
+    """Set a Latin or Greek letter with its accents. Only mathematics can stack those above it."""
+    above = [_ABOVE[accent] for accent in accents if accent in _ABOVE]
+    below = [_BELOW[accent] for accent in accents if accent in _BELOW]
+    if len(above) + len(below) < len(accents) or not letter.isalpha():
+        return None
+    if letter.isascii() and len(above) < 2:
+        text = f"\\{letter}" if above and letter in "ij" else letter  # these lose their dot
+        return _within([*(command for command, _ in above), *below], text)
+    symbol = rf"\mathrm{{{letter}}}" if letter.isascii() else _SYMBOLS.get(letter)
+    return f"${_within([name for _, name in above], symbol)}$" if symbol and not below else None
+
+
+def _variant(character: str) -> str | None:
+    """Set a raised or lowered character, a ligature or the like, from its plain form."""
+    plain = unicodedata.normalize("NFKC", character)
+    texts = [] if plain == character else [_set_in_latex(part) for part in plain]
+    if not texts or None in texts:
+        return None
+    form = unicodedata.decomposition(character).split()[0]
+    commands = {"<super>": ["textsuperscript"], "<sub>": ["textsubscript"]}.get(form, [])
+    return _within(commands, "".join(filter(None, texts)))
+
+
+def _within(commands: list[str], text: str) -> str:
+    """Apply LaTeX commands to a text, the first innermost."""
+    for command in commands:
+        text = rf"\{command}{{{text}}}"
+    return text

@@ -1,16 +1,22 @@
 """The HTML page in a real browser, and the tables in a real TeX."""
 
 import os
+import re
 import shutil
+import sqlite3
 import subprocess
+from contextlib import closing
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import MEAN_FILL, photo, rows_of, save
+from helpers import MEAN_FILL, needs_tex, photo, rows_of, save
 
+from qlr_cli.bench.storage.store import open_store
 from qlr_cli.report.figures import plots
 from qlr_cli.report.frame import Run, read_run
+from qlr_cli.report.tables import export
+from qlr_cli.report.text import latex_safe
 from qlr_cli.report.webpage import render_page
 
 NAMES = ["a_b & 50%", "=1+1", "<img src=x onerror=alert(1)>", r"[x] $\frac{#^~ é 猫"]
@@ -18,12 +24,19 @@ NAMES = ["a_b & 50%", "=1+1", "<img src=x onerror=alert(1)>", r"[x] $\frac{#^~ �
 
 @pytest.fixture
 def run(qlr):
-    for index, name in enumerate(NAMES):
-        save(f"$in_/{name}.png", photo(20 + index, 24))
-    Path("<b>_$x$.py").write_text(MEAN_FILL + "def bad(image, missing): raise ValueError('<i>')")
-    methods = "tqlna,<b>_$x$.py:fill,biharmonic,<b>_$x$.py:bad"
-    options = "--sr", "0.3,0.6", "--save", "--out", "out"
+    """Windows allows no <, > or backslash in a file's name, so the store gets those afterwards."""
+    files = {name: re.sub(r"[<>\\]", "_", name) for name in NAMES}
+    for index, file in enumerate(files.values()):
+        save(f"$in_/{file}.png", photo(20 + index, 24))
+    Path("_$x$.py").write_text(MEAN_FILL + "def bad(image, missing): raise ValueError('<i>')")
+    methods = "tqlna,_$x$.py:fill,biharmonic,_$x$.py:bad"
+    options = ["--sr", "0.3,0.6", "--save", "--out", "out"]
+    options += [f"--label={name}=<b>_$x$.py:{name}" for name in ("fill", "bad")]
     assert qlr("bench", "--dataset", "$in_", "--methods", methods, *options).code == 1
+    with closing(sqlite3.connect("out/results.sqlite")) as db, db:
+        db.executemany("UPDATE grid SET image = ? WHERE image = ?", files.items())
+    with open_store(Path("out")) as store:
+        export(store, Path("out"))
 
 
 @pytest.fixture
@@ -116,6 +129,29 @@ def test_names_stay_text_in_a_spreadsheet_and_in_latex(run):
     text = subprocess.check_output(["pdftotext", "t.pdf", "-"], text=True)
     assert "b & 50%" in text
     assert NAMES[2] in text
+
+
+def test_letters_and_signs_are_set_and_not_spelt_out():
+    assert latex_safe("ΔE") == r"$\mathrm{\Delta}$E"
+    assert latex_safe("\N{SCRIPT SMALL L}₁ λ²") == (
+        r"$\ell$\textsubscript{1} $\lambda$\textsuperscript{2}"
+    )
+    assert latex_safe("Erdős Ștefan ά") == r"Erdős \textcommabelow{S}tefan $\acute{\alpha}$"
+    assert latex_safe("猫") == "{[}U+732B]"
+    letters = [chr(code) for code in [*range(0xC0, 0x120), *range(0x391, 0x3CF)]]
+    assert not [letter for letter in letters if letter.isalpha() and "U+" in latex_safe(letter)]
+
+
+@needs_tex
+@pytest.mark.system
+def test_latex_sets_every_character_that_is_given_to_it(qlr):
+    texts = [latex_safe(chr(code)) for code in range(0x20, 0x1D800) if chr(code).isprintable()]
+    body = "\n\n".join(rf"{text} \textbf{{{text}}}" for text in texts if "U+" not in text)
+    Path("t.tex").write_text(
+        rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}", "utf-8"
+    )
+    subprocess.run(["pdflatex", "-halt-on-error", "-interaction=batchmode", "t.tex"], check=True)
+    assert "Missing character" not in Path("t.log").read_text("latin-1")
 
 
 def test_a_report_needs_a_run(qlr):
