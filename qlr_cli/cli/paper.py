@@ -17,10 +17,6 @@ if TYPE_CHECKING:
     from qlr_cli.bench.plan import Plan
     from qlr_cli.report.frame import Run
 
-_EXPERIMENTS = (
-    *("tables", "baboon", "truncation", "bsd60", "beyond", "beyond-bsd60"),
-    *("tuned", "printed", "speed", "speed-printed"),
-)
 # Their times are printed, and times from another machine cannot be reused.
 _TIMED = "tables", "bsd60", "speed", "speed-printed"
 
@@ -52,7 +48,8 @@ def paper(
 
     options = common.read(RunOptions(), given)
     needed = {"tables": outputs.TABLE_EXPERIMENTS, "figures": outputs.FIGURE_EXPERIMENTS}
-    experiments = {n: _experiment(n, dataset) for n in (needed[only] if only else _EXPERIMENTS)}
+    names = needed[only] if only else outputs.EXPERIMENTS
+    experiments = {name: _experiment(name, dataset) for name in names}
     page = page or results / "reproduction.md"
     # Only the folder's own scores may stand in, so that its tables never part from its scores.
     may_stand_in = not dataset and results.resolve() in [
@@ -74,7 +71,7 @@ def paper(
         outputs.write_numbered_tables(runs, results)
     if only != "tables":
         outputs.write_figures(runs, results, with_pictures=not failure)
-    outputs.write_document(runs, results)
+    outputs.write_document(outputs.with_stored_runs(runs, results), results)
     if not only:
         outputs.write_verdicts(runs, results, page)
     common.say(f"wrote {results}" if only else f"wrote {results} and {page}")

@@ -77,8 +77,9 @@ def read_run(folder: Path) -> Run:
 def read_exported_run(folder: Path) -> Run:
     """Read a run from the results.csv that it exported, which has no pictures and no config."""
     path = folder / "results.csv"
+    texts = "dataset", "image", "noise", "outlier_kind", "unmodelled"
     try:
-        cells = pd.read_csv(path, dtype={"dataset": str, "image": str, "noise": str})
+        cells = pd.read_csv(path, dtype=dict.fromkeys(texts, str))
         cells = cells.astype(dict.fromkeys(USUAL, float))
         is_whole = len(cells) > 0 and (cells["status"] == "ok").all()
     except (OSError, ValueError, KeyError):

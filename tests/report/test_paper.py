@@ -11,6 +11,7 @@ from helpers import ROOT
 from qlr_cli.report.frame import Run
 from qlr_cli.report.paper.outputs import folder_of
 from qlr_cli.report.paper.tables import numbered
+from qlr_cli.report.text import latex_safe
 
 RESULTS = ROOT / "results"
 
@@ -115,3 +116,19 @@ def test_make_help_explains_every_target_and_make_alone_is_the_demo():
     assert set(text.split(".PHONY:")[1].split("\n\n")[0].split()) - {"\\"} <= set(explained.split())
     recipe = subprocess.check_output(["make", "--dry-run", "-o", "install"], cwd=ROOT, text=True)
     assert "--out runs/demo" in recipe
+
+
+def test_the_document_says_what_departs_from_the_paper_and_what_fails(offline):
+    """`--only tables` takes the experiments that it does not need from the stored scores."""
+    document = Path("results/paper/paper.tex")
+    document.unlink()
+    offline("--reuse", "results").ok()
+    text = " ".join(document.read_text("utf-8").split())
+    [printed] = committed("printed").query("method == 'qlnf' and sr == 0.2")["psnr"]
+    assert "6e6 in place of 1.25e-5" in text and f"QLNF has {printed:.1f}~dB on baboon" in text
+    assert "Q-DNN, Q-FNN, QLNF and TQLNA were not checked against their authors' code" in text
+    for claim in pd.read_csv(RESULTS / "paper/claims.csv").itertuples():
+        assert f"{latex_safe(claim.claim)} & {claim.verdict} &" in text
+    shutil.rmtree("results/paper/speed")
+    offline("--reuse", "results").ok()
+    assert "They were not judged" in document.read_text("utf-8")

@@ -65,7 +65,7 @@ def per_image(cells: pd.DataFrame) -> Figure:
             axes.plot(np.arange(len(scores)) + 1, scores[label], lw=0.4, ms=2, **style)
             axes.axhline(scores[label].mean(skipna=False), color=style["color"], lw=0.7, ls="--")
         axes.set_ylabel("PSNR (dB)" if metric == "psnr" else "SSIM (3-D)")
-    axes.set_xlabel("image, in the order of results.csv")
+    axes.set_xlabel("image, in the order of bsd60/results.csv")
     add_legend(figure, looks)
     return figure
 

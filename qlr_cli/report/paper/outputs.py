@@ -1,22 +1,31 @@
 """Write the results folder from the stored runs."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from qlr_cli._errors import InputError
 from qlr_cli.bench.storage.store import open_store
 from qlr_cli.report import tables
 from qlr_cli.report.figures import plots, style
-from qlr_cli.report.frame import Run
+from qlr_cli.report.frame import Run, read_exported_run
 from qlr_cli.report.paper import figures, reproduction
 from qlr_cli.report.paper.claims import judge_quality, judge_speed
 from qlr_cli.report.paper.tables import has_baboon, numbered
 from qlr_cli.report.section.english import named, names
+from qlr_cli.report.section.provenance import parameter_sources, provenance
+from qlr_cli.report.section.references import References
 from qlr_cli.report.text import TEMPLATES
 from qlr_cli.system.files import prepare_folder, write_whole
 
+EXPERIMENTS = (
+    *("tables", "baboon", "truncation", "bsd60", "beyond", "beyond-bsd60"),
+    *("tuned", "printed", "speed", "speed-printed"),
+)
 TABLE_EXPERIMENTS = ("tables", "baboon", "bsd60", "beyond", "beyond-bsd60", "tuned", "printed")
 FIGURE_EXPERIMENTS = ("tables", "baboon", "truncation", "bsd60")
 FOLDER, DOCUMENT = "paper", "paper.tex"
@@ -35,6 +44,17 @@ def folder_of(experiment: str) -> str:
     """Return where an experiment of configs/paper keeps its scores, within the results."""
     # `tables` would be taken for the paper's tables, which stand beside it.
     return f"{FOLDER}/{'eight-images' if experiment == 'tables' else experiment}"
+
+
+def with_stored_runs(runs: Mapping[str, Run], results: Path) -> dict[str, Run]:
+    """Return the runs, and each other experiment that `results` holds for the same data sets."""
+    found, datasets = dict(runs), {run.cells["dataset"].iloc[0] for run in runs.values()}
+    for name in set(EXPERIMENTS) - runs.keys():
+        with suppress(InputError):
+            run = read_exported_run(results / folder_of(name))
+            if run.cells["dataset"].isin(datasets).all():
+                found[name] = run
+    return found
 
 
 def write_verdicts(runs: Mapping[str, Run], results: Path, page: Path) -> None:
@@ -59,17 +79,33 @@ def write_numbered_tables(runs: Mapping[str, Run], results: Path) -> None:
 
 
 def write_document(runs: Mapping[str, Run], results: Path) -> None:
-    """Write paper.tex, which sets the numbered tables and figures."""
+    """Write paper.tex, which sets the numbered tables and figures and says how far they hold.
+
+    It has the verdicts only if every experiment is among the runs.
+    """
+    cells = runs["tables"].cells
     first, many = runs["baboon"].cells.iloc[0], runs["bsd60"].cells.iloc[0]
+    is_whole = runs.keys() >= set(EXPERIMENTS)
+    claims = [*judge_quality(runs), *judge_speed(runs)] if is_whole else []
     text = TEMPLATES.get_template(DOCUMENT).render(
         has_baboon=has_baboon(runs),
         dataset=named(first["dataset"]),
         zoomed=named(first["image"]),
         many=named(many["dataset"]),
-        processor=names(runs["tables"].cells["processor"].fillna("a cluster").unique()),
+        processor=names(cells["processor"].fillna("a cluster").unique()),
+        origins=provenance(cells, References()),
+        departures=parameter_sources(cells, "default"),
+        psnr=reproduction.psnr_by_values(runs) if is_whole else None,
+        claims=claims,
+        summary=reproduction.summary(claims) if is_whole else None,
+        latex=_as_latex,
     )
     prepare_folder(results / FOLDER)
     write_whole(results / FOLDER / DOCUMENT, text)
+
+
+def _as_latex(text: str) -> str:
+    return named(re.sub('"(.*?)"', r"“\1”", text))
 
 
 def _figures(

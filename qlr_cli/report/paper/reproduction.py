@@ -80,18 +80,29 @@ def _beyond(runs: Mapping[str, Run]) -> str:
     return markdown_table([*header, "Lead over TQLNA", "Lead over biharmonic"], rows)
 
 
-def _printed(runs: Mapping[str, Run], paper: pd.DataFrame) -> str:
-    printed, default = runs["printed"].cells, runs["tables"].cells
-    default = default[default["image"].isin(printed["image"])]
-    sources = {"the paper": paper, "`printed`": printed, "`default`": default}
-    rates = printed["sr"].unique()
-    means = {name: _by_rate(cells) for name, cells in sources.items()}
+def psnr_by_values(runs: Mapping[str, Run]) -> dict[str, pd.DataFrame]:
+    """Return the PSNR on one image, as methods by rates: the paper's, and ours with each preset."""
+    paper, printed = published(), runs["printed"].cells
+    default = pd.concat([runs["tables"].cells, runs["baboon"].cells])
+    sources = {
+        "paper": paper[paper["image"] == BABOON],
+        "printed": printed,
+        "default": default[default["image"].isin(printed["image"])],
+    }
+    return {
+        name: _by_rate(cells).loc[OWN, printed["sr"].unique()] for name, cells in sources.items()
+    }
+
+
+def _printed(runs: Mapping[str, Run]) -> str:
+    psnr = psnr_by_values(runs)
+    names = {"paper": "the paper", "printed": "`printed`", "default": "`default`"}
     return markdown_table(
-        ["Method", "Values", *(f"{rate:.0%}" for rate in rates)],
+        ["Method", "Values", *(f"{rate:.0%}" for rate in psnr["paper"])],
         (
-            [label, name, *(f"{psnr.loc[label, rate]:.2f}" for rate in rates)]
+            [label, name, *psnr[source].loc[label].map("{:.2f}".format)]
             for label in OWN
-            for name, psnr in means.items()
+            for source, name in names.items()
         ),
     )
 
@@ -187,7 +198,7 @@ def render(
         fewest_images=FEWEST_IMAGES,
         quality=quality,
         speed=speed,
-        printed=_printed(runs, baboon),
+        printed=_printed(runs),
         beyond=_beyond(runs),
         times=_times(runs, paper),
         cells=sum(len(run.cells) for run in runs.values()),
