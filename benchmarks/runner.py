@@ -1,12 +1,18 @@
-"""`make speed-runner`: the gain from two jobs, the cost of a rerun, and that of a folder."""
+"""`make speed-runner`: the gain from two jobs, and the cost of a rerun, a folder and Python."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 from PIL import Image
 
-from benchmarks.common import demo_image, qlr, record, run_parts
+from benchmarks.common import SPEED_PAGE, demo_image, publish, qlr, record, run_parts, seconds
+from qlr_cli import benchmark, draw_mask, solve
+from qlr_cli.methods.base import Context
+from qlr_cli.problem import Problem
+from qlr_cli.registry import METHODS
+from qlr_cli.system.machine import blas_threads
 
 IDLE = "def fill(image, missing):\n    return image\n"
 
@@ -47,5 +53,34 @@ def folder() -> None:
     record("folder", ["Pictures", "First run (s)", "Second run (s)"], rows)
 
 
+def python() -> None:
+    """What `solve` adds to the solver, and a second `benchmark` beside the same command."""
+    image = demo_image()
+    missing, method = draw_mask(image, sr=0.2), METHODS["tqlna"]
+    problem = Problem.of(image, missing)
+
+    def alone() -> object:
+        return method.solve(problem, method.configure({}), Context())
+
+    with blas_threads(1):
+        solve(image, missing, "tqlna")
+        pairs = [
+            (seconds(alone), seconds(lambda: solve(image, missing, "tqlna"))) for _ in range(7)
+        ]
+    solver, call = map(min, zip(*pairs, strict=True))
+    rows: list[tuple[str, float, float]] = [
+        ("TQLNA at 300x300: the solver, and `solve`", solver, call)
+    ]
+    grid: dict[str, Any] = {"methods": "tqlna,biharmonic", "limit": 2, "size": 16}
+    with TemporaryDirectory() as folder:
+        flags = [f"--{name}={value}" for name, value in grid.items()]
+        command = min(qlr("bench", *flags, "--out", f"{folder}/{n}").wall for n in range(3))
+    benchmark(**grid)
+    again = seconds(lambda: benchmark(**grid), 3)
+    rows.append(("Four tiny cells: `qlr bench`, and a second `benchmark`", command, again))
+    figures = [[work, f"{a:.3f}", f"{b:.3f}", f"{b / a:.3f}"] for work, a, b in rows]
+    publish(SPEED_PAGE, "python", ["Work", "First (s)", "Second (s)", "Ratio"], figures)
+
+
 if __name__ == "__main__":
-    run_parts(jobs, rerun, folder)
+    run_parts(jobs, rerun, folder, python)

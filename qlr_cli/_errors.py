@@ -24,18 +24,6 @@ def naming(name: object) -> Iterator[None]:
         raise type(error)(f"{name}: {error}") from None
 
 
-@contextmanager
-def own_exceptions() -> Iterator[None]:
-    """Raise a method's own exception in place of its `MethodError`, for a caller in Python."""
-    try:
-        yield
-    except MethodError as error:
-        cause = error.__cause__ or error
-    else:
-        return
-    raise cause  # outside the handler, so that the traceback is the method's alone
-
-
 def unknown(kind: str, name: str, choices: Iterable[str]) -> InputError:
     """The error for a name that is not among `choices`, naming the nearest."""
     known = list(choices)

@@ -26,9 +26,14 @@ Output = Callable[[str], None]
 class Runner:
     """Runs plans with one set of options."""
 
-    def __init__(self, options: RunOptions, warn: Output, tell: Output, show: Output) -> None:
-        """`warn` gets what the user must know, `tell` how far the run is, and `show` the means."""
-        self._options, self._warn, self._tell, self._show = options, warn, tell, show
+    def __init__(
+        self, options: RunOptions, tell: Output, warn: Output, show: Output | None = None
+    ) -> None:
+        """`tell` gets what is going on, and `warn` what may be wrong with the run or its results.
+
+        `show` gets the table of means. Without it, the counts of cells are not told either.
+        """
+        self._options, self._tell, self._warn, self._show = options, tell, warn, show
         self._offers = read_offers(options.reuse)
 
     def run(self, plan: Plan, out: Path) -> int:
@@ -38,8 +43,8 @@ class Runner:
             self._warn(f"left out {reason}")
         plan.logs = logs = Logs(out, self._options.verbose)
         with (
-            open_site(plan, self._options, self._warn) as site,
-            runner.own_folder(out, self._warn) as store,
+            open_site(plan, self._options, self._tell) as site,
+            runner.own_folder(out, self._tell) as store,
             announcing_compilation(self._tell),
         ):
             tables.remove_exports(
@@ -47,7 +52,7 @@ class Runner:
             )  # a run that is killed must not leave the last one's tables
             before = store.methods_and_datasets()
             run = runner.begin(plan, store, site, recompute)
-            if dropped := sorted(before - store.methods_and_datasets()):
+            if self._show and (dropped := sorted(before - store.methods_and_datasets())):
                 self._tell(
                     f"the tables of {out} now leave out {', '.join(dropped)}; their results stay "
                     "stored, and return when a command names them again"
@@ -56,28 +61,32 @@ class Runner:
             if not trust:
                 check_stored(plan, store, site, run, self._warn)
             for folder, rows in self._offers.items():
-                Reuser(plan, store, site, self._warn).take(folder, rows, run, trust, recompute)
+                Reuser(plan, store, site, self._tell).take(folder, rows, run, trust, recompute)
             total = store.count()
-            self._tell(f"{total} cells, {total - store.count_not_done()} already stored")
+            if self._show:
+                self._tell(f"{total} cells, {total - store.count_not_done()} already stored")
             try:
                 computed = runner.compute(plan, store, site, run)
             except KeyboardInterrupt:
                 tables.export(store, out, plan.experiment.save)
-                self._tell("finished cells are stored; the same command resumes")
+                again = "command" if self._show else "call"
+                self._tell(f"finished cells are stored; the same {again} resumes")
                 raise
             tables.export(store, out, plan.experiment.save)
             return self._conclude(store, logs, computed)
 
     def _conclude(self, store: Store, logs: Logs, computed: int) -> int:
-        for line in summary(store):
-            self._show(line)
         unscored, failed = list(failed_scores(store)), store.count_not_done()
+        if self._show:
+            for line in summary(store):
+                self._show(line)
         for notice in [*notices(store), *unscored, *_failures(store, failed, logs)]:
             self._warn(notice)
-        if logs.has_unseen_text and not failed:
-            self._tell(f"what the methods printed is in {logs.folder}; --verbose shows it")
-        results = store.folder / "results.csv"
-        self._tell(f"computed {computed} cells, {failed} failed; results are in {results}")
+        if self._show:
+            if logs.has_unseen_text and not failed:
+                self._tell(f"what the methods printed is in {logs.folder}; --verbose shows it")
+            results = store.folder / "results.csv"
+            self._tell(f"computed {computed} cells, {failed} failed; results are in {results}")
         return failed + len(unscored)
 
 

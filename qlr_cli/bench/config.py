@@ -2,7 +2,7 @@
 
 import tomllib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import product, starmap
 from pathlib import Path
 from typing import Any
@@ -34,12 +34,17 @@ class Experiment(ExperimentOptions):
     """The keys of a config, and what follows from them."""
 
     described: tuple[str, ...] = ()  # the methods of its config, which an option may have replaced
+    # From Python: the function, the pictures or the mask that a word such as `fill()` stands for.
+    objects: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
     def updated(self, values: Mapping[str, Any], base: Path = Path()) -> "Experiment":
         """Return a copy with these keys set. Relative paths among them start at `base`."""
         changed = super().updated(values)
         paths: dict[str, Any] = {
-            name: tuple(_anchored(name, item, base) for item in getattr(changed, name))
+            name: tuple(
+                item if item in self.objects else _anchored(name, item, base)
+                for item in getattr(changed, name)
+            )
             for name in _IS_PATH
             if getattr(changed, name) is not getattr(self, name)
         }
@@ -87,8 +92,8 @@ class Experiment(ExperimentOptions):
         values = {name: value for name, value in values.items() if value not in (None, {})}
         values["noise"] = [s if s == AUTO else _as_written(list(s) or [0]) for s in self.noise]
         for name in ("dataset", "truth", "masks"):
-            is_path = _IS_PATH[name]
-            values[name] = [str(Path(v).resolve()) if is_path(v) else v for v in values[name]]
+            paths = [v for v in values[name] if _IS_PATH[name](v) and v not in self.objects]
+            values[name] = [str(Path(v).resolve()) if v in paths else v for v in values[name]]
         for name in (*_OPTIONAL, "sr", "masks"):
             if not values[name]:
                 del values[name]

@@ -5,18 +5,17 @@ from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
 
-from qlr_cli import registry
 from qlr_cli._arrays import Samples
-from qlr_cli._errors import InputError, unknown
+from qlr_cli._errors import InputError, naming, unknown
 from qlr_cli.bench.cells import Case, Subject
 from qlr_cli.bench.config import Experiment
 from qlr_cli.bench.masks import Masks
 from qlr_cli.bench.pairs import truths_for, with_damaged
 from qlr_cli.data.datasets import Sample, find_samples
 from qlr_cli.data.sampling import digest
+from qlr_cli.engine.filling import Choice, admit
 from qlr_cli.formats.folders import Partners
-from qlr_cli.formats.picture import scale_for
-from qlr_cli.methods.base import Method
+from qlr_cli.formats.picture import Picture, scale_for
 from qlr_cli.problem import some_observed
 from qlr_cli.problem.scale import Scale, has_own_white, scoring_scale, usual_range
 from qlr_cli.system.files import printable
@@ -45,7 +44,14 @@ def _listed(experiment: Experiment, notify: Notify) -> tuple[list[Sample], dict[
     samples: list[Sample] = []
     truths: dict[str, Partners] = {}
     for source, truth in zip_longest(experiment.dataset, experiment.truth):
-        found = find_samples(source, notify)
+        arrays = experiment.objects.get(source)
+        if truth and (arrays is None) != (truth not in experiment.objects):
+            raise InputError("give both the data set and its truth as dicts of arrays, or neither")
+        if arrays:
+            found = _of_arrays(source.removesuffix("()"), arrays, experiment.objects.get(truth))
+            truth = None
+        else:
+            found = find_samples(source, notify)
         dataset = found[0].dataset
         if any(sample.dataset == dataset for sample in samples):
             dataset = printable(source)
@@ -54,6 +60,22 @@ def _listed(experiment: Experiment, notify: Notify) -> tuple[list[Sample], dict[
         first = enumerate(found[: experiment.limit or None])
         samples += [replace(sample, dataset=dataset, place=place) for place, sample in first]
     return samples, truths
+
+
+def _of_arrays(
+    dataset: str, pictures: dict[str, Picture], truths: dict[str, Picture] | None
+) -> list[Sample]:
+    """The samples of pictures in memory. With `truths` of the same names, they are damaged."""
+    if truths and (lone := [name for name in pictures if name not in truths]):
+        raise InputError(f"{lone[0]}: the truth has no array of this name; add one")
+    samples = []
+    for name, picture in pictures.items():
+        held = (truths[name], picture) if truths else (picture,)
+        path = Path(printable(name))
+        samples.append(
+            Sample(dataset, printable(name), path, damaged=path if truths else None, held=held)
+        )
+    return samples
 
 
 def _named(samples: list[Sample], names: tuple[str, ...]) -> list[Sample]:
@@ -74,7 +96,7 @@ def _scaling(
 
 
 def read_subject(
-    sample: Sample, experiment: Experiment, masks: Masks, methods: list[Method], notify: Notify
+    sample: Sample, experiment: Experiment, masks: Masks, choices: list[Choice], notify: Notify
 ) -> Subject:
     """Read an image and settle its scale. Raises if some method cannot take it so damaged."""
     original = sample.original()
@@ -106,25 +128,23 @@ def read_subject(
     stated = dict.fromkeys(replace(levels, estimated=()) for levels in experiment.levels())
     damages = [replace(mask, levels=levels) for mask in masks.damages for levels in stated]
     cases = [Case(subject, subject.under(damage), experiment.seed) for damage in damages]
-    for notice in [*notices, *_admit(cases, truth, damaged, methods)]:
+    for notice in [*notices, *_admit(cases, truth, damaged, choices)]:
         notify(notice)
     return subject
 
 
 def _admit(
-    cases: list[Case], truth: Samples, damaged: Samples | None, methods: list[Method]
+    cases: list[Case], truth: Samples, damaged: Samples | None, choices: list[Choice]
 ) -> list[str]:
     """Raise unless every method takes the lowest rate of each mask, and return their cautions."""
     by_falling_rate = sorted(cases, key=lambda case: -case.damage.observed)
     hardest = {(case.damage.name, case.damage.levels): case for case in by_falling_rate}
-    cautions = []
+    notices = []
     for case in hardest.values():
-        try:
+        cautions: list[str] = []
+        with naming(case.subject.sample.path):
             problem = case.problem(truth, damaged)
-            for method in methods:
-                registry.admit(method, problem)
-                if caution := method.caution(problem):
-                    cautions.append(f"warning: under the mask {case.damage.name}, {caution}")
-        except InputError as error:
-            raise InputError(f"{case.subject.sample.path}: {error}") from None
-    return cautions
+            for choice in choices:
+                admit(problem, choice, cautions.append)
+        notices += [f"warning: under the mask {case.damage.name}, {text}" for text in cautions]
+    return notices

@@ -44,6 +44,10 @@ class Masks:
             if spec in PATTERNS:
                 self.damages += [Degradation(spec, rate) for rate in experiment.rates_of(spec)]
                 continue
+            if spec in experiment.objects:
+                name = self._name_for(Path(spec.removesuffix("()")))
+                self.damages.append(_given(name, experiment.objects[spec]))
+                continue
             files = _files(spec)
             if experiment.deal_masks:
                 name = self._name_for(Path(spec).resolve())

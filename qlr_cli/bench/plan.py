@@ -19,6 +19,8 @@ from qlr_cli.bench.pairs import PairError
 from qlr_cli.bench.storage.logs import Logs
 from qlr_cli.bench.storage.store import OTHER_COLUMNS
 from qlr_cli.bench.variants import INPUT, Variant, expand
+from qlr_cli.data.datasets import Sample
+from qlr_cli.engine.filling import Choice
 from qlr_cli.linalg import usable_backend
 from qlr_cli.options import RunOptions
 from qlr_cli.plugins.names import named, names_of, required
@@ -114,14 +116,20 @@ class ProblemMaker:
         return self._problem, self._truth
 
 
-def make_plan(experiment: Experiment, notify: Notify, options: RunOptions | None = None) -> Plan:
+def make_plan(
+    experiment: Experiment,
+    notify: Notify,
+    options: RunOptions | None = None,
+    announce: Notify | None = None,
+) -> Plan:
     """Settle the methods, read every image once, and refuse what cannot run.
 
-    `options` may set further parameters and labels.
+    `options` may set further parameters and labels. Downloads go to `announce`, if it is given.
     """
     options = options or RunOptions()
     settings = list(map(parse_setting, options.settings))
-    experiment, sources = experiment.settled(), plugins.locate_all(experiment.methods)
+    experiment = experiment.settled()
+    sources = plugins.locate_all(experiment.methods, experiment.objects)
     methods = [plugins.load(source).method for source in sources]
     for method in methods:  # a missing extra is no picture's fault, so say it before reading any
         registry.check_installed(method)
@@ -129,26 +137,11 @@ def make_plan(experiment: Experiment, notify: Notify, options: RunOptions | None
     resolved, variants = _settled(experiment, sources, settings, options.label, notices.setdefault)
     scores = _added_scores(experiment)
     resolved = replace(resolved, scores=tuple(added.spec for added in scores))
-    samples = samples_of(experiment, notify)
+    samples = samples_of(experiment, announce or notify)
     masks = Masks(experiment, samples[0], notices.setdefault)
     damages = [replace(m, levels=levels) for m in masks.damages for levels in experiment.levels()]
     plan = Plan(resolved, variants, damages, scores)
-    as_set = [
-        method.given(method.configure(variant.params))
-        for source, method in zip(sources, methods, strict=True)
-        for variant in variants
-        if variant.source == source
-    ]
-    for sample in samples:
-        try:
-            plan.subjects.append(read_subject(sample, resolved, masks, as_set, notices.setdefault))
-        except PairError:
-            raise
-        except InputError as error:
-            plan.skipped.append(str(error))
-    if not plan.subjects:
-        raise InputError(plan.skipped[0])
-    pool_dealt_rates(plan.subjects)
+    _read_subjects(plan, samples, masks, notices.setdefault)
     notices |= dict.fromkeys(notices_on_levels(experiment, variants))
     for notice in [
         *notices_on_names(experiment),
@@ -161,10 +154,27 @@ def make_plan(experiment: Experiment, notify: Notify, options: RunOptions | None
     return plan
 
 
+def _read_subjects(plan: Plan, samples: list[Sample], masks: Masks, notify: Notify) -> None:
+    """Add each image to the plan's subjects, or to those that it skips."""
+    variants = [variant for variant in plan.variants if variant is not INPUT]
+    methods = [plugins.load(variant.source).method for variant in variants]
+    choices = [Choice(m, m.configure(v.params)) for m, v in zip(methods, variants, strict=True)]
+    for sample in samples:
+        try:
+            plan.subjects.append(read_subject(sample, plan.experiment, masks, choices, notify))
+        except PairError:
+            raise
+        except InputError as error:
+            plan.skipped.append(str(error))
+    if not plan.subjects:
+        raise InputError(plan.skipped[0])
+    pool_dealt_rates(plan.subjects)
+
+
 def _added_scores(experiment: Experiment) -> list[AddedScore]:
     """A user's score gives its name to a column and to files, which must be free."""
     taken = {*OTHER_COLUMNS, *USUAL, *(score.file for score in USUAL.values()), *_OTHER_FILES}
-    scores = find_scores(experiment.scores)
+    scores = find_scores(experiment.scores, experiment.objects)
     for score, source in scores:
         if source and score.name.lower() in taken:
             raise InputError(

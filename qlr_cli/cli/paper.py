@@ -52,9 +52,7 @@ def paper(
     experiments = {name: _experiment(name, dataset) for name in names}
     page = page or results / "reproduction.md"
     # Only the folder's own scores may stand in, so that its tables never part from its scores.
-    may_stand_in = not dataset and results.resolve() in [
-        folder.resolve() for folder in options.reuse
-    ]
+    may_stand_in = not dataset and results.resolve() in map(Path.resolve, options.reuse)
     failure = _failed_download(experiments.values()) if may_stand_in else None
     if failure:
         try:

@@ -5,7 +5,7 @@ import os
 import tomllib
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, partial, reduce
 from itertools import accumulate
 from pathlib import Path
@@ -42,6 +42,7 @@ class Sample:
     white: float | None = None  # if its manifest states one
     axes: str | None = None
     damaged: Path | None = None  # of a pair: the file that methods get, while `path` is its truth
+    held: tuple[Picture, ...] = field(default=(), compare=False)  # in place of those two files
     place: int = 0  # among the images of its data set
 
     def original(self, damaged: bool = False) -> Picture:
@@ -49,7 +50,10 @@ class Sample:
         if self.function:
             return _from_skimage(self.function)
         path = self.damaged if damaged and self.damaged else self.path
-        picture = as_rgb(read_picture(path, rule=AxesRule(self.axes), frames=self.frames))
+        if self.held:
+            picture = self.held[-1 if damaged else 0]
+        else:
+            picture = as_rgb(read_picture(path, rule=AxesRule(self.axes), frames=self.frames))
         if not np.isfinite(self._kept(picture.colour)).all() or np.any(picture.void):
             outcome = "so it cannot be the truth; leave it out"
             if damaged:

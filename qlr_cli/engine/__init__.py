@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qlr_cli._arrays import Samples
-from qlr_cli._errors import own_exceptions
+from qlr_cli._errors import MethodError
 from qlr_cli.engine.filling import Choice
 from qlr_cli.engine.frames import ArrayPlanes, Frames, Layer, Piece
 from qlr_cli.engine.loop import Solved, solve_frames
@@ -19,27 +19,15 @@ from qlr_cli.methods.base import Context, Method, Result, side_by_side
 from qlr_cli.methods.parameters import Parameters
 from qlr_cli.problem import Problem, each_frame, with_frames
 from qlr_cli.problem.regions import Window
-from qlr_cli.registry import admit
 
 
-def solve(
-    problem: Problem,
-    method: Method,
-    parameters: Parameters,
-    context: Context,
-    *,
-    admitted: bool = False,
-) -> Result:
+def solve(problem: Problem, method: Method, parameters: Parameters, context: Context) -> Result:
     """Return the method's own output for a whole problem, in the shape of its samples.
 
     This is what a benchmark scores, so it is not clipped or rounded, and stray samples are not
     hidden. Where the method was not shown a clip, outside its crops, the observed samples stand.
-    A problem that the method cannot take is refused, unless the caller has `admitted` it.
+    The caller asks `filling.admit` first whether the method takes the problem.
     """
-    if not admitted:
-        admit(method.given(parameters), problem)
-        if caution := method.caution(problem):
-            context.warn(caution)
     samples, term = problem.samples.copy(), problem.data_term
     marks = Marks.of_mask(problem.missing, samples.shape[:3])
 
@@ -50,14 +38,26 @@ def solve(
     frames = Frames(marks, samples.shape[:3], problem.is_clip, pieces, held=samples)
     layer = Layer(Choice(method, parameters), problem.scale, problem.bands, data_term=term)
     parts: list[Solved] = []
-    with own_exceptions():
-        for _ in solve_frames(
+    run_through(
+        solve_frames(
             frames, [layer], context, hide_strays=False, admitted=True, own_output=parts.append
-        ):
-            pass
+        )
+    )
     if len(parts) == 1 and parts[0].result.estimate.shape == samples.shape:
         return parts[0].result
     return side_by_side([part.result for part in parts], _joined(parts, problem))
+
+
+def run_through(pieces: Iterator[Piece]) -> None:
+    """Solve pieces that are repaired in place. If the method fails, raise its own exception."""
+    try:
+        for _ in pieces:
+            pass
+    except MethodError as error:
+        cause = error.__cause__ or error
+    else:
+        return
+    raise cause  # outside the handler, so that the traceback is the method's alone
 
 
 def _joined(parts: list[Solved], problem: Problem) -> Samples:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qlr_cli import registry
 from qlr_cli._arrays import Array, Mask, Samples
 from qlr_cli._errors import InputError, MethodError, one_line
 from qlr_cli.engine.strays import find_strays
@@ -35,6 +36,13 @@ class Filled(NamedTuple):
     def frames(self) -> Iterator["Filled"]:
         """Yield views of each frame."""
         return map(Filled, *(repeat(None) if a is None else each_frame(a) for a in self))
+
+
+def admit(problem: Problem, choice: Choice, warn: Callable[[str], object]) -> None:
+    """Refuse a problem that the method cannot take, and warn of what it will get wrong there."""
+    registry.admit(choice.method.given(choice.parameters), problem)
+    if caution := choice.method.caution(problem):
+        warn(caution)
 
 
 def fill(

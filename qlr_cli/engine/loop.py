@@ -12,12 +12,11 @@ import numpy as np
 from qlr_cli._arrays import Array
 from qlr_cli._errors import InputError, naming
 from qlr_cli.engine.cropping import Crop, Cropping
-from qlr_cli.engine.filling import fill
+from qlr_cli.engine.filling import admit, fill
 from qlr_cli.engine.frames import Frames, Layer, Piece
 from qlr_cli.methods.base import Context, Result
 from qlr_cli.methods.windows import FrameWindow, frame_windows, shortened, window_around
 from qlr_cli.problem import MAX_SAMPLES, selector
-from qlr_cli.registry import admit
 
 
 class Solved(NamedTuple):
@@ -133,7 +132,7 @@ class _Loop:
     def _solve_crop(
         self, layer: Layer, pieces: list[Piece], window: FrameWindow, crop: Crop, context: Context
     ) -> None:
-        wanted, method, own_output = pieces[window.wanted], layer.choice.method, self.own_output
+        wanted, own_output = pieces[window.wanted], self.own_output
 
         def hand_over(result: Result) -> None:
             assert own_output
@@ -143,9 +142,7 @@ class _Loop:
         problem = self.frames.problem_of(layer, pieces, window.wanted)
         problem = layer.with_data_term(problem, pieces, window.frames, context)
         if not self.admitted:
-            admit(method.given(layer.choice.parameters), problem)
-            if caution := method.caution(problem):
-                context.warn(caution)
+            admit(problem, layer.choice, context.warn)
         context.progress(0.0)  # which tells the caller that nothing was refused
         if problem.is_clip:
             context = self._for_window(layer, window, crop, context)

@@ -1,7 +1,7 @@
 """Find a method by name: built in, installed, a user's file, or a folder of results."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -63,27 +63,41 @@ def _in_full(spec: str) -> str:
     return str(Path(spec).resolve()) if is_path(spec) else spec
 
 
-def locate(spec: str) -> MethodSource:
-    """The source of the one method that a word names. A Python file is read, but not run."""
+def locate(spec: str, objects: Mapping[str, Any] | None = None) -> MethodSource:
+    """Return the source of the one method that a word names, which may be among the `objects`.
+
+    A Python file is read, but not run.
+    """
+    if objects and spec in objects:
+        from qlr_cli.plugins.functions import source_of
+
+        return source_of(objects[spec], spec)
     kind = kind_of(spec)
     if is_path(spec):
         code = read_text(split_function(spec)[0]) if kind == "python" else ""
         return MethodSource(_in_full(spec), kind, code)
     if kind == "installed":
         return MethodSource(spec.lower(), kind)
+    if spec.endswith("()"):
+        raise InputError(
+            f"{spec} was a function in Python; run it by `benchmark` there, or put it in a file "
+            "and name it as FILE.py:FUNCTION"
+        )
     return MethodSource(registry.find_method(spec, [*registry.SETS, *installed()]).name)
 
 
-def locate_all(specs: Iterable[str]) -> list[MethodSource]:
+def locate_all(
+    specs: Iterable[str], objects: Mapping[str, Any] | None = None
+) -> list[MethodSource]:
     """The sources of these methods and sets, in the order given and each once."""
-    return list(dict.fromkeys(map(locate, resolved(specs))))
+    return list(dict.fromkeys(locate(spec, objects) for spec in resolved(specs)))
 
 
 @cache
 def load(source: MethodSource) -> Loaded:
     """The method of a source, ready to run. A user's file is imported once in a process."""
-    if source.kind == "python":
-        return python.load_file(source)
+    if source.kind in ("python", "function"):
+        return python.load_function(source)
     if source.kind == "installed":
         return python.load_entry_point(installed()[source.spec])
     if source.kind == "matlab":

@@ -4,7 +4,6 @@ Requests and replies are .mat files in a private folder, so nothing of the user'
 nothing that their function prints or reads can disturb the exchange.
 """
 
-import atexit
 import os
 import re
 import shutil
@@ -12,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import weakref
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -69,6 +69,14 @@ def _as_text(data: Array) -> str:
     return data.astype(np.uint8).tobytes().decode(errors="replace")
 
 
+def _stop(guard: "subprocess.Popen[bytes]") -> None:
+    """Close the pipe to the guard, which then ends the interpreter."""
+    with suppress(OSError):
+        if guard.stdin:
+            guard.stdin.close()
+    guard.wait()
+
+
 class Interpreter:
     """The process that runs one user's function, started when it is first needed."""
 
@@ -76,7 +84,6 @@ class Interpreter:
         self.program, self._function, self._exchange = program, function, Path()
         self._process: subprocess.Popen[bytes] | None = None
         self._is_octave = "octave" in program.name.lower()
-        atexit.register(self.stop)
 
     def title(self) -> str:
         """As in `GNU Octave 7.3.0`. MATLAB starts slowly, so its release is from its path."""
@@ -116,14 +123,8 @@ class Interpreter:
             stdout=2,  # what it prints is no result
             env={**os.environ, "QLR_EXCHANGE": str(self._exchange)},
         )
+        weakref.finalize(self, _stop, self._process)  # which also runs at exit
         self._reply()
-
-    def stop(self) -> None:
-        """Close the pipe to the guard, which then ends the interpreter."""
-        if self._process and self._process.stdin:
-            with suppress(OSError):
-                self._process.stdin.close()
-            self._process.wait()
 
     def call(
         self,

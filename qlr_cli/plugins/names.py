@@ -49,7 +49,7 @@ def _fit(word: str, spec: str) -> _Fit:
     if list(map(canonical, typed)) == list(map(canonical, ending)):
         return _Fit.OTHER_SPELLING
     file, _, function = own[-1].partition(":")
-    short_names = file, Path(file).stem, function or file
+    short_names = file, Path(file).stem, function or file.removesuffix("()")
     return _Fit.SHORT_NAME if canonical(word) in map(canonical, short_names) else _Fit.NONE
 
 

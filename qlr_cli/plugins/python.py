@@ -1,8 +1,6 @@
-"""A method that is a Python function, in a file or in an installed package."""
+"""A method that is a Python function, in a file, in an installed package or in memory."""
 
 import inspect
-import os
-import site
 import sys
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout
@@ -17,16 +15,15 @@ from qlr_cli._arrays import Array, Samples
 from qlr_cli._errors import InputError, one_line, unknown
 from qlr_cli.methods.base import Context, Method, Result
 from qlr_cli.plugins.contract import LEVELS, as_method, is_none_or_zero
-from qlr_cli.plugins.source import Loaded, MethodSource, fingerprint_of, split_function
+from qlr_cli.plugins.source import (
+    Loaded,
+    MethodSource,
+    fingerprint_of,
+    is_library_file,
+    split_function,
+)
+from qlr_cli.registry import METHODS, SETS, canonical
 from qlr_cli.system.files import printable
-
-_LIBRARIES = Path(os.__file__).parent, *site.getsitepackages(), site.getusersitepackages()
-
-
-def is_library_file(path: str) -> bool:
-    """Whether a file belongs to Python, an installed package or qlr, and so not to the user."""
-    folders = (*_LIBRARIES, Path(__file__).parents[1])
-    return path.startswith(tuple(f"{folder}{os.sep}" for folder in folders if folder != sys.prefix))
 
 
 class _Surroundings:
@@ -83,7 +80,11 @@ class Imported(NamedTuple):
 
 
 def import_function(source: MethodSource) -> Imported:
-    """Run a user's Python file, and find the function that the source names."""
+    """Run a user's Python file and find the function that the source names, or unpack that."""
+    if source.packed:
+        with _loading(source.spec):
+            given, name = source.packed.function(), source.spec.removesuffix("()")
+        return Imported(name, given, nullcontext, fingerprint_of(name, source.code.encode()))
     (path, function), code = split_function(source.spec), source.code
     module = ModuleType(f"qlr_plugin_{fingerprint_of(source.spec)[:12]}")
     module.__file__ = str(path)
@@ -100,11 +101,14 @@ def import_function(source: MethodSource) -> Imported:
     return Imported(function, getattr(module, function), surroundings.entered, fingerprint)
 
 
-def load_file(source: MethodSource) -> Loaded:
-    """The method that is a function of a user's Python file."""
+def load_function(source: MethodSource) -> Loaded:
+    """Return the method that is a user's function, of a file or from Python."""
     name, function, entered, fingerprint = import_function(source)
-    file = split_function(source.spec)[0].name
-    return Loaded(_as_method(printable(f"{file}:{name}"), function, entered), fingerprint)
+    if source.kind == "python":
+        name = f"{split_function(source.spec)[0].name}:{name}"
+    elif canonical(name) in (*METHODS, *SETS, "input"):  # or a report would take it for that one
+        name = source.spec
+    return Loaded(method_of(printable(name), function, entered), fingerprint)
 
 
 def load_entry_point(point: EntryPoint) -> Loaded:
@@ -114,7 +118,7 @@ def load_entry_point(point: EntryPoint) -> Loaded:
         function = point.load()
     modules = [sys.modules[name] for name in sorted(sys.modules) if name.split(".")[0] == package]
     version = point.dist.version if point.dist else ""
-    method = _as_method(point.name.lower(), function, nullcontext)
+    method = method_of(point.name.lower(), function)
     return Loaded(method, fingerprint_of(f"{point.value} {version}", *_sources(modules)))
 
 
@@ -136,9 +140,12 @@ def _is_required(key: inspect.Parameter, names: Collection[str]) -> bool:
     return is_named and key.name in names and key.default is key.empty
 
 
-def _as_method(
-    name: str, function: Callable[..., Any], entered: Callable[[], AbstractContextManager[None]]
+def method_of(
+    name: str,
+    function: Callable[..., Any],
+    entered: Callable[[], AbstractContextManager[None]] = nullcontext,
 ) -> Method:
+    """Return a function `fill(image, missing, ...)` as a method. It is called within `entered`."""
     try:
         signature = inspect.signature(function)
         keywords = list(signature.parameters.values())[2:]

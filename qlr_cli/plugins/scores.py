@@ -2,15 +2,17 @@
 
 import inspect
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qlr_cli import plugins
 from qlr_cli._arrays import Samples
-from qlr_cli._errors import InputError, unknown
+from qlr_cli._errors import InputError, naming, unknown
 from qlr_cli.plugins import python
 from qlr_cli.plugins.source import MethodSource
 from qlr_cli.scores.table import BUILT_IN, Score
@@ -35,9 +37,9 @@ def is_path(spec: str) -> bool:
     return plugins.kind_of(spec) == "python"
 
 
-def find_scores(specs: Iterable[str]) -> list[AddedScore]:
+def find_scores(specs: Iterable[str], objects: Mapping[str, Any]) -> list[AddedScore]:
     """The scores of these words, each once. A user's file is run."""
-    found = {added.spec: added for added in map(_find, specs)}
+    found = {added.spec: added for added in (_find(spec, objects) for spec in specs)}
     by_column: dict[str, str] = {}
     for spec, (score, _) in found.items():
         if (other := by_column.setdefault(score.name.lower(), spec)) != spec:
@@ -45,9 +47,9 @@ def find_scores(specs: Iterable[str]) -> list[AddedScore]:
     return list(found.values())
 
 
-def _find(spec: str) -> AddedScore:
-    if is_path(spec):
-        source = plugins.locate(f"{spec}:score" if spec.lower().endswith(".py") else spec)
+def _find(spec: str, objects: Mapping[str, Any]) -> AddedScore:
+    if spec in objects or is_path(spec):
+        source = plugins.locate(f"{spec}:score" if spec.lower().endswith(".py") else spec, objects)
         return AddedScore(load_score(source)[0], source)
     if spec not in BUILT_IN:
         raise InputError(f"{unknown('score', spec, BUILT_IN)}; write your own as FILE.py:FUNCTION")
@@ -58,17 +60,27 @@ def _find(spec: str) -> AddedScore:
 def load_score(source: MethodSource) -> tuple[Score, Callable[[Samples, Samples], float]]:
     """A user's score as an entry, and its function of (estimate, truth), which gives a float."""
     name, function, entered, fingerprint = python.import_function(source)
+    with naming(source.spec):
+        score, take = score_of(name, function, entered)
+    return replace(score, code=fingerprint[:32]), take
+
+
+def score_of(
+    name: str,
+    function: Callable[..., Any],
+    entered: Callable[[], AbstractContextManager[None]] = nullcontext,
+) -> tuple[Score, Callable[[Samples, Samples], float]]:
+    """Return the same for a function, which is called within `entered`."""
     try:
         inspect.signature(function).bind(None, None)
     except (TypeError, ValueError):
-        raise InputError(f"{source.spec}: it must be callable as {name}(estimate, truth)") from None
+        raise InputError(f"it must be callable as {name}(estimate, truth)") from None
 
     def stated(attribute: str, default: Any) -> Any:
-        value = getattr(function, attribute, default)
+        inner = function.func if isinstance(function, partial) else function
+        value = getattr(function, attribute, getattr(inner, attribute, default))
         if type(value) is not type(default):
-            raise InputError(
-                f"{source.spec}: its {attribute} is {value!r}; give it a value like {default!r}"
-            )
+            raise InputError(f"its {attribute} is {value!r}; give it a value like {default!r}")
         return value
 
     def take(estimate: Samples, truth: Samples) -> float:
@@ -86,13 +98,12 @@ def load_score(source: MethodSource) -> tuple[Score, Callable[[Samples, Samples]
         notation="g",
         lower_is_better=lower_is_better,
         file=name,
-        code=fingerprint[:32],
     )
     return score, take
 
 
 def _as_number(value: Any) -> float:
-    """An array or a tensor of one element will do."""
+    """Return what a user's score gave as a float. An array or a tensor of one element will do."""
     size = math.prod(getattr(value, "shape", ()))
     number = value.item() if size == 1 and hasattr(value, "item") else value
     if not isinstance(number, int | float):

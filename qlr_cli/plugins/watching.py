@@ -53,7 +53,10 @@ class Watcher:
         shape: tuple[int, ...],
         send: Callable[[Iterate], object],
         warn: Callable[[str], object],
+        every_step: bool = False,
     ) -> None:
+        """It sends the steps that a trace keeps, or else `every_step`."""
+        self._every_step = every_step
         self._shape, self._send, self._warn = shape, send, warn
         self._start, self._steps, self._has_warned = time.perf_counter(), 0, False
         self._part = BandOrFrame()
@@ -80,7 +83,7 @@ class Watcher:
             if not self._has_warned:
                 self._warn(f"step {step} is not traced, as watch got {one_line(error)}")
             self._has_warned = True
-        if is_kept(step):
+        if self._every_step or is_kept(step):
             self.flush()
 
     def flush(self) -> None:

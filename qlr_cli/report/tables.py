@@ -91,7 +91,7 @@ def remove_exports(store: Store) -> None:
 
 def export(store: Store, folder: Path, with_files: bool = False) -> None:
     """Write results.csv and every table that has scores. `with_files` lists saved pictures."""
-    write_csv(folder / "results.csv", _results(store, with_files))
+    write_csv(folder / "results.csv", result_rows(store, with_files))
     if store.count("trace NOT NULL"):
         write_csv(folder / "trace.csv", _traces(store))
     for stem, scores in _tables(store).items():
@@ -112,7 +112,8 @@ def _has_levels(store: Store) -> bool:
     return bool(store.count("noise != '0' OR outlier_kind != ''"))
 
 
-def _results(store: Store, with_files: bool) -> Iterator[list[Any]]:
+def result_rows(store: Store, with_files: bool) -> Iterator[list[Any]]:
+    """Yield the header and the rows of results.csv."""
     kinds = list(KINDS) if with_files else []
     if with_files and (_has_levels(store) or store.count("paired")):
         kinds.append("observed")

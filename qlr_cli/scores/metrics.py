@@ -57,8 +57,8 @@ class Scorer:
     method, so those scores are not taken.
     """
 
-    def __init__(self, is_clip: bool, exact: bool = True) -> None:
-        self._is_clip, self._exact = is_clip, exact
+    def __init__(self, is_clip: bool, exact: bool = True, with_fsim: bool = True) -> None:
+        self._is_clip, self._exact, self._with_fsim = is_clip, exact, with_fsim
         self._errors = {name: _Mean() for name in ("psnr", "psnr_missing", "psnr_observed_kept")}
         self._of_frames: dict[str, list[float | None]] = defaultdict(list)
 
@@ -74,7 +74,9 @@ class Scorer:
             if self._exact:
                 self._errors["psnr_observed_kept"].add(np.where(missing[region], errors, 0))
             del truth, estimate, errors  # to make room for the next
-        scores = _ssims(frame, missing, self._exact) | {"fsim": fsim_of(frame)}
+        scores = _ssims(frame, missing, self._exact)
+        if self._with_fsim:  # which takes longest
+            scores["fsim"] = fsim_of(frame)
         if frame.truth.shape[2] >= CUBE_BANDS:
             scores |= _spectral(frame)
         if self._is_clip:  # an intact frame would count as infinite
@@ -96,12 +98,13 @@ def score(
     scale: Scale | None = None,
     *,
     exact: bool = True,
+    with_fsim: bool = True,
 ) -> Scores:
     """Return what a `Scorer` gives for a still or a clip that is held whole.
 
     Both arrays have any type, and lie on `scale` or else have white at 1. The estimate is clipped.
     """
-    scorer = Scorer(truth.ndim == 4, exact)
+    scorer = Scorer(truth.ndim == 4, exact, with_fsim)
     frames = Pair.clipping(truth, estimate, scale).frames()
     for frame, mask in zip(frames, each_frame(missing), strict=True):
         scorer.add(frame, mask)

@@ -8,6 +8,11 @@ from typing import Any
 from tqdm import tqdm
 
 
+def say(message: str) -> None:
+    """Tell a caller in Python at once of something that takes time."""
+    print(f"qlr: {message}", file=sys.stderr)
+
+
 def progress_bar(total: float, **options: Any) -> tqdm:
     """Return a bar on stderr that vanishes when it is closed. The options are tqdm's."""
     is_watched = sys.stderr.isatty() or "ipykernel" in sys.modules
@@ -16,7 +21,7 @@ def progress_bar(total: float, **options: Any) -> tqdm:
 
 
 @contextmanager
-def announcing_compilation(say: Callable[[str], object]) -> Iterator[None]:
+def announcing_compilation(tell: Callable[[str], object]) -> Iterator[None]:
     """Say once that the kernels are being compiled, if Numba finds no cached code."""
     with ExitStack() as stack:
         with suppress(Exception):  # the events are Numba's own affair, and may move
@@ -28,7 +33,7 @@ def announcing_compilation(say: Callable[[str], object]) -> Iterator[None]:
                 def on_start(self, started: Any) -> None:
                     if not self.announced:
                         self.announced = True
-                        say("compiling the fast kernels; this happens once and takes some seconds")
+                        tell("compiling the fast kernels; this happens once and takes some seconds")
 
                 def on_end(self, ended: Any) -> None:
                     pass

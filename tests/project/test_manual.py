@@ -1,5 +1,6 @@
 """Every command and example in the README and the docs, run as printed, on small data."""
 
+import os
 import re
 import shlex
 import shutil
@@ -32,7 +33,7 @@ from scipy.io import savemat
 from scipy.ndimage import gaussian_filter
 from videos import encoded, needs_ffmpeg
 
-from qlr_cli import plugins
+from qlr_cli import plugins, read_results
 from qlr_cli.data.datasets import Manifest, Sample
 from qlr_cli.methods.base import Method
 
@@ -229,7 +230,32 @@ def test_the_commands(follow):
     follow("docs/reference/commands.md")
 
 
+@pytest.mark.system
+def test_a_method_is_developed_in_a_jupyter_kernel(qlr):
+    from jupyter_client.manager import run_kernel
+
+    cells = [text for _, text in blocks(ROOT / "docs/guides/develop-a-method.md")]
+    failing = """
+def broken(image, missing):
+    return image @ missing
+qlr.benchmark(broken, images)
+"""
+    outputs = []
+    with run_kernel(transport="ipc" if os.name == "posix" else "tcp") as kernel:
+        for cell in [*cells, failing]:
+            reply = kernel.execute_interactive(cell, timeout=300, output_hook=outputs.append)
+            assert reply["content"]["status"] == "ok", reply["content"]
+    assert sum("image/png" in message["content"].get("data", {}) for message in outputs) == 2
+    assert "in broken: return image @ missing" in str([m["content"].get("text") for m in outputs])
+    table = read_results("runs/annealed")
+    means = table.groupby("method")["psnr"].mean()
+    assert len(table) == 20 and means["annealed"] > means["tqlna"] - 1
+    qlr("report", "runs/annealed").ok()
+    qlr("figures", "runs/annealed", "--ours", "annealed").ok()
+
+
 TESTED_ABOVE = (
+    "develop-a-method.md",
     "README.md",
     "benchmark-your-method.md",
     "benchmark-on-noisy-data.md",

@@ -11,7 +11,7 @@ from helpers import briefly, photo, singly
 from numba.core import event, registry
 
 from qlr_cli import engine
-from qlr_cli.bench.workers.warming import warm_up
+from qlr_cli.bench.solving import warm_up
 from qlr_cli.methods.base import PRESETS, Context
 from qlr_cli.problem import Problem
 from qlr_cli.registry import METHODS

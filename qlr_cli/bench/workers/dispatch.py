@@ -9,10 +9,10 @@ from qlr_cli import plugins
 from qlr_cli._errors import one_line
 from qlr_cli.bench.cells import Cell
 from qlr_cli.bench.plan import Plan, ProblemMaker
+from qlr_cli.bench.solving import warm_up
 from qlr_cli.bench.storage.saved import problem_name
 from qlr_cli.bench.workers.sites import Site
 from qlr_cli.bench.workers.task import Task, execute
-from qlr_cli.bench.workers.warming import warm_up
 from qlr_cli.bench.workers.worker import Request
 from qlr_cli.problem import Problem
 

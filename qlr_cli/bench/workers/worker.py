@@ -8,36 +8,32 @@ never run a method.
 import ctypes
 import os
 import pickle
-import random
 import sys
 import threading
 import time
 import traceback
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import IO, Literal, TypeVar
+from typing import IO, Literal
 
-import numpy as np
-
-from qlr_cli import engine, plugins
+from qlr_cli import plugins
 from qlr_cli._arrays import Samples
 from qlr_cli._errors import one_line
 from qlr_cli.bench.environment import versions_of
+from qlr_cli.bench.solving import seeded, solve_timed, warm_up
 from qlr_cli.bench.variants import Variant
-from qlr_cli.bench.workers.warming import warm_up
+from qlr_cli.engine.filling import Choice
 from qlr_cli.methods.base import Context, Result
 from qlr_cli.plugins.interpreter import InterpreterDied, MatlabError
-from qlr_cli.plugins.python import is_library_file
 from qlr_cli.plugins.scores import load_score
-from qlr_cli.plugins.source import Loaded, MethodSource
-from qlr_cli.plugins.watching import Iterate, Watcher
+from qlr_cli.plugins.source import Loaded, MethodSource, is_users_file
+from qlr_cli.plugins.watching import Iterate
 from qlr_cli.problem import Problem
 from qlr_cli.system.processes import find, is_alive
 
 READY = "ready"
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -77,32 +73,14 @@ class Failure:
     cause: str
 
 
-def _seeded(seed: int, action: Callable[[], T]) -> T:
-    """An action that imports torch drew from it unseeded, so it is taken again."""
-    random.seed(seed)
-    np.random.seed(seed % 2**32)  # noqa: NPY002 - a user's method may draw from it
-    if torch := sys.modules.get("torch"):
-        torch.manual_seed(seed)
-    outcome = action()
-    if torch or "torch" not in sys.modules:
-        return outcome
-    return _seeded(seed, action)
-
-
 @cache
 def _loaded(source: MethodSource) -> Loaded:
-    return _seeded(0, lambda: plugins.load.__wrapped__(source))
+    return seeded(0, lambda: plugins.load.__wrapped__(source))
 
 
 @cache
 def _loaded_score(source: MethodSource) -> Callable[[Samples, Samples], float]:
-    return _seeded(0, lambda: load_score(source)[1])
-
-
-def _cpu_time() -> float:
-    """With that of the programs that a method has run."""
-    times = os.times()
-    return time.process_time() + times.children_user + times.children_system
+    return seeded(0, lambda: load_score(source)[1])
 
 
 def _answer(request: Request, requests: IO[bytes], replies: IO[bytes]) -> Answer | Failure:
@@ -111,19 +89,6 @@ def _answer(request: Request, requests: IO[bytes], replies: IO[bytes]) -> Answer
     def hand_over(iterate: Iterate) -> None:
         send(replies, iterate)
         pickle.load(requests)  # it waits, or the scoring would run beside a timed step
-
-    def timed() -> Answer:
-        notices: list[str] = []
-        context = Context(request.backend, request.seed, warn=notices.append)
-        started, wall, cpu = time.time(), time.perf_counter(), _cpu_time()
-        watcher = Watcher(request.problem.samples.shape, hand_over, notices.append)
-        context = replace(context, watch=watcher if request.is_traced else None)
-        result = engine.solve(request.problem, method, parameters, context, admitted=True)
-        if result.seconds is None:
-            result.seconds = time.perf_counter() - wall - watcher.wall
-            result.cpu_seconds = _cpu_time() - cpu - watcher.cpu
-        watcher.flush()
-        return Answer(result, list(dict.fromkeys(notices)), started)
 
     try:
         method, fingerprint, prepare, *_ = _loaded(variant.source)
@@ -137,29 +102,38 @@ def _answer(request: Request, requests: IO[bytes], replies: IO[bytes]) -> Answer
         if variant.source.kind == "built in":
             warm_up(method, parameters, request.backend, request.problem)
         send(replies, READY)
-        return _seeded(request.seed, timed)
+        notices: list[str] = []
+        context, started = Context(request.backend, request.seed, warn=notices.append), time.time()
+        on_iterate = hand_over if request.is_traced else None
+        result = solve_timed(request.problem, Choice(method, parameters), context, on_iterate)
+        return Answer(result, list(dict.fromkeys(notices)), started)
     except InterpreterDied as error:
         return Failure("crashed", str(error))
     except MatlabError as error:
         return Failure("error", one_line(error)[-400:])
     except (Exception, SystemExit) as error:
-        return _failure(error)
+        return _failure(error, variant.source)
 
 
 def _score(request: ScoreRequest, replies: IO[bytes]) -> float | Failure:
     try:
         take = _loaded_score(request.source)
         send(replies, READY)
-        return _seeded(0, lambda: take(request.estimate, request.truth))
+        return seeded(0, lambda: take(request.estimate, request.truth))
     except (Exception, SystemExit) as error:
-        return _failure(error)
+        return _failure(error, request.source)
 
 
-def _failure(error: BaseException) -> Failure:
-    """It names the innermost line of the user's own."""
+def _failure(error: BaseException, source: MethodSource) -> Failure:
+    """It names the innermost line of the user's own, and quotes that of a function from Python."""
     frames = traceback.extract_tb(error.__traceback__)
-    own = [f for f in frames if Path(f.filename).is_absolute() and not is_library_file(f.filename)]
-    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    own = [f for f in frames if is_users_file(f.filename)]
+    place = ""
+    if own and source.kind == "function":
+        line = f": {own[-1].line}" if own[-1].line else ""
+        place = f" (line {own[-1].lineno}, in {own[-1].name}{line})"
+    elif own:
+        place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})"
     return Failure("error", f"{type(error).__name__}: {one_line(error)[:300]}{place}")
 
 
