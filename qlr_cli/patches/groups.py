@@ -11,6 +11,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from qlr_cli._arrays import LANES, Array, Canvas, Samples
+from qlr_cli.linalg import SpectralMap
 from qlr_cli.methods.threads import Mapper
 from qlr_cli.patches.kernels import Steps
 from qlr_cli.patches.kernels.canvas import (
@@ -212,6 +213,22 @@ class Groups:
             self._steps.threshold(fed, chunk.members, chunk.step, *out)
 
         return self._change(canvas, bands, act)
+
+    def shrunk(
+        self, still: Samples, levels: Array, shrinkage: SpectralMap, algebra: str
+    ) -> Samples:
+        """Apply `plain.shrink` to every group of a clip of one frame, and return the average.
+
+        `levels` is (rows, columns). A group has the level at the corner of its reference patch.
+        """
+        canvas, bands = to_canvas(still), still.shape[2]
+
+        def act(chunk: _Chunk, *out: Canvas) -> None:
+            own = levels[chunk.rows][chunk.members[:, 0, 0], chunk.members[:, 0, 1]]
+            part = chunk.of(canvas, bands)
+            self._steps.shrink(part, chunk.members, own, shrinkage, algebra, chunk.step, *out)
+
+        return from_canvas(self._average(canvas[:, :1].shape, bands, act)[0], bands)
 
     def regressed(self, canvas: Canvas, known: Canvas, bands: int) -> Canvas:
         """Predict each patch from its observed samples, and return the change to the canvas."""

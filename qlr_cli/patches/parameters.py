@@ -2,8 +2,10 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any
 
-from qlr_cli._arrays import LANES
+from qlr_cli._arrays import LANES, Array
+from qlr_cli.methods.matrix.algebra import algebra_parameter
 from qlr_cli.methods.parameters import Parameters, parameter
 from qlr_cli.patches.kernels.canvas import THRESHOLDED
 from qlr_cli.patches.regimes import SCALED_IN_DENOISING, Regime, regime_table
@@ -93,3 +95,25 @@ class TexturedParameters(NonlocalParameters):
     likeness: float = parameter(2.0, "weight of local contrast in a match", least=0)
     guidance: float = parameter(0.7, "pull of nonlocal's broad shapes", least=0, most=1)
     sharpness: float = parameter(6.0, "how much the best patch outweighs others", least=0, most=50)
+
+
+def under_noise(default: float, meaning: str, **limits: Any) -> Any:
+    """Declare a parameter that acts only on a problem with noise."""
+    return parameter(default, meaning, only_with="noise", **limits)
+
+
+@dataclass(frozen=True)
+class GroupParameters(Parameters):
+    """The parameters of the scheme in `denoising/low_rank.py`. A method adds its shrinkage."""
+
+    algebra: str = algebra_parameter("stacked")
+    weight: float = under_noise(2.5 * 2**0.5, "constant c in the weight of a group's shrinkage")
+    stride: int = under_noise(3, "pixels between reference patches", most=LANES)
+    patch: int = under_noise(0, "side of a patch; 0 goes by sigma", least=0, most=LANES)
+    neighbours: int = under_noise(0, "first size of a group; 0 goes by sigma", least=0, most=512)
+    rounds: int = under_noise(0, "rounds of shrinkage; 0 goes by sigma", least=0, most=1000)
+    radius: int = under_noise(30, "reach of the search, in pixels", most=255)
+
+    def shrink(self, sigma: Array, weight: float) -> Array:
+        """Shrink the singular values on the last axis, which are in units of the noise's sigma."""
+        raise NotImplementedError

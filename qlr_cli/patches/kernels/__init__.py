@@ -14,6 +14,7 @@ class Steps:
 
     find_groups: Callable[..., tuple[Array, Array]]
     threshold: Callable[..., None]
+    shrink: Callable[..., None]
     regress: Callable[..., None]
     regress_weighted: Callable[..., None]
     wiener: Callable[..., None]
@@ -29,6 +30,7 @@ def load_steps(backend: str, quaternion: bool = False) -> Steps:
         return Steps(
             find_groups=plain.find_groups,
             threshold=threshold,
+            shrink=plain.shrink,
             regress=plain.regress,
             regress_weighted=plain.regress_weighted,
             wiener=plain.wiener,
@@ -37,6 +39,7 @@ def load_steps(backend: str, quaternion: bool = False) -> Steps:
     from qlr_cli.patches.kernels import (
         matching,
         regression,
+        shrinking,
         spline,
         thresholding,
         weighted,
@@ -46,6 +49,7 @@ def load_steps(backend: str, quaternion: bool = False) -> Steps:
     return Steps(
         find_groups=matching.find_groups,
         threshold=threshold if quaternion else thresholding.threshold,
+        shrink=shrinking.shrink,
         regress=regression.regress,
         regress_weighted=weighted.regress_weighted,
         wiener=wiener.wiener,

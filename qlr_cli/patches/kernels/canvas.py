@@ -6,7 +6,7 @@ A canvas is float32 (rows, channels, columns + LANES), with the bands of each fr
 channels: a band of rows is contiguous, and a whole vector can be read at any pixel.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -43,12 +43,14 @@ class Round:
     radius: int  # of the search, in pixels
     reach: int  # and in frames
     neighbours: int
-    weight: float  # of the log penalty
-    ridge: float
-    relative_ridge: float  # this share of a group's mean variance is added to the ridge
     window: Array  # (frames, side, LANES): a pixel's weight in the average of patches
-    taper: Array  # multiplies a group's covariance, which has a row for each sample of a vector
-    floor: Array  # is added to it, times the ridge
+    # The rest is for the log threshold and the regressions alone.
+    weight: float = 0.0  # of the log penalty
+    ridge: float = 0.0
+    relative_ridge: float = 0.0  # this share of a group's mean variance is added to the ridge
+    # The first multiplies a group's covariance, and the second is added to it, times the ridge.
+    taper: Array = field(default_factory=lambda: np.ones(0))
+    floor: Array = field(default_factory=lambda: np.zeros(0))
 
 
 def to_canvas(clip: Array) -> Canvas:

@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import laplace
 
 from qlr_cli._arrays import LANES, Array, Canvas
-from qlr_cli.linalg import Backend
+from qlr_cli.linalg import Backend, SpectralMap, load_backend
 from qlr_cli.linalg.penalties import qlsvt
 from qlr_cli.patches.kernels.canvas import (
     LOG_EPSILON,
@@ -117,6 +117,41 @@ def threshold(
             group = mean + qlsvt(matrix, step.weight, LOG_EPSILON, backend).reshape(group.shape)
         for k, corner in enumerate(corners):
             _add(group[..., k], corner, 1.0, step, sums, weights)
+
+
+def shrink(
+    canvas: Canvas,
+    members: Array,
+    levels: Array,
+    shrinkage: SpectralMap,
+    algebra: str,
+    step: Round,
+    sums: Canvas,
+    weights: Canvas,
+) -> None:
+    """Shrink the singular values of each group of a still, less its mean.
+
+    `shrinkage` takes them on its last axis, in any order, and in units of the group's level.
+    """
+    backend = load_backend("reference")
+    for corners, level in zip(members, levels, strict=True):
+        group = _patches(canvas, corners, step.block)
+        mean = group.mean(axis=-1, keepdims=True)
+        group = mean + level * map_group((group - mean) / level, shrinkage, algebra, backend)
+        for k, corner in enumerate(corners):
+            _add(group[..., k], corner, 1.0, step, sums, weights)
+
+
+def map_group(group: Array, spectral_map: SpectralMap, algebra: str, backend: Backend) -> Array:
+    """Map the singular values of a group of (bands, pixels, patches), in one of the algebras."""
+    if algebra == "channels":
+        return np.vstack([backend.map_singular_values(band[None], spectral_map) for band in group])
+    if algebra == "stacked":
+        matrix = group.reshape(1, -1, group.shape[2])
+        return backend.map_singular_values(matrix, spectral_map).reshape(group.shape)
+    matrix = np.zeros((4, *group.shape[1:]), group.dtype)
+    matrix[-len(group) :] = group
+    return backend.map_singular_values(matrix, spectral_map)[-len(group) :]
 
 
 def _regularised(covariance: Array, step: Round) -> Array:

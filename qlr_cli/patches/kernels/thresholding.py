@@ -51,55 +51,72 @@ def threshold(canvas: Canvas, members: Array, step: Round, sums: Canvas, weights
 
 
 @helper
-def _at(column: int, row: int) -> int:
+def offset(size: int, column: int, row: int) -> int:
     """The flat offset of an entry of a matrix that is stored column by column."""
-    return (column * THRESHOLDED + row) * LANES
+    return (column * size + row) * LANES
 
 
 @helper
-def _cholesky(a: Array) -> None:
-    """Replace the lower triangle of each lane's matrix by its factor."""
+def cholesky(a: Array, size: int) -> None:
+    """Replace the lower triangle of each lane's matrix, of this size, by its factor."""
     scale = splat(1.0)
-    for j in range(THRESHOLDED):
-        for i in range(j, THRESHOLDED):
-            value = load(a, _at(j, i))
+    for j in range(size):
+        for i in range(j, size):
+            value = load(a, offset(size, j, i))
             for k in range(j):
-                value = value - load(a, _at(k, i)) * load(a, _at(k, j))
+                value = value - load(a, offset(size, k, i)) * load(a, offset(size, k, j))
             if i == j:
                 scale = splat(1.0) / sqrt(copysign(value, splat(1.0)))
-            store(a, _at(j, i), value * scale)
+            store(a, offset(size, j, i), value * scale)
 
 
 @helper
-def _column_product(a: Array, first: int, second: int) -> Any:
+def column_product(a: Array, size: int, first: int, second: int) -> Any:
+    """Return the inner product of two columns of each lane's matrix. `size` is even."""
     even = odd = splat(0.0)
-    for i in range(0, THRESHOLDED, 2):
-        even = even + load(a, _at(first, i)) * load(a, _at(second, i))
-        odd = odd + load(a, _at(first, i + 1)) * load(a, _at(second, i + 1))
+    for i in range(0, size, 2):
+        even = even + load(a, offset(size, first, i)) * load(a, offset(size, second, i))
+        odd = odd + load(a, offset(size, first, i + 1)) * load(a, offset(size, second, i + 1))
     return even + odd
 
 
 @helper
-def _orthogonalise(a: Array, squares: Array) -> None:
+def rotate_row(a: Array, first: int, second: int, cosine: Any, sine: Any) -> Any:
+    """Rotate the entries at two offsets, and return the first."""
+    u, v = load(a, first), load(a, second)
+    rotated = cosine * u + sine * v
+    store(a, first, rotated)
+    store(a, second, cosine * v - sine * u)
+    return rotated
+
+
+@helper
+def rotation(squares: Array, j: int, k: int, overlap: Any) -> tuple[Any, Any]:
+    """Return the cosine and sine that make two columns with this inner product orthogonal.
+
+    `squares` has the squared lengths of all columns, and gets those after the rotation.
+    """
+    square_j, square_k = load(squares, j * LANES), load(squares, k * LANES)
+    half = (square_j - square_k) * splat(0.5)
+    root = sqrt(half * half + overlap * overlap + splat(1e-20))
+    tangent = overlap / (half + copysign(root, half))
+    cosine = splat(1.0) / sqrt(splat(1.0) + tangent * tangent)
+    store(squares, j * LANES, square_j + tangent * overlap)
+    store(squares, k * LANES, square_k - tangent * overlap)
+    return cosine, cosine * tangent
+
+
+@helper
+def _orthogonalise(a: Array, size: int, squares: Array) -> None:
     """Rotate pairs of columns until all are orthogonal. `squares` gets their squared lengths."""
-    for j in range(THRESHOLDED):
-        store(squares, j * LANES, _column_product(a, j, j))
+    for j in range(size):
+        store(squares, j * LANES, column_product(a, size, j, j))
     for _ in range(_SWEEPS):
-        for j in range(THRESHOLDED - 1):
-            for k in range(j + 1, THRESHOLDED):
-                overlap = _column_product(a, j, k)
-                square_j, square_k = load(squares, j * LANES), load(squares, k * LANES)
-                half = (square_j - square_k) * splat(0.5)
-                root = sqrt(half * half + overlap * overlap + splat(1e-20))
-                tangent = overlap / (half + copysign(root, half))
-                cosine = splat(1.0) / sqrt(splat(1.0) + tangent * tangent)
-                sine = cosine * tangent
-                store(squares, j * LANES, square_j + tangent * overlap)
-                store(squares, k * LANES, square_k - tangent * overlap)
-                for i in range(THRESHOLDED):
-                    u, v = load(a, _at(j, i)), load(a, _at(k, i))
-                    store(a, _at(j, i), cosine * u + sine * v)
-                    store(a, _at(k, i), cosine * v - sine * u)
+        for j in range(size - 1):
+            for k in range(j + 1, size):
+                cosine, sine = rotation(squares, j, k, column_product(a, size, j, k))
+                for i in range(size):
+                    rotate_row(a, offset(size, j, i), offset(size, k, i), cosine, sine)
 
 
 @kernel
@@ -140,8 +157,8 @@ def _decompose(
                 factor[j, i, lane] = gram[j, i] if i > j else 0.0
             factor[j, j, lane] = gram[j, j] + jitter
         if lane == LANES - 1:
-            _cholesky(factor)
-            _orthogonalise(factor, squares[group // LANES])
+            cholesky(factor, THRESHOLDED)
+            _orthogonalise(factor, THRESHOLDED, squares[group // LANES])
 
 
 @kernel
