@@ -1,17 +1,23 @@
 """`qlr figures`"""
 
 import shlex
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from qlr_cli._errors import InputError, unknown
+from qlr_cli._errors import InputError, naming, unknown
 from qlr_cli.cli import common
+from qlr_cli.options import readers
 
 if TYPE_CHECKING:
     from qlr_cli.report.frame import Run
     from qlr_cli.report.section.folder import Outcome
+
+
+class _Absent(InputError):
+    """A run lacks what an option names, which another run may have."""
 
 
 def _zoom(context: Any, option: Any, text: str | None) -> tuple[int, ...] | None:
@@ -21,9 +27,20 @@ def _zoom(context: Any, option: Any, text: str | None) -> tuple[int, ...] | None
     return tuple(map(int, parts)) if text else None
 
 
+def _rate(context: Any, option: Any, text: str | None) -> float | None:
+    if text is None:
+        return None
+    first, *others = readers.rates("sr", text)
+    if others:
+        raise click.BadParameter(f"'{text}': give one rate, as in 0.1 or 10%.")
+    return first
+
+
 @click.command()
-@click.argument("folder", metavar="DIR", type=common.PATH)
-@click.option("--output", "-o", type=common.PATH, metavar="DIR", help="[default: DIR/figures]")
+@click.argument("folders", metavar="RUN [RUN]...", type=common.PATH, nargs=-1, required=True)
+@click.option(
+    "--output", "-o", type=common.PATH, metavar="DIR", help="[default: figures, in the first RUN]"
+)
 @click.option(
     "--format", "form", type=common.choice("pdf", "svg", "png"), default="pdf", show_default=True
 )
@@ -39,9 +56,17 @@ def _zoom(context: Any, option: Any, text: str | None) -> tuple[int, ...] | None
     "--images", metavar="A,B", default="", help="Those to show.  [default: the first few]"
 )
 @click.option(
+    "--sr",
+    "rate",
+    metavar="RATE",
+    callback=_rate,
+    help="The rate whose pictures are shown.  [default: the first and the last]",
+)
+@click.option(
     "--score",
     metavar="COLUMN",
-    help="Of results.csv, for the plots and the tests.  [default: psnr, and the run's --scores]",
+    help="Of results.csv, for the text, tests, plots and pictures.  "
+    "[default: the first of --columns, or psnr; and the run's --scores]",
 )
 @click.option(
     "--columns",
@@ -51,17 +76,21 @@ def _zoom(context: Any, option: Any, text: str | None) -> tuple[int, ...] | None
 )
 @click.option("--force", is_flag=True, help="Also replace the files that you have changed.")
 def figures(
-    folder: Path,
+    folders: tuple[Path, ...],
     output: Path | None,
     form: str,
     ours: str | None,
     zoom: tuple[int, int, int] | None,
     images: str,
+    rate: float | None,
     score: str | None,
     columns: str,
     force: bool,
 ) -> None:
-    """Write the figures and tables of the run in DIR, and an experiments section that sets them."""
+    """Write the figures and tables of runs, and one experiments section that sets them.
+
+    Each RUN is the --out folder of a `qlr bench`.
+    """
     from qlr_cli.report.figures.scene import Zoom
     from qlr_cli.report.frame import read_run
     from qlr_cli.report.section.experiments import MAIN_FILE, compose
@@ -69,26 +98,70 @@ def figures(
     from qlr_cli.report.section.part import Options
     from qlr_cli.system.files import prepare_folder
 
-    run, output = read_run(folder), output or folder / "figures"
-    shown = _images_named(images, run.cells)
-    judged = _score_named("--score", score, run) if score else None
-    tabled = tuple(_score_named("--columns", word, run) for word in _words(columns))
-    label = _label_of(ours, run.cells) if ours else None
+    for place, folder in enumerate(folders):
+        if folder.resolve() in [earlier.resolve() for earlier in folders[:place]]:
+            raise InputError(f"{folder}: this run is named twice; name each once")
+    runs, output = [read_run(folder) for folder in folders], output or folders[0] / "figures"
+    notices: list[str] = []
+    labels = _in_each(runs, "--ours", [ours] if ours else [], _label_of, notices)
+    shown = _in_each(runs, "--images", _words(images), _image_named, [])
+    rates = _in_each(runs, "--sr", [rate] if rate else [], _rate_in, notices)
+    tabled = _in_each(runs, "--columns", _words(columns), _score_named, notices)
+    options = []
+    for run, label, own_images, own_rate, own_columns in zip(
+        runs, labels, shown, rates, tabled, strict=True
+    ):
+        # A run without the score that was asked for must not be judged by another in silence.
+        with naming(len(runs) > 1 and run.folder):
+            with naming("--score"):
+                judged = _score_named(score, run) if score else None
+            if _words(columns) and not own_columns:
+                raise InputError("--columns: this run has none of them; add one that it has")
+        square = Zoom(*zoom) if zoom else None
+        chosen = next(iter(label), None), square, own_images, next(iter(own_rate), None)
+        options.append(Options(form, judged, own_columns, *chosen))
     prepare_folder(output)
-    section = compose(
-        run, Options(form, judged, tabled, label, Zoom(*zoom) if zoom else None, shown)
-    )
+    section = compose(runs, options)
     outcome = write_folder(output, section.files, force)
-    for notice in section.notices:
+    for notice in [*notices, *section.notices, *_shortcomings(runs)]:
         common.say(notice)
-    if not (folder / "images").is_dir():
-        common.say("this run has no pictures to set side by side; run it again with --save")
-    if failed := int((run.cells["status"] != "ok").sum()):
-        common.say(
-            f"warning: {failed} cells have no result, so their methods lack a mean and a test"
-        )
     _tell(outcome, output)
     click.echo(output / MAIN_FILE)
+
+
+def _shortcomings(runs: list["Run"]) -> Iterator[str]:
+    for run in runs:
+        name = run.folder if len(runs) > 1 else "this run"
+        if not (run.folder / "images").is_dir():
+            yield f"{name} has no pictures to set side by side; run it again with --save"
+        if failed := int((run.cells["status"] != "ok").sum()):
+            cells = f"{failed} cells of {run.folder}" if len(runs) > 1 else f"{failed} cells"
+            yield f"warning: {cells} have no result, so their methods lack a mean and a test"
+
+
+def _in_each(
+    runs: list["Run"],
+    option: str,
+    values: list[Any],
+    find: Callable[[Any, "Run"], Any],
+    notices: list[str],
+) -> list[tuple[Any, ...]]:
+    """Return, for each run, what `find` makes of those of an option's values that the run has.
+
+    A value that no run has is an error. One that some run lacks adds a line to `notices`.
+    """
+    found: list[list[Any]] = [[] for _ in runs]
+    for value in values:
+        errors = []
+        for run, own in zip(runs, found, strict=True):
+            try:
+                own.append(find(value, run))
+            except _Absent as error:
+                errors.append(f"{run.folder}: {error}" if len(runs) > 1 else str(error))
+        if len(errors) == len(runs):
+            raise InputError(f"{option}: {errors[0]}")
+        notices += [f"{option} {value} is left out for {error}" for error in errors]
+    return list(map(tuple, found))
 
 
 def _tell(outcome: "Outcome", output: Path) -> None:
@@ -117,38 +190,44 @@ def _words(text: str) -> list[str]:
     return [word.strip() for word in text.split(",") if word.strip()]
 
 
-def _score_named(option: str, word: str, run: "Run") -> str:
-    """The column of a score that some cell has, from its name in any case."""
+def _score_named(word: str, run: "Run") -> str:
+    """Return the column of a score that some cell has, from its name in any case."""
     from qlr_cli.scores.table import BUILT_IN
 
     name = {name.lower(): name for name in run.scores}.get(word.lower())
     if name is None and word.lower() in BUILT_IN:
-        raise InputError(
-            f"{option}: this run lacks {word}; run it again with --scores {word.lower()}"
-        )
+        raise _Absent(f"this run lacks {word}; run it again with --scores {word.lower()}")
     if name is None:
-        raise InputError(f"{option}: {unknown('score in this run', word, run.scores)}")
+        raise _Absent(unknown("score in this run", word, run.scores))
     if run.cells[name].isna().all():
-        raise InputError(f"{run.folder}: no cell has the score {name}; change {option}")
+        raise _Absent(f"no cell has the score {name}; choose another")
     return name
 
 
-def _images_named(text: str, cells: Any) -> tuple[str, ...]:
-    names = tuple(word.lower() for word in _words(text))
-    for name in set(names) - set(cells["image"].str.lower()):
-        raise unknown("image", name, cells["image"].unique())
-    return names
+def _image_named(word: str, run: "Run") -> str:
+    if word.lower() not in set(run.cells["image"].str.lower()):
+        raise _Absent(unknown("image", word, run.cells["image"].unique()))
+    return word.lower()
 
 
-def _label_of(word: str, cells: Any) -> str:
-    """The heading that a label, a label less its parameters, or a method's name stands for.
+def _rate_in(rate: float, run: "Run") -> float:
+    from qlr_cli.report.conditions import cells_at, percent
+
+    if cells_at(run.cells, rate).empty:
+        rates = ", ".join(map(percent, run.cells["sr"].unique()))
+        raise _Absent(f"this run has no cell at {percent(rate)}; its rates are {rates}")
+    return rate
+
+
+def _label_of(word: str, run: "Run") -> str:
+    """Return the label that a label, one less its parameters, or a method's name stands for.
 
     Of a sweep that is the first, since to take the best would choose parameters on the test images.
     """
     from qlr_cli.plugins.names import named
     from qlr_cli.plugins.source import MethodSource
 
-    methods = dict(zip(cells["label"], cells["method"], strict=True))
+    methods = dict(zip(run.cells["label"], run.cells["method"], strict=True))
     if word in methods:
         return word
     sources = named(word, [MethodSource(name) for name in dict.fromkeys(methods.values())])
@@ -157,7 +236,7 @@ def _label_of(word: str, cells: Any) -> str:
     ]
     found = found or [label for label, name in methods.items() if MethodSource(name) in sources]
     if not found:
-        raise InputError(f"--ours: {unknown('method in this run', word, methods)}")
+        raise _Absent(unknown("method in this run", word, methods))
     if len({methods[label] for label in found}) > 1:
         raise InputError(f"--ours: '{word}' fits several methods; name one, such as '{found[0]}'")
     if len(found) > 1:

@@ -65,18 +65,26 @@ def paper(
         _prepare(results, page)
         runs = _run(plans, out, options)
         outputs.write_tables({outputs.folder_of(name): runs[name] for name in runs}, results)
-    if only != "figures":
-        outputs.write_numbered_tables(runs, results)
-    if only != "tables":
-        outputs.write_figures(runs, results, with_pictures=not failure)
-    outputs.write_document(outputs.with_stored_runs(runs, results), results)
-    if not only:
-        outputs.write_verdicts(runs, results, page)
+    _write(runs, results, page, only, with_pictures=not failure)
     common.say(f"wrote {results}" if only else f"wrote {results} and {page}")
     document = results / outputs.FOLDER / outputs.DOCUMENT
     common.say(f"to set the tables and figures, run: latexmk -pdf -cd {shlex.quote(str(document))}")
     if failure:
         _say_nothing_was_solved(failure, results / outputs.FOLDER, only)
+
+
+def _write(
+    runs: dict[str, "Run"], results: Path, page: Path, only: str | None, with_pictures: bool
+) -> None:
+    from qlr_cli.report.paper import outputs
+
+    if only != "figures":
+        outputs.write_numbered_tables(runs, results)
+    if only != "tables":
+        outputs.write_figures(runs, results, with_pictures)
+    outputs.write_document(outputs.with_stored_runs(runs, results), results)
+    if not only:
+        outputs.write_verdicts(runs, results, page)
 
 
 def _failed_download(experiments: Iterable["Experiment"]) -> InputError | None:

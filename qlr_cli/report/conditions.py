@@ -92,6 +92,11 @@ def by_condition(cells: pd.DataFrame) -> Iterator[tuple[Condition, pd.DataFrame]
         yield Condition.of(part.iloc[0]), part
 
 
+def cells_at(cells: pd.DataFrame, rate: float) -> pd.DataFrame:
+    """Return the cells at a sampling rate, to the four figures that tables print of it."""
+    return cells[cells["sr"].map(percent) == percent(rate)]
+
+
 def corruptions_of(cells: pd.DataFrame) -> list[str]:
     """Return which of `noise` and `outliers` any of these cells has."""
     present = {"noise": cells["noise"] != "0", "outliers": cells["outlier_kind"] != ""}

@@ -26,7 +26,7 @@ class Run:
     """The cells that the latest run in a folder asked for, with its config and its machine."""
 
     folder: Path
-    cells: pd.DataFrame  # the columns of the store's `results` view
+    cells: pd.DataFrame  # the columns of the store's `results` view, and `variant key`
     config: str
     environment: dict[str, Any]
     scores: dict[str, Score] = field(default_factory=USUAL.copy)  # each is a column of `cells`
@@ -62,7 +62,10 @@ def _plain(cell: Any) -> dict[str, Any]:
 def read_run(folder: Path) -> Run:
     """Read the latest run in the --out folder of a `qlr bench`, and change nothing there."""
     with open_store(folder) as store:
-        records = [dict(row) for row in store.query("SELECT * FROM results ORDER BY position")]
+        # The space keeps the column's name apart from every score's.
+        sql = """SELECT results.*, cells.variant AS "variant key"
+            FROM results LEFT JOIN cells USING (key) ORDER BY position"""
+        records = [dict(row) for row in store.query(sql)]
         if not records:
             raise InputError(f"{folder}: the store is empty; run `qlr bench --out {folder}` first")
         latest = store.query("SELECT * FROM runs ORDER BY run DESC").fetchone()

@@ -99,13 +99,15 @@ def _set_in_latex(character: str) -> str | None:
 
 def _accented(letter: str, accents: list[str]) -> str | None:
     """Set a Latin or Greek letter with its accents. Only mathematics can stack those above it."""
+    if not (letter.isalpha() and set(accents) <= {*_ABOVE, *_BELOW}):
+        return None
     above = [_ABOVE[accent] for accent in accents if accent in _ABOVE]
     below = [_BELOW[accent] for accent in accents if accent in _BELOW]
-    if len(above) + len(below) < len(accents) or not letter.isalpha():
-        return None
     if letter.isascii() and len(above) < 2:
-        text = f"\\{letter}" if above and letter in "ij" else letter  # these lose their dot
-        return _within([*(command for command, _ in above), *below], text)
+        if above:
+            dotless = {"i": r"\i", "j": r"\j"}.get(letter, letter)
+            letter = _within([above[0][0]], dotless)
+        return _within(below, letter)
     symbol = rf"\mathrm{{{letter}}}" if letter.isascii() else _SYMBOLS.get(letter)
     return f"${_within([name for _, name in above], symbol)}$" if symbol and not below else None
 

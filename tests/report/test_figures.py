@@ -64,7 +64,7 @@ def twelve_methods(tmp_path_factory):
     options += ["--set", f"fill.gain={gains}", "--scores", f"{folder}/mine.py:huge", "--save"]
     command = [sys.executable, "-m", "qlr_cli", "bench", *options, "-j", 1, "--out", folder]
     subprocess.run(list(map(str, command)), check=True, capture_output=True)
-    return compose(read_run(folder), Options(ours="Biharmonic")).files
+    return compose([read_run(folder)], [Options(ours="Biharmonic")]).files
 
 
 @needs_tex

@@ -6,6 +6,7 @@ import re
 import shlex
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
@@ -49,7 +50,13 @@ def made_up(images=6, conditions=({"sr": 0.2}, {"sr": 0.5}), methods=("mine", "t
     blank |= {"dataset": "demo", "mask": "random", "seed": 0, "status": "ok", "stop": "finished"}
     blank |= {"noise": "0", "outliers": 0.0, "outlier_kind": "", "unmodelled": "", "sr": 1.0}
     blank |= {"width": 48, "height": 40, "bands": 3, "frames": None, "backend": "fast"}
-    blank |= {"black": 0.0, "white": 255.0, "psnr_observed_kept": 0, "ssim_observed_kept": 0}
+    blank |= {
+        "variant key": None,
+        "black": 0.0,
+        "white": 255.0,
+        "psnr_observed_kept": 0,
+        "ssim_observed_kept": 0,
+    }
     blank |= {"history": "[]", "profile": "[]", "iterations": 0, "reused": None, "processor": "Z80"}
     rows = []
     for step, condition in enumerate(conditions):
@@ -66,8 +73,30 @@ def made_up(images=6, conditions=({"sr": 0.2}, {"sr": 0.5}), methods=("mine", "t
     return Run(Path("nowhere"), pd.DataFrame(rows), "", {"versions": {"qlr-cli": "1"}})
 
 
+def section_of(run, options):
+    return compose([run], [options])
+
+
 def text_of(section, name="section.tex"):
     return " ".join(section.files[name].decode().split())
+
+
+def numbers_in(latex):
+    return set(re.findall(r"\d+(?:\.\d+)?(?:e(?:\$-\$)?\d+)?", latex))
+
+
+def numbers_in_no_table(files):
+    """Of each part of a section, those of its text that none of its own tables has."""
+    missing = []
+    for part in files["section.tex"].decode().split(r"\subsection{")[2:]:
+        tables = re.findall(r"\\input\{\\qlrfolder (.*?)\}", part)
+        rows = [line for name in tables for line in files[name].decode().splitlines()]
+        text = re.sub(r"(?s)\\begin\{(table|figure).*?\\end\{\1|\\ref\{.*?\}", "", part)
+        # The title, and what the test can show on so few images, are no results.
+        text = re.sub(r"^.*\n|p<0.05|smallest possible value is [\d.]+", "", text)
+        assert numbers_in(text)
+        missing += numbers_in(text) - numbers_in(" ".join(row for row in rows if "&" in row))
+    return missing
 
 
 def table_of(section, name):
@@ -110,7 +139,7 @@ def test_levels_are_an_axis_from_the_store_to_the_pictures(bench, qlr, drawn):
     assert set(table["unmodelled"]) == {"A"}
     assert Path("out/psnr.tex").read_text().count(r"$^{\ast}$") == len(table)
 
-    section = compose(read_run(Path("out")), Options(ours="B"))
+    section = section_of(read_run(Path("out")), Options(ours="B"))
     assert "A does not model outliers" in text_of(section)
     assert "outliers" not in text_of(section, "parameters.tex")
     assert "Missing" not in text_of(section, "means.tex")
@@ -142,7 +171,7 @@ def test_each_kind_of_outliers_has_a_curve_from_none():
 
 
 def test_the_tables_and_plots_put_ours_last_and_mix_no_rates(drawn):
-    section = compose(made_up(), Options(ours="Mine"))
+    section = section_of(made_up(), Options(ours="Mine"))
     table = text_of(section, "per_image.tex")
     assert r"Image & TNN & TQLNA & Mine \\" in table
     assert r"im3 & 22.70/0.600 & 21.40/\textbf{0.700} & \textbf{24.00}/0.500 \\" in table
@@ -175,20 +204,20 @@ def test_the_tables_and_plots_put_ours_last_and_mix_no_rates(drawn):
     ],
 )
 def test_too_few_images_leave_out_columns(drawn, images, columns, words):
-    section = compose(made_up(images, [{"sr": 0.2}]), Options(ours="Mine"))
+    section = section_of(made_up(images, [{"sr": 0.2}]), Options(ours="Mine"))
     assert rf"& {columns} \\" in text_of(section, "ours.tex")
     assert words in text_of(section)
 
 
 def test_a_long_table_is_split_and_loses_no_row(drawn):
-    section = compose(made_up(30, methods=["tnn"]), Options())
+    section = section_of(made_up(30, methods=["tnn"]), Options())
     parts = [text_of(section, name) for name in section.files if re.match("per_image.*tex", name)]
     assert len(parts) > 1
     assert re.findall(r"im(\d+) &", "".join(parts)) == 2 * [str(image) for image in range(30)]
 
 
 def test_the_means_of_many_rates_go_on_in_another_table(drawn):
-    section = compose(made_up(1, [{"sr": rate} for rate in (0.1, 0.2, 0.3)], ["tnn"]), Options())
+    section = section_of(made_up(1, [{"sr": rate} for rate in (0.1, 0.2, 0.3)], ["tnn"]), Options())
     assert r"20\% observed" in text_of(section, "means.tex")
     assert r"30\% observed" in text_of(section, "means_2.tex")
     assert r"Tables~\ref{means} and \ref{means_2} give" in text_of(section)
@@ -199,7 +228,7 @@ def test_the_variants_of_ours_are_an_ablation_and_no_baselines(drawn):
     for name, rank in ("one", 1), ("two", 2):
         variant = "mine.py:fill", f"Mine (rank={rank})", json.dumps({"rank": rank})
         run.cells.loc[run.cells["method"] == name, ["method", "label", "params"]] = variant
-    section = compose(run, Options(ours="Mine (rank=1)"))
+    section = section_of(run, Options(ours="Mine (rank=1)"))
     tests = table_of(section, "ours.csv")
     assert list(tests.index) == ["TNN", "TQLNA"]
     assert list(tests["p_holm"]) == [2 * 2 / 2**7] * 2  # two comparisons, not three
@@ -222,13 +251,13 @@ def test_ours_may_name_a_family(bench, qlr, drawn):
 
 def test_the_settings_of_the_papers_methods_are_set_against_the_published(drawn):
     run = made_up(1, [{"sr": 0.2}], ["qlnf", "tqlna"])
-    text = text_of(compose(run, Options()))
+    text = text_of(section_of(run, Options()))
     assert "not the published ones: lambda~=~6e6 in place of 1.25e-5." in text
     assert "not the published ones: rho~=~1.2 in place of 1.5" in text and "apart from" not in text
     run.cells["params"] = [
         json.dumps(METHODS[name].configure({}, "printed").by_name()) for name in ("qlnf", "tqlna")
     ]
-    text = text_of(compose(run, Options()))
+    text = text_of(section_of(run, Options()))
     assert "TQLNA has the published values" in text and "apart from lambda of QLNF" in text
 
 
@@ -236,14 +265,14 @@ def test_a_matlab_method_has_a_row_an_interpreter_and_no_rank_by_time(drawn):
     run = made_up(1, [{"sr": 0.2}], ["mine.m", "tnn"])
     run.cells.loc[0, "params"] = "{}"
     run.environment["interpreters"] = {"mine.m": "GNU Octave 7.3.0"}
-    section = compose(run, Options(columns=("cpu_seconds",)))
+    section = section_of(run, Options(columns=("cpu_seconds",)))
     assert "As set in mine.m" in text_of(section, "parameters.tex")
     assert "Mine is MATLAB code, which GNU Octave 7.3.0 interprets" in text_of(section)
     assert r"Mine$^{\mathsection}$ & 2.00 \\ TNN & 3.00" in text_of(section, "means.tex")
 
 
 def test_twelve_methods_share_no_caption_and_none_promises_what_it_lacks(drawn):
-    section = compose(made_up(2, methods=[f"m{n}" for n in range(12)]), Options(ours="M0"))
+    section = section_of(made_up(2, methods=[f"m{n}" for n in range(12)]), Options(ours="M0"))
     tables = re.findall(r"caption\{(.*?)\} \\label\{(\w+)\} \\par", text_of(section))
     assert {"per_image", "per_image_2"} <= {name for _, name in tables}
     assert len({caption for caption, _ in tables}) == len(tables)
@@ -254,7 +283,7 @@ def test_twelve_methods_share_no_caption_and_none_promises_what_it_lacks(drawn):
 def test_a_mean_over_seeds_has_its_deviation(drawn):
     run = made_up(2, [{"sr": 0.2, "seed": seed} for seed in range(3)], ["tnn"])
     run.cells["psnr"] = [20, 30, 21, 33, 22, 36]  # the means of the seeds are 25, 27 and 29
-    section = compose(run, Options(columns=("psnr",)))
+    section = section_of(run, Options(columns=("psnr",)))
     assert list(table_of(section, "means.csv").loc["TNN"]) == [27, 2]
     assert re.search(r"27\.00\S*\$\\pm\$2\.00", text_of(section, "means.tex"))
     assert list(table_of(section, "per_image.csv")["TNN psnr deviation"]) == [1, 3, 2]
@@ -296,7 +325,7 @@ def test_the_input_of_pairs_is_in_the_tables_but_is_no_method(bench, qlr, drawn)
     write("mine.py", "def fill(a, m, noise=0): return 0.9 * a\ndef worse(a, m): return 0.5 * a")
     options = "--truth", "clean", "--noise", "5,10", "--label", "fill=Ours", "--save"
     bench(*options, methods="mine.py:fill,mine.py:worse").ok()
-    section = compose(read_run(Path("out")), Options(ours="Ours", images=("a",)))
+    section = section_of(read_run(Path("out")), Options(ours="Ours", images=("a",)))
     given = decibels(load("clean/a.png"), load("in/a.png"))
     singles = table_of(section, "per_image.csv")
     assert singles["Input psnr"].iloc[0] == pytest.approx(given, abs=0.001)
@@ -323,7 +352,7 @@ def test_the_traces_of_all_methods_share_an_axis(drawn):
         json.dumps([[step, step / 10, *[psnr] * columns] for step, psnr in enumerate(curve, 1)])
         for curve in curves
     ]
-    section = compose(run, Options())
+    section = section_of(run, Options())
     by_step, by_time = drawn(section.files["trace_im0_sr20_psnr.pdf"]).axes
     assert [list(line.get_ydata()) for line in by_step.lines] == curves[:2]
     assert [list(line.get_ydata()) for line in by_time.lines] == curves
@@ -403,7 +432,7 @@ def test_without_a_record_nothing_that_differs_is_replaced(tmp_path, record):
 @pytest.mark.parametrize("folder", sorted(ROOT.glob("tests/stored/format-*")), ids=lambda p: p.name)
 def test_the_store_of_a_release_gives_a_section(folder, drawn):
     run = read_run(folder)
-    section = compose(run, Options())
+    section = section_of(run, Options())
     assert not re.search(r"\b(nan|None)\b", text_of(section))
     assert all(f"{psnr:.2f}" in text_of(section, "per_image.tex") for psnr in run.cells["psnr"])
 
@@ -416,3 +445,87 @@ def test_only_methods_with_reference_scores_are_called_checked():
     }
     assert set(provenance.ORIGINS) >= set(METHODS)
     assert scored == {name for name, origin in provenance.ORIGINS.items() if "dB" in origin.of_one}
+
+
+@pytest.mark.parametrize(
+    ("options", "quoted"),
+    [
+        ({}, "PSNR"),
+        ({"columns": ("psnr_bands",)}, "MPSNR"),
+        ({"columns": ("seconds", "fsim")}, "FSIM"),
+        ({"columns": ("seconds",)}, "time"),
+        ({"score": "psnr_observed_kept"}, "kept PSNR"),
+        ({"score": "psnr_bands", "columns": ("ssim",)}, "MPSNR"),
+    ],
+)
+def test_the_text_quotes_the_chosen_score_and_only_what_the_tables_have(drawn, options, quoted):
+    run = made_up()
+    for offset, name in enumerate(["psnr_bands", "psnr_observed_kept", "fsim"], 1):
+        run.cells[name] = run.cells["psnr"] + offset / 7
+    section = section_of(run, Options(ours="Mine", **options))
+    assert set(re.findall(r"est mean ([\w ]+) \(", text_of(section))) == {quoted}
+    assert f"{quoted[1:]} " in re.search(r"caption\{([^{}]*minus that)", text_of(section))[1]
+    assert not numbers_in_no_table(section.files)
+    other = {"section.tex": section.files["section.tex"].replace(b"by TNN (", b"by TNN (9")}
+    assert numbers_in_no_table(section.files | other)
+
+
+def test_several_runs_share_a_set_up_that_says_where_they_differ(drawn):
+    first, second = made_up(2, [{"sr": 0.2}]), made_up(3, [{"sr": 0.5}], ["mine", "tnn"])
+    second = replace(second, folder=Path("clips"))
+    is_tnn = second.cells["method"] == "tnn"
+    second.cells.loc[is_tnn, "params"] = json.dumps(
+        METHODS["tnn"].configure({"rho": 1.3}).by_name()
+    )
+    first.cells["variant key"], second.cells["variant key"] = "a", "b"
+    section = compose([first, second], [Options(ours="Mine")] * 2)
+    text = text_of(section)
+    for words in (
+        r"\emph{Experiment~2:} We use three colour images",
+        r"\emph{All experiments:} Each case is run once",
+        "Experiment~2 leaves out TQLNA.",
+        "TNN has rho~=~1.1 in Experiment~1 and rho~=~1.3 in Experiment~2.",
+        "Mine was not the same file or version in Experiments~1 and 2.",
+        "apart from rho of TNN (Experiment~2).",
+        "Mean scores over three images (Experiment~2).",
+        "We compare the proposed method (Mine)",
+        "PSNR is taken over all samples",
+    ):
+        assert text.count(words) == 1, words
+    assert text_of(section, "parameters.tex").count("in Experiment~") == 2
+    assert list(table_of(section, "means_nowhere.csv")["psnr at 0.2"]) == [19.45, 18.4, 20.5]
+    assert list(table_of(section, "means_clips.csv")["psnr at 0.5"]) == [19.9, 21]
+    assert any("differ" in notice for notice in section.notices)
+    alike = compose([first, replace(first, folder=Path("again"))], [Options()] * 2)
+    assert not alike.notices and "Experiment~" not in text_of(alike).split(r"\subsection")[1]
+
+
+def test_options_apply_to_the_runs_that_have_what_they_name(bench, qlr, drawn):
+    bench("--sr", "0.2,0.4,0.6", "--scores", "rse", "--save").ok()
+    bench("--sr", 0.5, "--images", "a", "--out", "more").ok()
+    options = "--sr", "40%", "--columns", "rse,fsim", "--images", "b"
+    said = qlr("figures", "out", "more", *options).ok().err
+    assert "--sr 0.4 is left out for more" in said and "--columns rse is left out for more" in said
+    folder = Path("out/figures")
+    assert [path.name for path in folder.glob("grid*")] == ["grid_sr40_out.pdf"]
+    [cell] = pd.read_csv("out/results.csv").query("sr == 0.4 and image == 'b'").itertuples()
+    result = drawn((folder / "grid_sr40_out.pdf").read_bytes()).axes[2]
+    assert result.texts[0].get_text() == f"{cell.rse:.2e}\n{cell.fsim:.3f}"
+    assert "Under each result are its RSE and FSIM." in (folder / "section.tex").read_text()
+    qlr("figures", "out", "more", "--score", "rse").refused("more", "--scores rse")
+    qlr("figures", "out", "more", "--columns", "rse").refused("more", "--columns")
+    qlr("figures", "out", "more", "--sr", 0.3).refused("--sr", "20%, 40%, 60%")
+    qlr("figures", "out", "more", "--ours", "nobody").refused("--ours", "nobody")
+    qlr("figures", "out", "--sr", "0.2,0.4").refused("one rate")
+    qlr("figures", "out", "./out").refused("twice")
+
+
+def test_an_image_may_be_named_like_the_mean(bench, qlr, drawn):
+    Path("in/b.png").rename("in/(mean).png")
+    bench().ok()
+    qlr("figures", "out").ok()
+    psnrs = list(pd.read_csv("out/results.csv")["psnr"])
+    for path, column in ("out/psnr.csv", -1), ("out/figures/per_image.csv", -2):
+        table = pd.read_csv(path, index_col="image").iloc[:, column]
+        expected = dict(zip(["./(mean)", "a", "(mean)"], [*psnrs, np.mean(psnrs)], strict=True))
+        assert dict(table) == pytest.approx(expected, abs=0.001)

@@ -70,7 +70,7 @@ def setup_of(qlr):
         plan = make_plan(Experiment().updated(USUAL | values), print)
         with local(1) as site, own_folder(Path("out"), print) as store:
             begin(plan, store, site)
-        passages = protocol(read_run(Path("out")), Options(), Files("pdf"), References())
+        passages = protocol([read_run(Path("out"))], [Options()], Files("pdf"), References())
         return " ".join(passage.text for passage in passages.values()).replace("\n", " ")
 
     return text

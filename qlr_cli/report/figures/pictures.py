@@ -61,6 +61,7 @@ class _Layout:
     across: int
     titles: list[str]
     aspect: float  # a picture's rows over its columns
+    lines_of_scores: int
 
     @property
     def pitch(self) -> float:
@@ -69,7 +70,7 @@ class _Layout:
     @property
     def text_height(self) -> float:
         breaks = max(wrapped(title, self.pitch - _GAP).count("\n") for title in self.titles)
-        return LINE * (2.4 + breaks)
+        return LINE * (1.4 + self.lines_of_scores + breaks)
 
     @property
     def picture_height(self) -> float:
@@ -80,10 +81,10 @@ class _Layout:
         return math.ceil(len(self.titles) / self.across) * (self.picture_height + self.text_height)
 
 
-def _layout(titles: list[str], aspect: float) -> _Layout:
+def _layout(titles: list[str], aspect: float, lines_of_scores: int) -> _Layout:
     """Return the layout with the largest pictures that fit a page."""
     for lines in range(math.ceil(len(titles) / _MOST_ACROSS), 0, -1):
-        layout = _Layout(math.ceil(len(titles) / lines), titles, aspect)
+        layout = _Layout(math.ceil(len(titles) / lines), titles, aspect, lines_of_scores)
         if layout.height + _COLOUR_BAR <= TALLEST:
             break
     return layout
@@ -94,7 +95,8 @@ def _sheet(
 ) -> Figure:
     """Draw titled pictures in lines. The first two have no score, and `foot` inches stay free."""
     truth = pictures[0][1]
-    layout = _layout([title for title, _ in pictures], truth.shape[0] / truth.shape[1])
+    titles, lines_of_scores = [title for title, _ in pictures], 1 + scores[0].count("\n")
+    layout = _layout(titles, truth.shape[0] / truth.shape[1], lines_of_scores)
     height, width = layout.picture_height, layout.picture_height / layout.aspect
     figure, inset = Figure(figsize=(PAGE, layout.height + foot)), Inset.over(truth, zoom)
     figure.set_layout_engine("none")
@@ -119,7 +121,8 @@ def grid(scenes: list[Scene], titles: Mapping[str, str], zoom: Zoom | None = Non
     pitch = max(*widths, _SCORE_WIDTH) + _GRID_GAP
     headings = [wrapped(heading, pitch) for heading in headings]
     top = LINE * (1.1 + max(heading.count("\n") for heading in headings))
-    figure = Figure(figsize=(width, top + sum(heights) + _SCORE_HEIGHT * len(scenes)))
+    under = _SCORE_HEIGHT + LINE * (scenes[0].lines_of_scores - 1)
+    figure = Figure(figsize=(width, top + sum(heights) + under * len(scenes)))
     figure.set_layout_engine("none")
     margin = (width - len(headings) * pitch) / 2 + LINE
     for scene, own_width, height in zip(scenes, widths, heights, strict=True):
@@ -130,7 +133,7 @@ def grid(scenes: list[Scene], titles: Mapping[str, str], zoom: Zoom | None = Non
         if scene is scenes[0]:
             for axes, heading in zip(row, headings, strict=True):
                 axes.set_title(heading, pad=2.5)
-        top += height + _SCORE_HEIGHT
+        top += height + under
     return figure
 
 

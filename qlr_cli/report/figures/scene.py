@@ -1,6 +1,7 @@
 """The saved pictures of one problem, and the scores that belong beside them."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,9 +14,11 @@ from qlr_cli._errors import InputError
 from qlr_cli.report.conditions import Condition
 from qlr_cli.report.figures.style import starred
 from qlr_cli.report.frame import Run
-from qlr_cli.scores.metrics import psnr, score
+from qlr_cli.scores import metrics
+from qlr_cli.scores.table import BUILT_IN, Score
 
 TRUTH, OBSERVED = "Ground truth", "Observed"
+_OF_A_FRAME = BUILT_IN["psnr"], BUILT_IN["ssim_channels"]  # the scores that one frame can be given
 
 
 class Rendering:
@@ -52,9 +55,12 @@ class Scene:
     observed: Samples  # what the methods were given, and black where that is missing
     results: list[Samples]
     shown_as: Rendering
+    labelled_by: Sequence[Score]  # the scores that stand under each result
 
     @classmethod
-    def of(cls, run: Run, cells: pd.DataFrame) -> "Scene":
+    def of(
+        cls, run: Run, cells: pd.DataFrame, labelled_by: Sequence[Score] = _OF_A_FRAME
+    ) -> "Scene":
         """Read the pictures of these cells, which are of one problem."""
 
         def clip(kind: str, cell: Any) -> Samples:
@@ -65,12 +71,23 @@ class Scene:
         truth, missing = clip("original", first), clip("mask", first)
         given = truth if Condition.of(first).is_exact else clip("observed", first)
         results = [clip("recovered", cell) for _, cell in cells.iterrows()]
-        return cls(cells, truth, given * (1 - missing), results, Rendering(truth))
+        return cls(cells, truth, given * (1 - missing), results, Rendering(truth), labelled_by)
 
     @property
     def is_clip(self) -> bool:
         """Whether a picture shows one frame of several."""
         return bool(self.truth.shape[3] > 1)
+
+    @property
+    def scores_a_frame(self) -> bool:
+        """Whether `scores` are those of the frame that is shown, and not of the whole clip."""
+        names = {score.name for score in _OF_A_FRAME}
+        return self.is_clip and all(score.name in names for score in self.labelled_by)
+
+    @property
+    def lines_of_scores(self) -> int:
+        """How many lines `scores` take. Only short numbers share one."""
+        return 1 if all(s.notation == "f" for s in self.labelled_by) else len(self.labelled_by)
 
     def titles(self) -> list[str]:
         """Return the heading of each result."""
@@ -101,21 +118,25 @@ class Scene:
             if pd.notna(profile):
                 found.append(json.loads(profile)[frame])
             else:  # a cell that was reused from a results.csv has no profile
-                found.append(psnr(self.truth[..., frame], result[..., frame]))
+                found.append(metrics.psnr(self.truth[..., frame], result[..., frame]))
         return found
 
     def scores(self, frame: int) -> list[str]:
-        """PSNR and the usual SSIM of each result in this frame alone, as they are printed."""
-        similarities = list(self.cells["ssim_channels"])
-        if self.is_clip:
-            truth = self.truth[..., frame].astype(float)
-            everywhere = np.ones((*truth.shape[:2], 1), bool)
-            similarities = [
-                score(truth, result[..., frame], everywhere)["ssim_channels"]
-                for result in self.results
-            ]
-        pairs = zip(self.psnrs(frame), similarities, strict=True)
-        return [f"{db:.2f}/{ssim:.3f}".replace("inf", "\N{INFINITY}") for db, ssim in pairs]
+        """Return the text that stands under each result, with the scores of `labelled_by`."""
+        values = {score.name: list(self.cells[score.name]) for score in self.labelled_by}
+        if self.scores_a_frame:
+            values = {"psnr": self.psnrs(frame), "ssim_channels": self._ssims(frame)}
+        columns = [
+            [format(v, score.style()) for v in values[score.name]] for score in self.labelled_by
+        ]
+        texts = map(("/" if self.lines_of_scores == 1 else "\n").join, zip(*columns, strict=True))
+        return [text.replace("inf", "\N{INFINITY}").replace("nan", "\N{EN DASH}") for text in texts]
+
+    def _ssims(self, frame: int) -> list[Any]:
+        truth = self.truth[..., frame].astype(float)
+        everywhere = np.ones((*truth.shape[:2], 1), bool)
+        found = (metrics.score(truth, result[..., frame], everywhere) for result in self.results)
+        return [scores["ssim_channels"] for scores in found]
 
     def zoom(self, frame: int, stated: Zoom | None = None) -> Zoom:
         """Return the square to enlarge: the one `stated`, or that in which the results differ most.

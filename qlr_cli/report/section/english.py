@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence, Sized
 from qlr_cli.bench.variants import short
 from qlr_cli.report.conditions import Condition, percent
 from qlr_cli.report.text import latex_safe
+from qlr_cli.scores.table import Score
 
 _LONGEST_WORD = 17  # letters; a longer one may break anywhere
 _NUMBERS = "no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"
@@ -46,6 +47,12 @@ def counted(count: int, noun: str) -> str:
 def agreeing(subjects: Sized, singular: str, plural: str) -> str:
     """Return the wording that suits this many subjects."""
     return singular if len(subjects) == 1 else plural
+
+
+def with_unit(score: Score, opens: bool = False) -> str:
+    """Name a score with its unit. Where it `opens` a sentence, a user's name keeps its case."""
+    name = as_opening(score.prose) if opens and score.prose else score.in_prose
+    return named(f"{name} ({score.unit})" if score.unit else name)
 
 
 def heading(condition: Condition) -> str:

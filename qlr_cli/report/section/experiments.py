@@ -1,5 +1,6 @@
-"""The experiments section of a paper: a run's figures and tables, and the LaTeX that sets them."""
+"""The experiments section of a paper: the figures and tables of runs, and the LaTeX around them."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -13,7 +14,7 @@ from qlr_cli.report.section.exhibits import Files, Passage, captions_of
 from qlr_cli.report.section.figures import pictured, plotted
 from qlr_cli.report.section.material import source_of
 from qlr_cli.report.section.part import Omissions, Options, Part
-from qlr_cli.report.section.protocol import protocol
+from qlr_cli.report.section.protocol import differences, experiments, protocol
 from qlr_cli.report.section.references import References
 from qlr_cli.report.text import TEMPLATES
 
@@ -28,24 +29,21 @@ class Section:
     notices: list[str]
 
 
-def compose(run: Run, options: Options) -> Section:
-    """The set-up, and then the results of each data set under each mask. Nothing is written."""
-    ours_last = run.cells.sort_values(
-        "label", key=lambda label: label == options.ours, kind="stable"
-    )
-    run = replace(run, cells=ours_last)
-    files, references, omissions = Files(options.form), References(), Omissions(run.folder)
-    setup = protocol(run, options, files, references)
-    groups = run.cells.groupby(["dataset", "mask"], sort=False)
+def compose(runs: Sequence[Run], options: Sequence[Options]) -> Section:
+    """Return one set-up for these runs, and then each one's results under its own options.
+
+    Several runs are numbered as experiments. Nothing is written.
+    """
+    runs = [_with_ours_last(run, own.ours) for run, own in zip(runs, options, strict=True)]
+    files, references, notices = Files(options[0].form), References(), []
+    setup = protocol(runs, options, files, references)
     results: list[tuple[str, list[Passage]]] = []
-    for (dataset, mask), cells in groups:
-        title, where = "Results", ""
-        if groups.ngroups > 1:
-            files.suffix = f"_{dataset}_{mask}"
-            source, damage = source_of(str(dataset)), named(describe_mask(cells))
-            title, where = f"Results on {source} with {damage}", f" ({source}, {damage})"
-        part = Part(run, *_split(cells, options.ours), options, where, files, omissions)
-        results.append((title, _passages(part)))
+    for number, (run, own) in enumerate(zip(runs, options, strict=True), 1):
+        omissions = Omissions(run.folder)
+        results += _results(run, own, number if len(runs) > 1 else None, files, omissions)
+        notices += [f"{run.folder}: {n}" if len(runs) > 1 else n for n in omissions.notices()]
+    if any(differences(runs)):
+        notices.append("the runs differ in their methods or parameters; the set-up says where")
     passages = [*setup.values(), *(passage for _, own in results for passage in own)]
     captions = captions_of([each for passage in passages for each in passage.floats])
     texts = {
@@ -56,7 +54,33 @@ def compose(run: Run, options: Options) -> Section:
         MAIN_FILE: TEMPLATES.get_template(MAIN_FILE).render(),
     }
     contents = files.contents | {name: text.encode() for name, text in texts.items()}
-    return Section(contents, list(omissions.notices()))
+    return Section(contents, notices)
+
+
+def _with_ours_last(run: Run, ours: str | None) -> Run:
+    cells = run.cells.sort_values("label", key=lambda label: label == ours, kind="stable")
+    return replace(run, cells=cells)
+
+
+def _results(
+    run: Run, options: Options, number: int | None, files: Files, omissions: Omissions
+) -> Iterator[tuple[str, list[Passage]]]:
+    """Yield a title and the passages for each data set and mask. A lone run has no `number`."""
+    groups = run.cells.groupby(["dataset", "mask"], sort=False)
+    for (dataset, mask), cells in groups:
+        source, damage = source_of(str(dataset)), named(describe_mask(cells))
+        title, places, files.suffix = "Results", [], ""
+        if number:
+            title, places = f"{experiments([number])}: results", [experiments([number])]
+            files.suffix = f"_{run.folder.resolve().name}"
+        if number or groups.ngroups > 1:
+            title += f" on {source} with {damage}"
+        if groups.ngroups > 1:
+            places += [source, damage]
+            files.suffix += f"_{dataset}_{mask}"
+        where = f" ({', '.join(places)})" if places else ""
+        part = Part(run, *_split(cells, options.ours), options, where, files, omissions)
+        yield title, _passages(part)
 
 
 def _split(cells: pd.DataFrame, ours: str | None) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -17,12 +17,12 @@ from qlr_cli.report.figures.sweeps import sweeps
 from qlr_cli.report.frame import entries_of, means_of, unmodelled
 from qlr_cli.report.latex import evenly
 from qlr_cli.report.means import interpreted_among
-from qlr_cli.report.section.english import listed, named, names, under
+from qlr_cli.report.section.english import agreeing, listed, named, names, under, with_unit
 from qlr_cli.report.section.exhibits import Float, Passage, refer
 from qlr_cli.report.section.material import unit_of
 from qlr_cli.report.section.part import Part
 from qlr_cli.report.section.provenance import ORIGINS, titles_of
-from qlr_cli.scores.table import Score
+from qlr_cli.scores.table import TIMES, Score
 
 # A field of the condition: the name of its plot's file, and its name in a sentence.
 _AXIS_NAMES = {
@@ -56,7 +56,7 @@ def _against_damage_and_time(part: Part, score: Score) -> Iterator[Passage]:
             floats[words] = part.files.add(part.name_for(name, score), figure, subject)
     untimed = _untimed(part.cells)
     part.omissions.add("times", untimed[untimed["reused"].notna() & untimed["seconds"].isna()])
-    if figure := plots.score_against_time(part.cells, score, ours):
+    if score.name not in TIMES and (figure := plots.score_against_time(part.cells, score, ours)):
         subject = f"{mean} against the mean time per {unit_of(part.cells)}{part.where}"
         notes = _on_times(part.cells)
         if len(untimed):
@@ -105,7 +105,7 @@ def _traces(part: Part) -> Iterator[Passage]:
     scores = [score for score in part.options.judged_by(part.run) if score.name in TRACE_COLUMNS]
     for score in scores or [part.run.scores["psnr"]]:
         subject, floats = f"{named(score.in_prose)} against the iteration and against time", []
-        for image, own in part.singled_out(part.cells).items():
+        for image, own in part.singled_out(part.examples()).items():
             for condition, cells in by_condition(own):
                 if figure := traces(cells, score, part.options.ours):
                     name = f"trace_{image}_{condition.in_file_name}_{score.name}"
@@ -133,7 +133,7 @@ def _on_times(cells: pd.DataFrame) -> list[str]:
 def _convergence(part: Part) -> Iterator[Passage]:
     """Add a plot of the histories for each image that is singled out, and set the first."""
     floats = []
-    for image, own in part.singled_out(part.cells).items():
+    for image, own in part.singled_out(part.examples()).items():
         cells = _first_problem(own)
         lacking = _reused_from_csv(cells)
         lacking = lacking[lacking["iterations"].astype(float) > 1]
@@ -166,7 +166,7 @@ def _measures(cells: pd.DataFrame) -> str:
 def _profiles(part: Part) -> Iterator[Passage]:
     """Plot each cube or clip that is singled out by band or frame, and set them as one."""
     shown = {}
-    for image, own in part.singled_out(part.cells).items():
+    for image, own in part.singled_out(part.examples()).items():
         cells = _first_problem(own)
         if figure := plots.profiles(cells, part.options.ours):
             part.omissions.add("profiles", _reused_from_csv(cells))
@@ -178,6 +178,10 @@ def _profiles(part: Part) -> Iterator[Passage]:
     if len(shown) > 1 and (figure := plots.profiles(cells, part.options.ours)):
         added = part.files.add(f"{_slice_name(cells)}s", figure)
     subject = f"PSNR of each {_slice_name(cells)}"
+    if not any(score.name.startswith("psnr") for score in part.options.judged_by(part.run)):
+        part.omissions.remark(
+            f"the plot of each {_slice_name(cells)} shows PSNR, the only score that a run keeps so"
+        )
     settings = listed(dict.fromkeys(under(condition) for condition, _ in by_condition(cells)), "or")
     added = replace(added, subject=f"{subject} {settings}{part.where}")
     yield Passage(f"The {subject} is plotted in {refer([added])}.", [added])
@@ -192,7 +196,7 @@ def pictured(part: Part) -> Passage | None:
     if not (part.run.folder / "images").is_dir():
         return None
     by_setting = []
-    for condition, cells in by_condition(part.cells):
+    for condition, cells in by_condition(part.examples()):
         if own := _picture_floats(part, condition, cells[cells["seed"] == cells["seed"].iloc[0]]):
             by_setting.append(own)
     if not by_setting:
@@ -215,7 +219,8 @@ def _picture_floats(part: Part, condition: Condition, cells: pd.DataFrame) -> li
     if rows and not part.options.images:  # rows with gaps are shown only where they are asked for
         most = max(map(len, rows.values()))
         rows = {image: own for image, own in rows.items() if len(own) == most}
-    scenes = {image: Scene.of(part.run, own) for image, own in rows.items()}
+    scores = part.options.under_pictures(part.run)
+    scenes = {image: Scene.of(part.run, own, scores) for image, own in rows.items()}
     for image in part.singled_out(wanted[is_saved]):
         if image in scenes:
             name, zoom = f"{image}_{condition.in_file_name}", part.options.zoom
@@ -247,10 +252,13 @@ def _grids(
 
 def _key_to_grid(scenes: list[Scene], cells: pd.DataFrame, is_repeated: bool) -> str:
     """Say what the numbers and the colours mean, and which of the methods are absent."""
+    scores = scenes[0].labelled_by
+    verb, listing = agreeing(scores, "is", "are"), listed(map(with_unit, scores))
+    what = f"its {listing}"
     if any(scene.is_clip for scene in scenes):
-        sentences = ["Under each result are the PSNR (dB) and SSIM of that frame."]
-    else:
-        sentences = ["Under each result are its PSNR (dB) and SSIM."]
+        is_framewise = any(scene.scores_a_frame for scene in scenes)
+        what = f"the {listing} of {'that frame' if is_framewise else 'the whole clip'}"
+    sentences = [f"Under each result {verb} {what}."]
     if is_repeated:
         sentences.append(f"They are those of seed~{cells['seed'].iloc[0]}.")
     for scene in scenes:

@@ -19,6 +19,7 @@ from qlr_cli.report.section.english import (
     named,
     names,
     under,
+    with_unit,
 )
 from qlr_cli.report.section.exhibits import Float, Passage, refer
 from qlr_cli.report.section.material import unit_of
@@ -49,7 +50,7 @@ def single_images(part: Part) -> Passage:
     """Add the table of each image's scores."""
     unit, (first, *others) = unit_of(part.cells), part.options.of_each_image(part.run)
     tables = per_image_tables(part.cells_and_input(), [first, *others], unit.capitalize())
-    subject = "/".join([_with_unit(first, opens=True), *map(_with_unit, others)])
+    subject = "/".join([with_unit(first, opens=True), *map(with_unit, others)])
     floats = _added(part, "per_image", tables, f"{subject} of each {unit}")
     text = f"{refer(floats)} {agreeing(floats, 'gives', 'give')} the scores of each {unit}."
     if len(floats) > 1 and part.cells["label"].nunique() > 1:
@@ -80,12 +81,6 @@ def _items(cells: pd.DataFrame) -> str:
     if any(own["image"].nunique() < count for _, own in by_condition(cells)):
         return f"the {unit}s of each setting"
     return counted(count, unit)
-
-
-def _with_unit(score: Score, opens: bool = False) -> str:
-    """Name a score with its unit. Where it `opens` a sentence, a user's name keeps its case."""
-    name = as_opening(score.prose) if opens and score.prose else score.in_prose
-    return named(f"{name} ({score.unit})" if score.unit else name)
 
 
 def _leaders(part: Part, cells: pd.DataFrame) -> Iterator[str]:
@@ -143,7 +138,7 @@ def _paired_floats(part: Part, score: Score) -> tuple[list[Float], list[list[Com
     Tables that fit a column together share a number.
     """
     ours = str(part.options.ours)
-    subject = f"{_with_unit(score, opens=True)} of {named(ours)} minus that of each baseline"
+    subject = f"{with_unit(score, opens=True)} of {named(ours)} minus that of each baseline"
     floats: list[Float] = []
     tests, latex, rows = [], "", 0
     for _, cells in by_condition(part.cells):

@@ -68,10 +68,11 @@ def data_sentences(
         what = listed(counted(count, str(kind)) for kind, count in kinds.items())
         source = f"{source_of(str(dataset))}~{references.cite(str(dataset))}"
         sizes = {item["image"]: _size(item, config.get("size", 0)) for item in items}
-        yield f"We {'also use' if index else 'use'} {what} from {source}{_details(sizes)}."
+        text = f"We {'also use' if index else 'use'} {what} from {source}{_details(sizes)}."
         manifest = manifests().get(str(dataset))
         if manifest and any({"resize", "shrink"} & set(image) for image in manifest.images):
-            yield "That set is a resized copy of its source."
+            text += "\nThat set is a resized copy of its source."
+        yield text
     yield from _preparation(config, unit_of(all_cells))
 
 

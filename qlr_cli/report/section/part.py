@@ -1,15 +1,16 @@
 """The options of the section, and the part of it that is about one data set and mask."""
 
+import math
 import shlex
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
-from qlr_cli.report.conditions import CONDITION
+from qlr_cli.report.conditions import CONDITION, cells_at
 from qlr_cli.report.figures.scene import Zoom
-from qlr_cli.report.frame import Run
+from qlr_cli.report.frame import Run, entries_of
 from qlr_cli.report.section.exhibits import Files
 from qlr_cli.scores.table import TIMES, Score
 
@@ -18,34 +19,57 @@ _STILLS_SHOWN, _OTHERS_SHOWN = 1, 4
 
 @dataclass(frozen=True)
 class Options:
-    """The options of `qlr figures`."""
+    """The options of `qlr figures`, as they apply to one run."""
 
     form: str = "pdf"
-    score: str | None = None  # of the plots and the paired tests
+    score: str | None = None  # by which the methods are judged
     columns: tuple[str, ...] = ()  # the scores of the tables
     ours: str | None = None  # a label; the other labels of its method are an ablation
     zoom: Zoom | None = None
     images: tuple[str, ...] = ()  # in lower case; by default the first ones
+    rate: float | None = None  # the sampling rate of the examples
 
     def judged_by(self, run: Run) -> list[Score]:
-        """The scores that each get plots and tests: by default PSNR and those that the run adds."""
-        added = (name for name in run.added if name not in TIMES)
-        return _scores(run, [self.score] if self.score else ["psnr", *added])
+        """Return the scores of the text, the tests and the plots. Every table has them.
+
+        That is `score`, or else the first of `columns` and those of the default that are among
+        them. The default is PSNR and the scores that the run adds.
+        """
+        if self.score:
+            return _scores(run, [self.score])
+        default = _untimed(["psnr", *run.added])
+        first = (_untimed(self.columns) or self.columns)[:1]
+        return _scores(run, [*first, *(n for n in default if n in (self.columns or default))])
+
+    def under_pictures(self, run: Run) -> list[Score]:
+        """Return the one or two scores that stand under a recovered picture."""
+        chosen = [self.score] if self.score else _untimed(self.columns)[:2] or self.columns[:1]
+        return _scores(run, chosen or ["psnr", "ssim_channels"])
 
     def of_each_image(self, run: Run) -> list[Score]:
-        """The scores in the table of single images."""
-        return _scores(run, self.columns or ["psnr", "ssim_channels", *run.added])
+        """Return the scores of the table of single images."""
+        return self._with_chosen(run, self.columns or ["psnr", "ssim_channels", *run.added])
 
     def of_the_means(self, run: Run, cells: pd.DataFrame) -> list[Score]:
-        """The scores in the table of these cells' means: by default all of which there is one."""
+        """Return the scores of the table of these cells' means: by default all that have one."""
         if self.columns:
-            return _scores(run, self.columns)
-        groups = cells.groupby(["dataset", *CONDITION, "label"])[list(run.scores)]
-        has_mean = groups.count().eq(groups.size(), axis=0).any()
+            return self._with_chosen(run, self.columns)
+        names = [name for name, score in run.scores.items() if not score.is_minor]
         if cells["mask"].isin(["random", "samples"]).all() and "psnr_missing" not in run.added:
-            has_mean["psnr_missing"] = False  # under scattered loss it adds nothing to PSNR
-        taken = [score for name, score in run.scores.items() if has_mean[name]]
-        return [score for score in taken if not score.is_minor] or _scores(run, ["psnr"])
+            names.remove("psnr_missing")  # under scattered loss it adds nothing to PSNR
+        tables = [entries_of(own, names) for _, own in cells.groupby(["dataset", *CONDITION])]
+        entries = [entry for table in tables for entry in table.values()]
+        taken = [name for name in names if not all(math.isnan(e.mean(name)) for e in entries)]
+        return self._with_chosen(run, taken or ["psnr"])
+
+    def _with_chosen(self, run: Run, names: Sequence[str]) -> list[Score]:
+        return _scores(
+            run, [self.score, *names] if self.score and self.score not in names else names
+        )
+
+
+def _untimed(names: Iterable[str]) -> list[str]:
+    return [name for name in names if name not in TIMES]
 
 
 def _scores(run: Run, names: Iterable[str]) -> list[Score]:
@@ -53,11 +77,16 @@ def _scores(run: Run, names: Iterable[str]) -> list[Score]:
 
 
 class Omissions:
-    """Collects the cells that succeeded, but lack what a figure needs."""
+    """Collects what the figures of one run lack, to tell the user."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._lacking: dict[str, list[pd.DataFrame]] = {}
+        self._remarks: dict[str, None] = {}
+
+    def remark(self, text: str) -> None:
+        """Note a line that is said once, however many parts note it."""
+        self._remarks[text] = None
 
     def add(self, what: str, cells: pd.DataFrame) -> None:
         """Note that cells lack `pictures`, `times`, `histories` or `profiles`, if they ran."""
@@ -66,6 +95,7 @@ class Omissions:
 
     def notices(self) -> Iterator[str]:
         """Yield a line for each kind of omission, and last the command that mends them."""
+        yield from self._remarks
         to_recompute: dict[str, None] = {}
         for what, parts in self._lacking.items():
             cells = pd.concat(parts)
@@ -107,6 +137,11 @@ class Part:
             return self.cells
         is_own = inputs[["dataset", "mask"]].eq(self.cells[["dataset", "mask"]].iloc[0]).all(axis=1)
         return pd.concat([inputs[is_own], self.cells], ignore_index=True)
+
+    def examples(self) -> pd.DataFrame:
+        """Return the cells from which examples are shown: those at the chosen rate, or all."""
+        chosen = cells_at(self.cells, self.options.rate) if self.options.rate else self.cells
+        return self.cells if chosen.empty else chosen
 
     def name_for(self, name: str, score: Score) -> str:
         """Return the name of a file about this score. The first score's have the plain name."""
