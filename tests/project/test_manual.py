@@ -1,6 +1,5 @@
 """Every command and example in the README and the docs, run as printed, on small data."""
 
-import os
 import re
 import shlex
 import shutil
@@ -241,7 +240,7 @@ def broken(image, missing):
 qlr.benchmark(broken, images)
 """
     outputs = []
-    with run_kernel(transport="ipc" if os.name == "posix" else "tcp") as kernel:
+    with run_kernel() as kernel:
         for cell in [*cells, failing]:
             reply = kernel.execute_interactive(cell, timeout=300, output_hook=outputs.append)
             assert reply["content"]["status"] == "ok", reply["content"]
@@ -249,7 +248,7 @@ qlr.benchmark(broken, images)
     assert "in broken: return image @ missing" in str([m["content"].get("text") for m in outputs])
     table = read_results("runs/annealed")
     means = table.groupby("method")["psnr"].mean()
-    assert len(table) == 20 and means["annealed"] > means["tqlna"] - 1
+    assert len(table) == 20 and means["annealed"] > means["tqlna"] - 0.5
     qlr("report", "runs/annealed").ok()
     qlr("figures", "runs/annealed", "--ours", "annealed").ok()
 
