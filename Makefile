@@ -76,6 +76,7 @@ noise: $(VENV)/.developing  ## Measure the removal of noise and outliers
 	$(INSTALL) --group rivals
 	$(BIN)/python -m benchmarks.noise
 	$(BIN)/python -m benchmarks.denoising
+	$(BIN)/python -m benchmarks.group_denoisers
 	$(BIN)/python -m benchmarks.cameras
 
 video: $(VENV)/.developing  ## Measure the removal of logos, and the cost of long videos

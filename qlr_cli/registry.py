@@ -9,6 +9,7 @@ from qlr_cli._arrays import Mask
 from qlr_cli._errors import InputError, unknown
 from qlr_cli.methods.base import Method
 from qlr_cli.patches import NONLOCAL, TEXTURED
+from qlr_cli.patches.group_denoisers import QNMF, QWNNM
 from qlr_cli.problem import PICTURE_BANDS, Problem
 
 
@@ -27,7 +28,9 @@ TENSOR = _load("tensor", "halrtc", "tnn", "t-ctv")
 OPTIONAL = _load("classical", "telea", "fsr-fast")
 _OTHERS = (
     *_load("tensor", "lrc-qt"),
-    *_load("matrix", "rqmc", "qnmf"),
+    *_load("matrix", "rqmc"),
+    QNMF,
+    QWNNM,
     *_load("classical", "biharmonic", "nearest", "median", "nl-means"),
     NONLOCAL,
     TEXTURED,
