@@ -1,7 +1,5 @@
 """Data sets: the named ones, described by manifests, and any folder or file of the user's."""
 
-import hashlib
-import os
 import tomllib
 from collections import Counter
 from collections.abc import Callable
@@ -22,7 +20,8 @@ from qlr_cli.formats.picture import Picture
 from qlr_cli.formats.reading import read_picture
 from qlr_cli.formats.writing import as_rgb
 from qlr_cli.problem.axes import AxesRule
-from qlr_cli.system.files import bundled, prepare_folder, printable
+from qlr_cli.system.downloads import Download
+from qlr_cli.system.files import bundled, printable
 
 
 @dataclass(frozen=True)
@@ -141,36 +140,22 @@ def _resized(samples: Samples, side: int) -> Samples:
     return result.reshape(*size, *samples.shape[2:])
 
 
-@dataclass(frozen=True)
-class Manifest:
+class Manifest(Download):
     """A named data set, as a file in datasets/ describes it."""
 
-    name: str
-    description: str
-    credit: str
-    # Each is a file with its url and sha256, or a function; its preparation; and in a set of pairs
-    # its `damaged` file.
-    images: list[dict[str, Any]]
-    files_of: str = ""  # the data set whose folder it shares
-
     @property
-    def folder(self) -> Path:
-        """Where its files are kept on this machine."""
-        return data_root() / (self.files_of or self.name)
+    def images(self) -> list[dict[str, Any]]:
+        """Each has a file or a function, its preparation, and in a pair a `damaged` file."""
+        return self.entries
 
     def files(self) -> list[dict[str, Any]]:
         """An entry with `file`, `url` and `sha256` for each of its files."""
         entries = (entry for image in self.images for entry in (image, image.get("damaged", {})))
         return list({entry["file"]: entry for entry in entries if "file" in entry}.values())
 
-    def absent(self) -> list[dict[str, Any]]:
-        """The entries of the files that have not been fetched."""
-        return [entry for entry in self.files() if not (self.folder / entry["file"]).is_file()]
-
     def fetch(self, announce: Callable[[str], object]) -> list[Sample]:
-        """Download what is absent, and check every file against its checksum."""
-        if absent := self.absent():
-            self._download(absent, announce)
+        """Its images, once their files are downloaded and checked."""
+        self.ensure(announce)
         return [self._sample(image) for image in self.images]
 
     def _sample(self, image: dict[str, Any]) -> Sample:
@@ -180,65 +165,21 @@ class Manifest:
         if function := image.get("function"):
             path = Path(f"skimage.data.{function}")
             return Sample(self.name, image["name"], path, function=function, **preparation)
-        path = self._checked(image)
+        path = self.folder / image["file"]
         if "damaged" in image:
-            preparation["damaged"] = self._checked(image["damaged"])
+            preparation["damaged"] = self.folder / image["damaged"]["file"]
         return Sample(self.name, image.get("name", path.stem), path, **preparation)
 
-    def _checked(self, entry: dict[str, Any]) -> Path:
-        path = self.folder / str(entry["file"])
-        if hashlib.sha256(path.read_bytes()).hexdigest() != entry["sha256"]:
-            raise InputError(
-                f"{path}: not the file that {self.name} expects (wrong checksum); "
-                f"remove it and run `qlr datasets fetch {self.name}`"
-            )
-        return path
 
-    def _download(self, absent: list[dict[str, Any]], announce: Callable[[str], object]) -> None:
-        import pooch
-
-        names = ", ".join(image["file"] for image in absent[:8])
-        names += f" and {len(absent) - 8} more" if len(absent) > 8 else ""
-        by_hand = (
-            f"put {names} in {self.folder} (`qlr datasets list {self.name}` gives the URLs), "
-            "or set QLR_DATA_DIR"
-        )
-        try:
-            prepare_folder(self.folder)
-        except InputError:
-            raise InputError(f"{self.name}: its folder cannot be written; {by_hand}") from None
-        pooch.get_logger().setLevel("ERROR")
-        for count, image in enumerate(absent, start=1):
-            try:
-                pooch.retrieve(
-                    image["url"], f"sha256:{image['sha256']}", image["file"], self.folder
-                )
-            except (OSError, ValueError) as error:
-                cause = "no connection" if isinstance(error, OSError) else "wrong checksum"
-                if (response := getattr(error, "response", None)) is not None:
-                    cause = f"HTTP {response.status_code}"
-                raise InputError(
-                    f"{self.name}: cannot download {image['file']} ({cause}); {by_hand}"
-                ) from None
-            announce(f"downloaded {self.name}/{image['file']} ({count} of {len(absent)})")
-
-
-def data_root() -> Path:
-    """The folder of the fetched data sets: QLR_DATA_DIR, or else the user's cache."""
-    if chosen := os.environ.get("QLR_DATA_DIR"):
-        return Path(chosen).expanduser()
-    import pooch
-
-    return Path(pooch.os_cache("qlr"))
+def _read_manifest(path: Path) -> Manifest:
+    fields = tomllib.loads(path.read_text("utf-8"))
+    return Manifest(path.stem, entries=fields.pop("images"), **fields)
 
 
 @cache
 def manifests() -> dict[str, Manifest]:
     """The data sets that ship with qlr, by name."""
-    return {
-        path.stem: Manifest(path.stem, **tomllib.loads(path.read_text("utf-8")))
-        for path in sorted(bundled("datasets").glob("*.toml"))
-    }
+    return {path.stem: _read_manifest(path) for path in sorted(bundled("datasets").glob("*.toml"))}
 
 
 def manifest(name: str) -> Manifest:

@@ -1,51 +1,53 @@
 import hashlib
-import threading
-from functools import partial
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import numpy as np
 import pytest
 from helpers import photo, save
+from loopback import serving
 from numpy.testing import assert_array_equal
 
 from qlr_cli.data import datasets
 from qlr_cli.formats.reading import read_picture
-
-
-class Quiet(SimpleHTTPRequestHandler):
-    def log_message(self, *_):
-        pass
+from qlr_cli.learned import weights
+from qlr_cli.system.downloads import Download
 
 
 @pytest.fixture
 def server(qlr, tmp_path, monkeypatch):
-    """A loopback server, and a data set `tiny` whose one file is on it."""
+    """A loopback server, with the one file of a data set `tiny` and of the weights."""
     content = save("served/a.png", photo()).read_bytes()
-    server = ThreadingHTTPServer(("127.0.0.1", 0), partial(Quiet, directory=tmp_path / "served"))
-    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-    image = {
-        "file": "a.png",
-        "url": f"http://127.0.0.1:{server.server_port}/a.png",
-        "sha256": hashlib.sha256(content).hexdigest(),
-    }
-    tiny = datasets.Manifest("tiny", "One picture.", "", [image])
-    monkeypatch.setattr(datasets, "manifests", lambda: {"tiny": tiny})
-    monkeypatch.setenv("QLR_DATA_DIR", "cache")
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    yield server
-    server.shutdown()
-    server.server_close()
+    with serving(tmp_path / "served") as server:
+        image = {
+            "file": "a.png",
+            "url": f"http://127.0.0.1:{server.server_port}/a.png",
+            "sha256": hashlib.sha256(content).hexdigest(),
+        }
+        tiny = datasets.Manifest("tiny", "One picture.", "", [image])
+        monkeypatch.setattr(datasets, "manifests", lambda: {"tiny": tiny})
+        monkeypatch.setattr(weights, "WEIGHTS", Download("ffdnet", "Weights.", "", [image]))
+        monkeypatch.setenv("QLR_DATA_DIR", "cache")
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        yield server
 
 
 def test_a_download_is_checked_and_kept(server, qlr):
     assert "0/1" in qlr("datasets", "list").ok().out
     qlr("datasets", "fetch", "Tiny").ok()
     assert Path("cache/tiny/a.png").read_bytes() == Path("served/a.png").read_bytes()
+    qlr("datasets", "fetch").ok()
     Path("served/a.png").unlink()
     qlr("datasets", "fetch").ok()
     save("cache/tiny/a.png", photo()[::-1])
     qlr("datasets", "fetch").refused("a.png", "checksum")
+
+
+def test_the_weights_are_listed_and_fetched_but_are_no_data_set(server, qlr):
+    assert "ffdnet           0/1 here" in qlr("datasets").ok().out
+    assert "ffdnet: 1 files" in qlr("datasets", "fetch", "FFDNet").ok().out
+    assert Path("cache/ffdnet/a.png").is_file()
+    qlr("datasets", "fetch", "fdnet").refused("ffdnet")
+    qlr("bench", "--dataset", "ffdnet").refused("data set")
 
 
 def test_a_wrong_download_is_not_kept(server, qlr):
