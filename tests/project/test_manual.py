@@ -137,9 +137,13 @@ class Reader:
 
 @pytest.fixture
 def follow(qlr, monkeypatch, tmp_path):
-    """Each named data set is one small picture, under the name that configs ask for."""
+    """Each named data set is one small picture, under the name that the pages ask for."""
     path = save(tmp_path / "small" / "baboon.png", photo(SIDE, SIDE))
-    monkeypatch.setattr(Manifest, "fetch", lambda self, _: [Sample(self.name, "baboon", path)])
+
+    def fetch(manifest, announce):
+        return [Sample(manifest.name, "astronaut" if manifest.name == "demo" else "baboon", path)]
+
+    monkeypatch.setattr(Manifest, "fetch", fetch)
     monkeypatch.syspath_prepend(tmp_path)
     plugins.load.cache_clear()
     with ExitStack() as cleanup:
