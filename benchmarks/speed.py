@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.common import ONE_THREAD, demo_image, measure, publish, record, run_parts, seconds
 from benchmarks.common import SPEED_PAGE as PAGE
 from qlr_cli import complete
-from qlr_cli.bench.workers.warming import warm_up
+from qlr_cli.bench.solving import warm_up
 from qlr_cli.data.sampling import draw_mask
 from qlr_cli.linalg import load_backend
 from qlr_cli.linalg.penalties import log_threshold, qlsvt
