@@ -132,7 +132,13 @@ FORMATS = (
     Format("AVIF", ".avif", rb"....ftyp", partial(bitmaps.decode_with_pillow, "AVIF")),
     Format("other 8-bit bitmaps", ".tga .pcx .qoi .dds", decode=bitmaps.decode_with_imageio),
     *(
-        Format(form.name, suffix, holds=form.holds, depths=form.depths, max_side=16_384)
+        Format(
+            form.name,
+            suffix,
+            holds="frames times alpha" if form.alpha else "frames times",
+            depths=(np.uint8, np.uint16) if form.deep else (np.uint8,),
+            max_side=16_384,
+        )
         for suffix, form in VIDEO_FORMATS.items()
     ),
     Format(

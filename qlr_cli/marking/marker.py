@@ -13,7 +13,6 @@ from qlr_cli.formats.picture import Picture, opaque_level
 from qlr_cli.formats.sequence import FrameSequence, open_frames, zip_frames
 from qlr_cli.marking import masks
 from qlr_cli.marking.damage import Damage, Marks
-from qlr_cli.marking.mask_frames import MaskFrames
 from qlr_cli.marking.paint import PaintSearch, dilated
 from qlr_cli.marking.pixels import each_band, hysteresis, touching_the_border
 from qlr_cli.marking.selection import Box, Selection, area_of
@@ -119,10 +118,9 @@ class _Marking:
         reader, name = self._options.reader, name_of(mask)
         opened = open_frames(mask, self._frames, self._first)
         if opened.is_clip:
-            moving = MaskFrames(reader, opened, self._frames, self._shape)
+            moving = masks.MaskFrames(reader, opened, self._frames, self._shape)
             self._masks, self._mask_description = moving, moving.description
-            if all(marked.all() for marked in moving):
-                raise masks.full_mask_error(name)
+            masks.check_some_observed(moving, name)
             is_blank = not any(marked.any() for marked in moving)
         else:
             reading = reader.interpret(next(iter(opened)), self._first, name)
@@ -148,19 +146,17 @@ class _Marking:
         self._notify(f"warning: {message}")
 
     def _damages(self) -> Iterator[Damage]:
-        selection, depends_on_samples = self._options.selection, self._depends_on_samples()
+        selection, reads_samples = self._options.selection, self._depends_on_samples()
         # A video is not decoded for marks that do not depend on its samples.
-        frames = self._frames if depends_on_samples else repeat(self._first, self._frames.count)
+        frames = self._frames if reads_samples else repeat(self._first, self._frames.count)
         pairs: Iterable[tuple[Picture, Mask]] = zip(frames, self._masks, strict=False)
-        if isinstance(self._masks, MaskFrames) and self._mask:
+        if isinstance(self._masks, masks.MaskFrames) and self._mask:
             pairs = zip_frames(self._frames, self._masks, name_of(self._mask))
         damage, previous_mask, previous_place = None, None, None
         with progress_bar(self._frames.count, desc="marking", unit=" frames", delay=2) as bar:
             for index, (frame, mask) in enumerate(pairs):
                 place = selection.boxes_in(index), selection.includes(index)
-                is_repeat = (
-                    not depends_on_samples and mask is previous_mask and place == previous_place
-                )
+                is_repeat = not reads_samples and mask is previous_mask and place == previous_place
                 if damage is None or not is_repeat:
                     damage = self._damage_in(frame, mask, *place)
                 previous_mask, previous_place = mask, place

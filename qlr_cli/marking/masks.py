@@ -1,6 +1,6 @@
 """Turn mask files, as people save them, into masks in which True marks a missing sample."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from math import prod
 from pathlib import Path
@@ -10,8 +10,9 @@ import numpy as np
 
 from qlr_cli._arrays import Array, Mask, PixelMask, Samples
 from qlr_cli._errors import InputError, naming
-from qlr_cli.formats.picture import Picture, size_text
+from qlr_cli.formats.picture import Picture, opaque_level
 from qlr_cli.formats.reading import read_picture
+from qlr_cli.formats.sequence import FrameSequence, stacked, zip_frames
 from qlr_cli.formats.writing import as_rgb, losses
 from qlr_cli.marking import guessing, readings
 from qlr_cli.marking.copies import CopyDetector
@@ -28,6 +29,8 @@ READINGS = {
 }
 _ALIKE = 0.05  # of what either of two readings marks, the share on which they may differ
 _LEFT_OF_DIM = 0.2  # A guess that leaves less than this share of its dim marks is not taken.
+_SAMPLE_PIXELS = 4_000_000
+_LEAST_SAMPLE_FRAMES = 4
 
 
 class MaskReading(NamedTuple):
@@ -161,6 +164,53 @@ class MaskReader:
         return f"all but {words}" if self.marks == "known" else words
 
 
+class MaskFrames:
+    """Yields the mask of each frame of a clip, as (rows, columns, 1 or the clip's bands).
+
+    How to read the mask is guessed once, from a sample of its frames. If each frame were guessed
+    alone, the codec's noise in a blank one would be taken for marks.
+    """
+
+    def __init__(
+        self, reader: MaskReader, masks: FrameSequence, clip: FrameSequence, shape: tuple[int, ...]
+    ) -> None:
+        """`shape` is (rows, columns, bands) of the clip's frames."""
+        self._masks, self._clip = masks, clip
+        first = next(iter(masks))
+        _check_shape((*first.colour.shape[:2], 1), masks.path, shape, clip.path)
+        masks.check_as_long_as(clip, "mask")
+        most = max(_SAMPLE_PIXELS // (shape[0] * shape[1]), _LEAST_SAMPLE_FRAMES)
+        self._is_short = masks.count <= most
+        extremes, sampled = ([], range(most)) if self._is_short else _sample_frames(masks, most)
+        reading = reader.interpret(
+            stacked(list(masks.at(sampled))), stacked(list(clip.at(sampled))), masks.path
+        )
+        _check_shape(reading.marked.shape[:3], masks.path, shape, clip.path)
+        self.description = reading.description  # how it is read, if that is a guess
+        self._sampled_masks = reading.marked
+        self._reader = replace(reader, reads=reading.reads) if reading.reads else reader
+        self._extremes = list(masks.at(extremes))
+
+    def __iter__(self) -> Iterator[Mask]:
+        if self._is_short:
+            yield from np.moveaxis(self._sampled_masks, 3, 0)
+        elif self._reader.reads == "copy":
+            for frame, mask in zip_frames(self._clip, self._masks, self._masks.path):
+                yield self._reader.interpret(mask, frame, self._masks.path).marked
+        else:
+            yield from self._read_on_common_range()
+
+    def _read_on_common_range(self) -> Iterator[Mask]:
+        """Read each frame stacked with the darkest and the brightest, so all share one range."""
+        previous, marked = None, np.zeros(0, bool)
+        for mask in self._masks:
+            if previous is None or not _is_same(previous, mask):
+                together = stacked([*self._extremes, mask])
+                marked = self._reader.interpret(together, None, self._masks.path).marked[..., -1]
+            previous = mask
+            yield marked
+
+
 def _side_by_side(mask: Picture) -> Picture:
     """Lay a mask out as a still of one band, bands across and frames down, to share one range."""
     _, columns, bands = mask.colour.shape[:3]
@@ -248,31 +298,35 @@ def check_mask_output(mask: Picture, path: Path) -> None:
 
 def check_fits(missing: Mask, mask_name: object, samples: Samples, picture_name: object) -> None:
     """Refuse a mask whose size, bands or frames are not the picture's, or that marks everything."""
-    if missing.shape[:2] != samples.shape[:2]:
-        raise InputError(
-            f"{mask_name}: the mask is {size_text(missing)} but {picture_name} is "
-            f"{size_text(samples)}; make the mask the same size as the picture"
-        )
-    if missing.shape[2] not in (1, samples.shape[2]):
-        raise InputError(
-            f"{mask_name}: the mask has {missing.shape[2]} bands but {picture_name} has "
-            f"{samples.shape[2]}; give a mask of one band, or of as many"
-        )
-    if not fits(missing.shape, samples.shape):
-        raise InputError(
-            f"{mask_name}: the mask has {missing.shape[3]} frames but {picture_name} has "
-            f"{samples.shape[3] if samples.shape[3:] else 1}; give a still mask, or one of as many"
-        )
-    if missing.all():
-        raise full_mask_error(mask_name)
+    _check_shape(missing.shape, mask_name, samples.shape, picture_name)
+    check_some_observed([missing], mask_name)
 
 
-def full_mask_error(mask_name: object) -> InputError:
-    """Return the error for a mask that marks everything."""
-    return InputError(
-        f"{mask_name}: the mask leaves no pixel observed; white marks what is missing, "
-        "unless you pass --mask-marks known"
-    )
+def _check_shape(mask: Shape, mask_name: object, picture: Shape, picture_name: object) -> None:
+    if mask[:2] != picture[:2]:
+        raise InputError(
+            f"{mask_name}: the mask is {mask[1]}x{mask[0]} but {picture_name} is "
+            f"{picture[1]}x{picture[0]}; make the mask the same size as the picture"
+        )
+    if mask[2] not in (1, picture[2]):
+        raise InputError(
+            f"{mask_name}: the mask has {mask[2]} bands but {picture_name} has {picture[2]}; "
+            "give a mask of one band, or of as many"
+        )
+    if not fits(mask, picture):
+        raise InputError(
+            f"{mask_name}: the mask has {mask[3]} frames but {picture_name} has "
+            f"{prod(picture[3:])}; give a still mask, or one of as many"
+        )
+
+
+def check_some_observed(masks: Iterable[Mask], mask_name: object) -> None:
+    """Refuse a mask that marks everything, in each of these frames."""
+    if all(missing.all() for missing in masks):
+        raise InputError(
+            f"{mask_name}: the mask leaves no pixel observed; white marks what is missing, "
+            "unless you pass --mask-marks known"
+        )
 
 
 def looks_inverted(frames: Iterable[tuple[Samples, Mask]]) -> bool:
@@ -285,3 +339,43 @@ def looks_inverted(frames: Iterable[tuple[Samples, Mask]]) -> bool:
             return False
         marked |= two_colours_within(samples, missing)
     return len(observed) == 1 and len(marked) > 1
+
+
+def _sample_frames(masks: FrameSequence, most: int) -> tuple[set[int], set[int]]:
+    """Choose up to `most` frames from which to guess how the mask is read.
+
+    Returns the numbers of the darkest and the brightest frame, and those of the sample. The sample
+    has those two, then any frames that bring a new level, and then evenly spread ones.
+    """
+    lows, highs = [], []
+    with_new_levels: list[int] = []
+    known = np.zeros(256, bool)
+    for index, mask in enumerate(masks):
+        levels = _alpha_or_colour(mask)
+        lows.append(float(np.nanmin(levels)))
+        highs.append(float(np.nanmax(levels)))
+        if levels.dtype == np.uint8 and len(with_new_levels) < most:
+            present = np.bincount(levels[::2, ::2].ravel(), minlength=256) > 0
+            if (present & ~known).any():
+                with_new_levels.append(index)
+            known |= present
+    numbers = range(len(lows))
+    brightest = max(numbers, key=lambda index: (highs[index], -lows[index]))
+    darkest = max(numbers, key=lambda index: (-lows[index], highs[index]))
+    spread = np.linspace(0, len(lows) - 1, most).astype(int).tolist()
+    by_rank = list(dict.fromkeys([brightest, darkest, *with_new_levels, *spread]))
+    return {brightest, darkest}, set(by_rank[:most])
+
+
+def _alpha_or_colour(mask: Picture) -> Array:
+    """Return the array that holds a mask's marks: its alpha if it is a layer, or its colour."""
+    if mask.alpha is not None and mask.alpha.min() < opaque_level(mask.alpha):
+        return mask.alpha
+    return mask.colour
+
+
+def _is_same(first: Picture, second: Picture) -> bool:
+    return all(
+        np.array_equal(getattr(first, name), getattr(second, name))
+        for name in ("colour", "alpha", "stored", "void")
+    )

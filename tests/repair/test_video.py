@@ -288,7 +288,7 @@ def moving_marks(frames=8):
 
 @pytest.mark.parametrize("form", ["lossy video", *system("folder", "array", "colour", "copy")])
 def test_a_stream_equals_the_clip_held_whole_however_it_is_marked(qlr, monkeypatch, form):
-    monkeypatch.setattr("qlr_cli.marking.mask_frames._SAMPLE_PIXELS", 0)
+    monkeypatch.setattr("qlr_cli.marking.masks._SAMPLE_PIXELS", 0)
     marks = moving_marks(11)
     clean = pan(11)
     encoded("t.mkv", clean, FFV1)

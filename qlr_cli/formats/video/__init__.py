@@ -1,8 +1,8 @@
 """Video through PyAV, the extra `video`.
 
 `source` reads a file frame by frame, on the clock of `timeline`, and `planes` edits a frame in its
-own pixel format. `writer` encodes frames, and has `comparison` check the file. This module reads
-and writes a clip that is held whole.
+own pixel format. `writer` encodes frames, and checks the finished file. This module reads and
+writes a clip that is held whole.
 """
 
 from collections.abc import Iterator

@@ -3,8 +3,6 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
 from qlr_cli._errors import InputError
 from qlr_cli.formats.video.description import (
     BT709,
@@ -21,37 +19,24 @@ from qlr_cli.formats.video.pyav import import_av
 
 @dataclass(frozen=True)
 class VideoFormat:
-    """A container that qlr writes. `formats.table` has a row for each."""
+    """A container that qlr writes. `formats.table` makes a row of each."""
 
     name: str
     muxer: str  # FFmpeg's name for it
-    holds: str  # in the words of `table.Format`
     copied_codecs: str  # a pattern for the decoders of the sound and subtitles that players expect
     sound_codec: str  # to which other sound is converted
     subtitle_codec: str
-    depths: tuple[type, ...] = (np.uint8,)  # in which it is given a clip that is held whole
+    alpha: bool = False  # whether it holds alpha
+    deep: bool = False  # whether a clip that is held whole keeps 16 bits in it
 
 
 _IN_MP4 = r"aac|mp3.*|e?ac3|alac|mov_text"
+_IN_WEBM = r"(lib)?(opus|vorbis)|webvtt"
 VIDEO_FORMATS = {
-    ".mkv": VideoFormat(
-        "MKV",
-        "matroska",
-        "alpha frames times",
-        r"(?!mov_text).*",
-        "flac",
-        "srt",
-        (np.uint8, np.uint16),
-    ),
-    ".mp4": VideoFormat(
-        "MP4", "mp4", "frames times", rf"{_IN_MP4}|flac|(lib)?opus|dvdsub", "aac", "mov_text"
-    ),
-    ".mov": VideoFormat(
-        "MOV", "mov", "frames times", rf"{_IN_MP4}|pcm_[suf]\d.*", "aac", "mov_text"
-    ),
-    ".webm": VideoFormat(
-        "WebM", "webm", "alpha frames times", r"(lib)?(opus|vorbis)|webvtt", "libopus", "webvtt"
-    ),
+    ".mkv": VideoFormat("MKV", "matroska", r"(?!mov_text).*", "flac", "srt", alpha=True, deep=True),
+    ".mp4": VideoFormat("MP4", "mp4", rf"{_IN_MP4}|flac|(lib)?opus|dvdsub", "aac", "mov_text"),
+    ".mov": VideoFormat("MOV", "mov", rf"{_IN_MP4}|pcm_[suf]\d.*", "aac", "mov_text"),
+    ".webm": VideoFormat("WebM", "webm", _IN_WEBM, "libopus", "webvtt", alpha=True),
 }
 
 

@@ -175,12 +175,10 @@ def _mend_shared_chroma(planes: list[Array], damaged_share: Array) -> None:
     if not partly.any():
         return
     intact = (damaged_share == 0).astype(np.float32)
-    intact_share = scipy.ndimage.uniform_filter(intact, 3)
-    mended = partly & (intact_share > 0.5 / 9)
+    weight = scipy.ndimage.uniform_filter(intact, 3)
+    mended = partly & (weight > 0.5 / 9)
     for plane in planes:
-        plane[mended] = (
-            scipy.ndimage.uniform_filter(plane * intact, 3)[mended] / intact_share[mended]
-        )
+        plane[mended] = scipy.ndimage.uniform_filter(plane * intact, 3)[mended] / weight[mended]
 
 
 @cache

@@ -183,11 +183,6 @@ def tags_to_copy(tags: dict[str, str]) -> dict[str, str]:
     return {k: v for k, v in tags.items() if v not in ("", "und") and not _STALE_TAG.match(k)}
 
 
-def needs_free_tags(source: Any) -> bool:
-    """Return whether it has tags such as com.apple.quicktime.make, which need a flag in MP4."""
-    return any("." in key for key in source.metadata)
-
-
 def _has_codec_parameters(stream: Any) -> bool:
     """Return whether the stream is described. A broadcast may list sound that it never sends."""
     context = stream.codec_context
