@@ -1,17 +1,19 @@
 """Turn the functions and arrays among a caller's arguments into the words of an experiment."""
 
+import operator
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from itertools import count
+from types import MethodType
 from typing import Any
 
 import numpy as np
 
 from qlr_cli._errors import InputError
 from qlr_cli.api.images import Image
-from qlr_cli.bench.config import Experiment
+from qlr_cli.bench.config import Experiment, in_todays_format
 from qlr_cli.formats.picture import Picture
 from qlr_cli.options import ScaleOptions
 from qlr_cli.problem import as_mask
@@ -37,7 +39,10 @@ def with_objects(start: Experiment, keys: Mapping[str, Any]) -> Experiment:
 
     Each of those gets a word such as `fill()`, under which `objects` holds it.
     """
-    words, given = _Words(), {key: value for key, value in keys.items() if value is not None}
+    words, given = (
+        _Words(),
+        {key: value for key, value in in_todays_format(keys).items() if value is not None},
+    )
     axes = ScaleOptions().updated({"axes": given.get("axes", start.axes)}).axes
     for key in given.keys() & {"methods", "scores"}:
         given[key] = [words.of_function(key, *item) for item in listed(given[key])]
@@ -81,9 +86,9 @@ class _Words:
 
     def known(self, key: str, method: Any) -> str:
         """The word for a key of `params` or `labels`."""
-        words = (
-            word for word, value in self.objects.items() if callable(value) and value == method
-        )
+        # A bound method is a new object each time that it is named.
+        is_same = operator.eq if isinstance(method, MethodType) else operator.is_
+        words = (word for word, value in self.objects.items() if is_same(method, value))
         if word := method if isinstance(method, str) else next(words, None):
             return word
         raise InputError(f"{key} has the key {method!r}, which is not among the methods")

@@ -31,6 +31,7 @@ from qlr_cli.repair.notices import Notices
 from qlr_cli.repair.plan import Repair, Setup
 from qlr_cli.repair.sources import HeldSource
 from qlr_cli.system.machine import blas_threads
+from qlr_cli.system.progress import announcing_compilation, say
 
 
 def complete(
@@ -170,7 +171,8 @@ def solve(
     lines = [given.warning] if given.warning else []
     backend = options.backend
     if choice.method.uses_backend:
-        backend = usable_backend(backend, lines.append)
+        with announcing_compilation(say):
+            backend = usable_backend(backend, lines.append)
     context = Context(backend, _seed(seed), options.jobs or 1, warn=lines.append)
     problem = _problem(given, missing, options, choice, context)
     admit(problem, choice, lines.append)
@@ -208,9 +210,8 @@ def _seed(seed: Any) -> int:
 
 
 def _choice(method: Any, params: Any, preset: str) -> Choice:
-    if not (
-        params is None or (isinstance(params, Mapping) and all(type(k) is str for k in params))
-    ):
+    is_by_name = isinstance(params, Mapping) and all(isinstance(name, str) for name in params)
+    if not (params is None or is_by_name):
         raise InputError(f"params must be a dict of values by name, as {{'r': 5}}, not {params!r}")
     if callable(method):
         chosen = method_of(name_of(method), method)

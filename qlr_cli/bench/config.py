@@ -134,6 +134,16 @@ def _is_hidden_by_folder(name: str, base: Path) -> bool:
     return not (known and known.folder.resolve() == folder.resolve())
 
 
+def in_todays_format(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keys of a config of any release, without its `format`."""
+    keys = dict(values)
+    if (version := keys.pop("format", FORMAT)) != FORMAT:
+        raise InputError(f"its format is {version!r}, and this qlr reads {FORMAT}; upgrade qlr")
+    if type(keys.get("white")) in (int, float) and not keys["white"]:  # written if none was stated
+        del keys["white"]
+    return keys
+
+
 def read_config(name: str) -> Experiment:
     """`name` is a file, or a config that ships with qlr, such as paper/tables."""
     path, shipped = Path(name), bundled("configs")
@@ -144,12 +154,7 @@ def read_config(name: str) -> Experiment:
         values = tomllib.loads(text)
         if not values:
             raise InputError("it sets nothing; write at least one key, such as sr = 0.25")
-        version = values.pop("format", FORMAT)
-        if version != FORMAT:
-            raise InputError(f"its format is {version!r}, and this qlr reads {FORMAT}; upgrade qlr")
-        if values.get("white") == 0:  # as releases up to 0.5.0 wrote that none was stated
-            del values["white"]
-        experiment = Experiment().updated(values, path.parent)
+        experiment = Experiment().updated(in_todays_format(values), path.parent)
         if any(key.strip().lower() == "methods" for key in values):
             return replace(experiment, described=plugins.resolved(experiment.methods))
         return experiment

@@ -85,7 +85,8 @@ def _pickled(value: object) -> bytes:
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
         pickler = _Pickler(file)
         pickler.dump(value)
-    paths = [str(Path(path).absolute()) for path in sys.path]
+    folders = (Path(path).absolute() for path in sys.path)
+    paths = [str(folder) for folder in folders if not is_library_file(str(folder / "any.py"))]
     return pickle.dumps((paths, pickler.lines)) + file.getvalue()
 
 

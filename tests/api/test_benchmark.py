@@ -248,6 +248,5 @@ def test_a_bad_argument_is_an_input_error(bad):
 
 def test_it_takes_every_key_of_a_stored_config(qlr):
     keys = tomllib.loads(Experiment().settled().to_toml())
-    keys |= {"methods": "nearest", "limit": 1, "size": 12}
-    del keys["format"]
+    keys |= {"methods": "nearest", "limit": 1, "size": 12, "white": 0.0}
     assert benchmark(**keys)["status"].tolist() == ["ok"]

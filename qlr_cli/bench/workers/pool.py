@@ -39,9 +39,14 @@ class Overheard:
     printed: str = ""
 
 
+def _settings() -> dict[str, str]:
+    """qlr's environment variables, which a caller in Python may change between two runs."""
+    return {name: value for name, value in os.environ.items() if name.startswith("QLR_")}
+
+
 class _Worker:
     def __init__(self, tenant: str, sees_truth: bool) -> None:
-        self.tenant, self.sees_truth = tenant, sees_truth
+        self.tenant, self.sees_truth, self.settings = tenant, sees_truth, _settings()
         self._output = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 - `close` closes it
         self.process: Any = start_apart(
             [sys.executable, "-P", "-m", "qlr_cli.bench.workers.worker", str(os.getpid())],
@@ -134,6 +139,8 @@ class _Pool:
                 return Failure("interrupted", "the run was stopped")
             if tenant:  # a run that was interrupted on a cluster leaves its workers behind
                 self._close_idle(keep=("", tenant))
+            if any(worker.settings != _settings() for worker in self._idle):
+                self._close_idle(keep=())
             fitting = [w for w in self._idle if (w.tenant, w.sees_truth) == (tenant, sees_truth)]
             worker = fitting[-1] if fitting else _Worker(tenant, sees_truth)
             self._idle = [other for other in self._idle if other is not worker]
