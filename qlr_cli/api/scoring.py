@@ -13,9 +13,8 @@ from qlr_cli.options import ScaleOptions, readers
 from qlr_cli.plugins.scores import find_scores, is_path, load_score, score_of
 from qlr_cli.problem import some_observed
 from qlr_cli.problem.scale import scoring_scale
-from qlr_cli.scores import metrics
 from qlr_cli.scores.pair import Pair
-from qlr_cli.scores.table import BUILT_IN, TIMES
+from qlr_cli.scores.table import TIMES, named_scores
 
 Function = Callable[..., Any]
 _OF_THE_MASK = "psnr_missing", "psnr_observed_kept", "ssim_observed_kept"
@@ -64,14 +63,8 @@ def score(
         lines.append(f"the truth: {scale.notice()}")
     names, functions = _asked_for(scores, samples.shape, has_mask=bool(mask.any()))
     pair = Pair.clipping(samples, estimated, scale)
-    taken = metrics.score(
-        samples, estimated, mask, scale, exact=missing is not None, with_fsim="fsim" in names
-    )
-    values = {}
-    for name in names:
-        take = BUILT_IN[name].take
-        value = take(pair) if take and name not in taken else taken.get(name)
-        values[name] = float("nan") if value is None else value
+    taken = named_scores(names, samples, estimated, mask, scale, exact=missing is not None)
+    values = {name: float("nan") if value is None else value for name, value in taken.items()}
     for name, function in functions.items():
         levels, clipped = pair.levels()
         values[name] = function(clipped, levels)

@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -115,6 +115,8 @@ class Solution:
     history: list[float]  # the method's stopping measure after each iteration
     converged: bool  # False if it stopped at its limit of iterations
     seconds: float  # without the time of `watch`, and of loading compiled code
+    # A method's third value, by name: float32 as it gave them, with the image's order of axes.
+    pictures: dict[str, Array] = field(default_factory=dict)
 
     @property
     def iterations(self) -> int:
@@ -197,7 +199,9 @@ def solve(
     for line in dict.fromkeys(lines):
         warnings.warn(line, stacklevel=2)
     seconds = float(result.seconds or 0.0)
-    return Solution(as_image(result.estimate), list(result.history), result.converged, seconds)
+    pictures = {name: given.in_own_order(picture) for name, picture in result.pictures.items()}
+    estimate, history = as_image(result.estimate), list(result.history)
+    return Solution(estimate, history, result.converged, seconds, pictures)
 
 
 def _options(*values: Any) -> RepairOptions:

@@ -18,6 +18,7 @@ from qlr_cli.bench.notices import notices_on_levels, notices_on_names, notices_o
 from qlr_cli.bench.pairs import PairError
 from qlr_cli.bench.storage.logs import Logs
 from qlr_cli.bench.storage.store import OTHER_COLUMNS
+from qlr_cli.bench.storage.traces import lacks_scores
 from qlr_cli.bench.variants import INPUT, Variant, expand
 from qlr_cli.data.datasets import Sample
 from qlr_cli.engine.filling import Choice
@@ -88,10 +89,15 @@ class Plan:
         if cell.variant.source.kind == "folder":  # scoring costs no more than checking would
             return Need.NEW_RESULT
         lacking = self.lacking_scores(cell, stored)
-        lacks_trace = self.experiment.trace and not stored.get("trace")
-        if lacks_trace or any(not added.source for added in lacking):
+        if self._lacks_trace(cell, stored.get("trace")) or any(
+            not added.source for added in lacking
+        ):
             return Need.SOLVING
         return Need.USERS_SCORES if lacking else Need.NOTHING
+
+    def _lacks_trace(self, cell: Cell, trace: str | None) -> bool:
+        scores = (score for score, _ in self.scores if score.applies(cell.case.subject.shape))
+        return self.experiment.trace and (not trace or lacks_scores(trace, scores))
 
     def lacking_scores(self, cell: Cell, stored: Mapping[str, Any]) -> list[AddedScore]:
         """Return the added scores that apply to a cell, and that its stored result lacks."""

@@ -125,7 +125,7 @@ def compute(plan: Plan, store: Store, site: Site, run: int) -> int:
                     path.unlink(missing_ok=True)
                 estimate = outcome.get("estimate")
                 if estimate is not None and plan.experiment.save:
-                    saved.save(store.folder, cell.row(), task, estimate)
+                    saved.save(store.folder, cell.row(), task, estimate, outcome["pictures"])
                 kept = estimate if plan.has_users_scores else None
                 saved.keep_estimate(store.folder, cell.key, kept)
                 wall = time.monotonic() - started

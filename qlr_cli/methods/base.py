@@ -76,6 +76,8 @@ class Result:
     seconds: float | None = None  # from a method that runs elsewhere, and times itself there
     cpu_seconds: float | None = None
     outliers: Mask | None = None  # the observed samples that the method took for outliers
+    # What else a user's method shows, by name: the image's shape, or that with one band.
+    pictures: dict[str, Samples] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

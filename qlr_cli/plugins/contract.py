@@ -2,17 +2,19 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
+from math import prod
 from typing import Any, Self
 
 import numpy as np
 
 from qlr_cli._arrays import Array, Samples
-from qlr_cli._errors import unknown
+from qlr_cli._errors import one_line, unknown
 from qlr_cli.methods.base import Context, Method, Result
 from qlr_cli.methods.parameters import Parameters
 from qlr_cli.plugins.evidence import Evidence
 from qlr_cli.problem import Problem
 from qlr_cli.problem.data_term import Corruption
+from qlr_cli.system.files import printable
 
 LEVELS: tuple[Corruption, ...] = ("noise", "outliers")
 Call = Callable[[Samples, Array, dict[str, Any], Context], Result]
@@ -98,10 +100,40 @@ def checked(answer: Any, problem: Problem, warn: Callable[[str], object]) -> Sam
 
 
 def _checked_history(history: Any) -> list[float]:
+    if isinstance(history, Mapping):
+        raise ValueError("named pictures come third; return estimate, None, pictures")
     values = np.asarray([] if history is None else history).squeeze()
     if values.size and (values.ndim > 1 or values.dtype.kind not in "fiu"):
         raise ValueError("its second result must be a history, with one number for each step")
     return values.astype(float).ravel().tolist()
+
+
+def _checked_pictures(
+    pictures: Mapping[Any, Any], shape: tuple[int, ...], warn: Callable[[str], object]
+) -> dict[str, Samples]:
+    """Return a method's named pictures as float32, each of this shape or of that with one band.
+
+    Any other is left out with a warning, as it must not cost the result.
+    """
+    kept = {}
+    for key, picture in pictures.items():
+        name = printable(str(key))
+        try:
+            kept[name] = _as_picture(picture, shape)
+        except (ValueError, TypeError, RuntimeError) as error:
+            warn(f"its picture `{name}` is left out, as it is {one_line(error)}")
+    return kept
+
+
+def _as_picture(picture: Any, shape: tuple[int, ...]) -> Samples:
+    values = np.asarray(picture)
+    has_all_bands = values.size == prod(shape)
+    wanted = shape if has_all_bands else (*shape[:2], 1, *shape[3:])
+    with np.errstate(over="ignore"):
+        values = in_shape(values * 1.0 if values.dtype == bool else values, wanted).astype("f4")
+    if not np.isfinite(values).all():
+        raise ValueError("not finite")
+    return values
 
 
 def as_method(
@@ -144,7 +176,9 @@ def as_method(
         values = _with_levels(keywords.values, problem, asks_for, context.warn)
         answer = call(*arguments(problem), values, context)
         estimate = checked(answer.estimate, problem, context.warn)
-        return replace(answer, estimate=estimate, history=_checked_history(answer.history))
+        pictures = _checked_pictures(answer.pictures, estimate.shape, context.warn)
+        history = _checked_history(answer.history)
+        return replace(answer, estimate=estimate, history=history, pictures=pictures)
 
     return Method(
         name,

@@ -4,6 +4,7 @@ Requests and replies are .mat files in a private folder, so nothing of the user'
 nothing that their function prints or reads can disturb the exchange.
 """
 
+import io
 import os
 import re
 import shutil
@@ -66,7 +67,7 @@ def _as_data(value: Any) -> Any:
 
 
 def _as_text(data: Array) -> str:
-    return data.astype(np.uint8).tobytes().decode(errors="replace")
+    return data.astype(np.uint8).tobytes().decode(errors="replace").removesuffix(" ")
 
 
 def _stop(guard: "subprocess.Popen[bytes]") -> None:
@@ -106,7 +107,8 @@ class Interpreter:
         from scipy.io import savemat
 
         self._exchange = Path(tempfile.mkdtemp(prefix=f"qlr-{os.getpid()}-"))
-        shutil.copy(Path(__file__).with_name("qlr_serve.m"), self._exchange)
+        for name in ("qlr_serve.m", "qlr_call.m"):
+            shutil.copy(Path(__file__).with_name(name), self._exchange)
         setup = {"name": self._function.stem, "home": _as_data(str(self._function.parent))}
         savemat(self._exchange / "setup.mat", setup)
         serve = "addpath(getenv('QLR_EXCHANGE')); qlr_serve"  # a start-up file may change folder
@@ -127,55 +129,61 @@ class Interpreter:
         self._reply()
 
     def call(
-        self,
-        image: Samples,
-        missing: Array,
-        params: dict[str, Any] | None,
-        context: Context,
-        is_watched: bool,
+        self, image: Samples, missing: Array, params: dict[str, Any] | None, context: Context
     ) -> Result:
         """Run the function on the arrays of `contract.arguments`, and return its answer unchecked.
 
-        `params` becomes its third argument, a struct, unless it is None. It has the field `watch`
-        if the call `is_watched`.
+        `params` becomes its third argument, a struct with the field `watch`, unless it is None.
         """
-        from scipy.io import savemat
-
         self.start()
         seed = float(context.seed % 2**32)
         request: dict[str, Any] = {"image": image, "missing": missing, "seed": seed}
         if params is not None:
             request["params"] = {name: _as_data(value) for name, value in params.items()}
         watcher = context.watch if isinstance(context.watch, Watcher) else None
-        if is_watched:  # 0 keeps no step
-            request["steps_per_doubling"] = float(STEPS_PER_DOUBLING if watcher else 0)
-        savemat(self._exchange / "draft.mat", request, long_field_names=True)
-        (self._exchange / "draft.mat").replace(self._exchange / "request.mat")
+        request["steps_per_doubling"] = float(STEPS_PER_DOUBLING if watcher else 0)  # 0 keeps none
+        self._send("request.mat", request)
         while "iterate" in (reply := self._reply()):
             assert watcher
             watcher.take(int(reply["step"].item()), reply["seconds"].item(), reply["iterate"])
-            (self._exchange / "taken").touch()
+            self._send("taken", {})
         if "fault" in reply:
             raise MatlabError(_as_text(reply["fault"]) + self._advice())
         for twin in _as_text(reply["twins"]).strip().splitlines():
             context.warn(twin)
         wall, cpu = reply["seconds"].ravel().tolist()
-        return Result(reply["estimate"], reply["history"], seconds=wall, cpu_seconds=cpu)
+        numbers = range(1, 1 + sum(name.startswith("picture") for name in reply))
+        pictures = {_as_text(reply[f"name{n}"]): reply[f"picture{n}"] for n in numbers}
+        return Result(
+            reply["estimate"], reply["history"], seconds=wall, cpu_seconds=cpu, pictures=pictures
+        )
 
     def _advice(self) -> str:
         """What to add to an error. Later versions of QTFM fail on Octave, and do not say why."""
         has_qtfm = self._is_octave and any(self._function.parent.rglob("@quaternion"))
         return _QTFM_ADVICE if has_qtfm else ""
 
+    def _send(self, name: str, values: dict[str, Any]) -> None:
+        """Write a file, which gets its name once it is closed and may be deleted."""
+        from scipy.io import savemat
+
+        savemat(self._exchange / "draft.mat", values, long_field_names=True)
+        (self._exchange / "draft.mat").replace(self._exchange / name)
+
     def _reply(self) -> dict[str, Any]:
+        """Wait for the next reply, and take it out of the folder."""
         from scipy.io import loadmat
 
         assert self._process
-        while not (self._exchange / "done").exists():
+        path = self._exchange / "reply.mat"
+        while True:
+            # Windows denies access while the file is being renamed, or scanned for viruses.
+            with suppress(FileNotFoundError, PermissionError):
+                data = path.read_bytes()
+                path.unlink()
+                return dict(loadmat(io.BytesIO(data)))
             if (code := self._process.poll()) is not None:
                 raise InterpreterDied(
                     f"{self.program.name} exited with code {code}{self._advice()}"
                 )
             time.sleep(_POLL)
-        (self._exchange / "done").unlink()
-        return dict(loadmat(self._exchange / "reply.mat"))

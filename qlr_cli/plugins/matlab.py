@@ -39,15 +39,10 @@ def load(path: Path) -> Loaded:
     if len(names) < 2 and "varargin" not in names:
         raise InputError(f"{path}: it must start with `function X = {path.stem}(image, missing)`")
     takes_params = len(names) > 2 or "varargin" in names
-    # Code that calls it unchecked gets an idle one when the run is not traced.
-    needs_watch = bool(re.search(r"\.watch\s*\(", code) and not re.search("['\"]watch['\"]", code))
     interpreter = Interpreter(find_program(path), path)
 
     def call(image: Samples, missing: Array, values: dict[str, Any], context: Context) -> Result:
-        is_watched = bool(context.watch) or needs_watch
-        return interpreter.call(
-            image, missing, values if takes_params else None, context, is_watched
-        )
+        return interpreter.call(image, missing, values if takes_params else None, context)
 
     def accepts(name: str) -> bool:
         return takes_params and bool(_NAME.fullmatch(name))

@@ -2,7 +2,7 @@
 
 import inspect
 import sys
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout
 from copy import deepcopy
 from importlib import invalidate_caches
@@ -140,6 +140,22 @@ def _is_required(key: inspect.Parameter, names: Collection[str]) -> bool:
     return is_named and key.name in names and key.default is key.empty
 
 
+def _as_result(answer: Any) -> Result:
+    """Unpack an estimate, which may come in a tuple with a history and with named pictures."""
+    if not isinstance(answer, tuple):
+        return Result(answer)
+    if len(answer) == 2:
+        return Result(*answer)
+    if len(answer) == 3 and isinstance(answer[2], Mapping | None):
+        return Result(answer[0], answer[1], pictures=dict(answer[2] or {}))
+    if all(isinstance(row, tuple | list) for row in answer):  # an image as nested tuples
+        return Result(answer)  # type: ignore[arg-type]
+    raise ValueError(
+        f"returned {len(answer)} values; return the estimate, then if you like a history or "
+        "None, and then a dict of pictures by name"
+    )
+
+
 def method_of(
     name: str,
     function: Callable[..., Any],
@@ -169,6 +185,6 @@ def method_of(
             watching = {"watch": lambda estimate: watch(lambda: estimate)}
         with entered():
             answer = function(image, missing, **watching | deepcopy(values))
-        return Result(*answer) if isinstance(answer, tuple) and len(answer) == 2 else Result(answer)
+        return _as_result(answer)
 
     return as_method(name, call, defaults, defaults.__contains__, asks_for)

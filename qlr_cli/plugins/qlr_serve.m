@@ -45,30 +45,14 @@ function remove(name)
 end
 
 function reply = answer(name, request, is_octave)
-  if is_octave
-    for generator = {@rand, @randn, @rande, @randg, @randp}
-      generator{1}('state', request.seed);
-    end
-  else
-    rng(request.seed, 'twister');
-    pause('off');
-  end
   inputs = {request.image, logical(request.missing)};
   if isfield(request, 'params')
-    inputs{3} = struct();
-    for field = fieldnames(request.params)'
-      value = request.params.(field{1});
-      if isa(value, 'uint8')
-        value = as_text(value);
-      end
-      inputs{3}.(field{1}) = value;
-    end
-    if isfield(request, 'steps_per_doubling') && ~isfield(inputs{3}, 'watch')
-      inputs{3}.watch = @(X) stopwatch('step', X, request.steps_per_doubling);
-    end
+    inputs{3} = parameters(request);
   end
   try
-    [estimate, history, seconds] = timed(name, inputs, abs(nargout(name)) > 1);
+    outputs = qlr_call(name, inputs, @() begin(request.seed, is_octave));
+    seconds = stopwatch('stop');
+    [estimate, history, pictures] = outputs{:};
     if ~isnumeric(estimate)
       error('returned a %s, not a numeric array', class(estimate));
     end
@@ -76,26 +60,58 @@ function reply = answer(name, request, is_octave)
       history = [];  % a second output may be anything, such as a count
     end
     reply = struct('estimate', full(estimate), 'history', full(history), 'seconds', seconds);
-    reply.twins = unicode2native([twins(is_octave), ' '], 'UTF-8');
+    reply = with_pictures(reply, pictures);
+    reply.twins = as_bytes(twins(is_octave));
   catch fault
-    reply = struct('fault', unicode2native(described(fault), 'UTF-8'));
+    reply = struct('fault', as_bytes(described(fault)));
+    reply.files = as_bytes(strjoin({fault.stack.file}, char(10)));
   end
 end
 
-function [estimate, history, seconds] = timed(name, inputs, has_second)
-  history = [];
-  stopwatch('start');
-  if ~has_second
-    estimate = feval(name, inputs{:});
+function params = parameters(request)
+% The function's third argument: what the user has set, and `watch`.
+  params = struct();
+  for field = fieldnames(request.params)'
+    value = request.params.(field{1});
+    if isa(value, 'uint8')
+      value = as_text(value);
+    end
+    params.(field{1}) = value;
+  end
+  if ~isfield(params, 'watch')
+    params.watch = @(X) stopwatch('step', X, request.steps_per_doubling);
+  end
+end
+
+function begin(seed, is_octave)
+% Seed the random generators, and start the clock.
+  if is_octave
+    for generator = {@rand, @randn, @rande, @randg, @randp}
+      generator{1}('state', seed);
+    end
   else
-    try
-      [estimate, history] = feval(name, inputs{:});
-    catch  % it may declare a second output and leave it unset; any other fault comes again
-      stopwatch('start');
-      estimate = feval(name, inputs{:});
+    rng(seed, 'twister');
+    pause('off');
+  end
+  stopwatch('start');
+end
+
+function reply = with_pictures(reply, pictures)
+% Add the fields of a third output that have the estimate's rows and columns. That output may be
+% anything else too, such as a count or a struct of factors.
+  if ~(isstruct(pictures) && isscalar(pictures))
+    return
+  end
+  count = 0;
+  for name = fieldnames(pictures)'
+    X = pictures.(name{1});
+    is_array = (isnumeric(X) || islogical(X)) && ~isobject(X) && isreal(X);
+    if is_array && size(X, 1) == size(reply.estimate, 1) && size(X, 2) == size(reply.estimate, 2)
+      count = count + 1;
+      reply.(sprintf('name%d', count)) = as_bytes(name{1});
+      reply.(sprintf('picture%d', count)) = double(full(X));
     end
   end
-  seconds = stopwatch('stop');
 end
 
 function varargout = stopwatch(action, X, steps_per_doubling)
@@ -221,7 +237,7 @@ function text = described(fault)
   for k = 1:numel(fault.stack)
     frame = fault.stack(k);
     [~, name, suffix] = fileparts(frame.file);
-    if strncmp(frame.file, home, numel(home)) && ~strcmp(name, 'qlr_serve')
+    if strncmp(frame.file, home, numel(home)) && ~any(strcmp(name, {'qlr_serve', 'qlr_call'}))
       text = sprintf('%s (%s%s, line %d)', text, name, suffix, frame.line);
       return
     end
@@ -235,10 +251,19 @@ function text = as_text(bytes)
   end
 end
 
+function bytes = as_bytes(text)
+% With a space at the end, as an empty text cannot be converted.
+  bytes = unicode2native([text, ' '], 'UTF-8');
+end
+
 function send(exchange, reply)
-  if exist('OCTAVE_VERSION', 'builtin')  % what was printed belongs to this cell's log
-    fflush(stdout);
+% The reply gets its name once it is closed, as Windows cannot delete a file that is open.
+  [draft, final] = deal(fullfile(exchange, 'reply_draft.mat'), fullfile(exchange, 'reply.mat'));
+  save(draft, '-struct', 'reply', '-v6');
+  if exist('OCTAVE_VERSION', 'builtin')
+    fflush(stdout);  % what was printed belongs to this cell's log
+    builtin('rename', draft, final);
+  else
+    movefile(draft, final);
   end
-  save(fullfile(exchange, 'reply.mat'), '-struct', 'reply', '-v6');
-  fclose(fopen(fullfile(exchange, 'done'), 'w'));
 end

@@ -39,9 +39,9 @@ class Iterate(NamedTuple):
     part: BandOrFrame = BandOrFrame()
 
 
-def is_kept(step: int) -> bool:
+def is_kept(step: int, per_doubling: int = STEPS_PER_DOUBLING) -> bool:
     """Whether a trace has this step, even if it is not the last. qlr_serve.m has the same rule."""
-    stride = 1 << max(0, (step // STEPS_PER_DOUBLING).bit_length() - 1)
+    stride = 1 << max(0, (step // per_doubling).bit_length() - 1)
     return step % stride == 0
 
 

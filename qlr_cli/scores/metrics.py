@@ -209,6 +209,16 @@ def ssim_of_luma(pair: Pair) -> float:
     return _mean_of([ssims["ssim_channels"] for ssims in each]) or 0.0
 
 
+def mean_squared_error(pair: Pair) -> float:
+    """Return the mean squared error over all samples, with white at 1."""
+    return float(np.mean(np.subtract(*pair.levels()) ** 2))
+
+
+def root_mean_squared_error(pair: Pair) -> float:
+    """Return the root of the mean squared error, with white at 1."""
+    return math.sqrt(mean_squared_error(pair))
+
+
 def relative_error(pair: Pair) -> float:
     """The Frobenius norm of the error over that of the truth, counted from zero and not black."""
     truth, estimate = pair.levels()

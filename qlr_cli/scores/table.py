@@ -1,10 +1,10 @@
 """The one table of scores: how each is named, printed, explained and taken."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from qlr_cli._arrays import Samples
+from qlr_cli._arrays import Mask, Samples
 from qlr_cli.problem.scale import Scale
 from qlr_cli.scores import metrics
 from qlr_cli.scores.pair import Pair
@@ -177,6 +177,26 @@ _ENTRIES = (
         take=metrics.relative_error,
     ),
     Score(
+        "mse",
+        "MSE",
+        "MSE is the mean squared error over all samples, on a scale from 0 to 1.",
+        notation="e",
+        lower_is_better=True,
+        shown_for="none",
+        file="mse",
+        take=metrics.mean_squared_error,
+    ),
+    Score(
+        "rmse",
+        "RMSE",
+        "RMSE is the root of the mean squared error over all samples, on a scale from 0 to 1.",
+        notation="e",
+        lower_is_better=True,
+        shown_for="none",
+        file="rmse",
+        take=metrics.root_mean_squared_error,
+    ),
+    Score(
         "psnr_observed_kept",
         "Kept PSNR",
         "Kept PSNR is taken with the observed samples put back.",
@@ -232,6 +252,30 @@ def built_in_scores(
     for name, score in BUILT_IN.items():
         if score.take and name not in usual and score.applies(truth.shape):
             scores[name] = score.take(pair)
+    return scores
+
+
+def named_scores(
+    names: Collection[str],
+    truth: Samples,
+    estimate: Samples,
+    missing: Mask,
+    scale: Scale,
+    exact: bool,
+) -> metrics.Scores:
+    """Return only these built-in scores, as a benchmark takes them; None where one has no value.
+
+    Both arrays are in the units of `scale`. `exact` is as for `metrics.Scorer`.
+    """
+    pair, usual = Pair.clipping(truth, estimate, scale), {}
+    if any(name in USUAL for name in names):
+        usual = metrics.score(
+            truth, estimate, missing, scale, exact=exact, with_fsim="fsim" in names
+        )
+    scores = {}
+    for name in names:
+        take = BUILT_IN[name].take
+        scores[name] = take(pair) if take and name not in usual else usual.get(name)
     return scores
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from helpers import ROOT, computed, photo, psnrs, rows_of, write
 from skimage.color import rgb2ycbcr
-from skimage.metrics import peak_signal_noise_ratio, structural_similarity
+from skimage.metrics import mean_squared_error, peak_signal_noise_ratio, structural_similarity
 
 from qlr_cli.bench.storage.store import open_store
 from qlr_cli.problem.scale import Scale
@@ -48,6 +48,8 @@ def test_the_further_scores_agree_with_scikit_image_and_their_definitions():
         np.mean([peak_signal_noise_ratio(*band, data_range=1) for band in bands])
     )
     assert found["rse"] == pytest.approx(np.linalg.norm(estimate - truth) / np.linalg.norm(truth))
+    error = mean_squared_error(truth, estimate)
+    assert [found["mse"], found["rmse"]] == pytest.approx([error, error**0.5])
 
 
 def test_the_relative_error_of_signed_data_counts_from_zero():

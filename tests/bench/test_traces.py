@@ -6,8 +6,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import computed, decibels, needs_octave, photo, psnrs, rows_of, run, scattered, write
+from helpers import (
+    ROOT,
+    computed,
+    decibels,
+    needs_octave,
+    photo,
+    psnrs,
+    rows_of,
+    run,
+    scattered,
+    write,
+)
 
+from qlr_cli.bench.storage.store import open_store
+from qlr_cli.bench.storage.traces import read_trace
 from qlr_cli.bench.workers.trace import Trace
 from qlr_cli.methods.base import Context
 from qlr_cli.plugins.watching import Watcher, is_kept
@@ -15,6 +28,8 @@ from qlr_cli.problem.scale import Scale
 from qlr_cli.registry import SETS
 from qlr_cli.report.figures.plots import traces
 from qlr_cli.report.frame import read_run
+from qlr_cli.report.tables import export
+from qlr_cli.scores.table import Score
 
 IN_PYTHON = """
 import time
@@ -174,3 +189,52 @@ def test_an_error_in_octave_shows_its_last_lines_and_names_the_qtfm_that_works(b
     Path("own/qtfm/@quaternion").mkdir(parents=True)
     status = bench("--images", "a", methods="own/mine.m").err
     assert all(word in status for word in ("class not found", "1.9", "QLR_MATLAB"))
+
+
+def test_a_trace_takes_the_scores_of_its_run(bench):
+    write("mine.py", IN_PYTHON)
+    write("own.py", "def mse(estimate, truth): return float(open('gain').read()) * estimate.max()")
+    write("gain", "1")
+    options = "--images", "a", "--trace", "--scores"
+    bench(*options, "psnr").ok()
+    assert computed(bench(*options, "rmse,seconds").ok()) == 0  # it follows from the PSNR
+    for gain in 1, 2:  # which no key covers
+        write("gain", str(gain))
+        assert computed(bench(*options, "rmse,ssim,psnr_y,own.py:mse").ok()) == 1
+        with open_store(Path("out")) as store:
+            [[text]] = store.query("SELECT trace FROM results")
+            steps = read_trace(text, store.scores().values())
+        for name in "rmse", "ssim", "psnr_y", "mse":
+            assert steps[name][-1] == pytest.approx(float(rows_of()[0][name]), rel=1e-5)
+    assert len(set(steps["ssim"])) == 3 and "fsim" not in steps
+    assert computed(bench(*options, "ssim,own.py:mse").ok()) == 0
+
+
+def test_bands_that_are_solved_in_turn_are_joined_for_the_added_scores():
+    image, missing = photo(12, 14) / 255, scattered((12, 14))
+    found = Trace(image, Scale(1), Scale(1), lambda whole: {"sum": whole.sum()})
+    watcher = Watcher(image.shape, found.add, pytest.fail)
+    result = run("wnnm", image, missing, context=Context("reference", watch=watcher))
+    watcher.flush()
+    sums = read_trace(found.as_json(result), [Score("sum", "Sum")])["sum"]
+    found.clear()
+    stopped = run("wnnm", image, missing, "reference", max_iter=32)
+    assert [sums[31], sums[-1]] == pytest.approx([stopped.estimate.sum(), result.estimate.sum()])
+    assert sums[32] is None
+
+
+def test_a_trace_on_another_scale_than_the_result_gets_a_warning(bench):
+    write("mine.py", IN_PYTHON.replace("watch(image)", "watch(255 * image)"))
+    assert "last traced step" in bench("--trace", "--images", "a").ok().err
+    write("mine.py", IN_PYTHON)
+    assert "last traced step" not in bench("--trace", "--images", "a").ok().err
+
+
+def test_the_traces_of_an_earlier_release_are_exported_as_they_were(tmp_path):
+    stored = ROOT / "tests/stored/format-5"
+    with open_store(stored) as store:
+        export(store, tmp_path)
+    for old, new in zip(
+        rows_of(stored / "trace.csv"), rows_of(tmp_path / "trace.csv"), strict=True
+    ):
+        assert old.items() <= new.items()

@@ -2,6 +2,8 @@
 
 import re
 import shutil
+import zipfile
+import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from qlr_cli._arrays import Samples
+from qlr_cli._errors import InputError
 from qlr_cli.bench.workers.task import Task
 from qlr_cli.formats.picture import Picture, quantised
 from qlr_cli.formats.writing import write_picture
@@ -17,6 +20,7 @@ from qlr_cli.system.files import prepare_folder, replacing
 
 KINDS = ("original", "mask", "recovered")
 KEY_LENGTH = 12
+_NAMED_SUFFIX = ".npz"
 
 
 def kinds_of(row: Mapping[str, Any]) -> tuple[str, ...]:
@@ -44,11 +48,33 @@ def saved_path(kind: str, row: Mapping[str, Any]) -> Path:
     return Path("images", f"{_readable(row)}_{kind}_{row['problem'][:KEY_LENGTH]}{suffix}")
 
 
-def save(folder: Path, row: Mapping[str, Any], task: Task, estimate: Samples) -> None:
-    """Write the pictures of a cell, whose `estimate` has white at 1.
+def named_pictures_path(row: Mapping[str, Any]) -> Path:
+    """Return where a cell has the pictures that its method named, relative to the run folder."""
+    return Path("images", cell_name(row) + _NAMED_SUFFIX)
 
-    They span the whole range of 8 or 16 bits, or are floats in the data's units if that would clip
-    the truth.
+
+def named_pictures(folder: Path, row: Mapping[str, Any]) -> dict[str, Samples]:
+    """Return the pictures that a cell's method named, as float32; none unless they were saved.
+
+    Each has the image's shape, or that with one band. Their names are the user's text.
+    """
+    path = folder / named_pictures_path(row)
+    if not path.is_file():
+        return {}
+    try:
+        with path.open("rb") as file, np.load(file) as arrays:
+            return {str(name): arrays[f"arr_{n}"] for n, name in enumerate(arrays["names"])}
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
+        raise InputError(f"{path}: it is damaged; remove it, or pass --recompute") from None
+
+
+def save(
+    folder: Path, row: Mapping[str, Any], task: Task, estimate: Samples, named: dict[str, Samples]
+) -> None:
+    """Write the pictures of a cell, whose `estimate` has white at 1, and those that it `named`.
+
+    The former span the whole range of 8 or 16 bits, or are floats in the data's units if that would
+    clip the truth. The latter are kept as the method gave them.
     """
     problem, scale = task.request.problem, task.scale
 
@@ -62,6 +88,9 @@ def save(folder: Path, row: Mapping[str, Any], task: Task, estimate: Samples) ->
         levels = estimate if kind == "recovered" else scale.to_unit(given)
         return Picture(quantised(levels, np.uint8 if task.truth.dtype == np.uint8 else np.uint16))
 
+    if named:  # first, as a cell counts as saved once its recovered picture is there
+        with replacing(folder / named_pictures_path(row), binary=True) as out:
+            np.savez_compressed(out, *named.values(), names=np.array(list(named)))
     for kind in kinds_of(row):
         path = folder / saved_path(kind, row)
         if kind == "recovered" or not path.exists():
@@ -117,10 +146,16 @@ def copy_pictures(source: Path, folder: Path, rows: list[dict[str, Any]], wanted
             path.unlink(missing_ok=True)
         if wanted and (found := offered.get(row["key"][:KEY_LENGTH])):
             prepare_folder(folder / "images")
-            for kind in kinds_of(row):
-                path = found[0] if kind == "recovered" else source / saved_path(kind, row)
+            shared = [saved_path(kind, row) for kind in kinds_of(row) if kind != "recovered"]
+            copies = {path: source / path for path in shared}
+            for path in found:
+                is_named = path.suffix == _NAMED_SUFFIX
+                copies[named_pictures_path(row) if is_named else saved_path("recovered", row)] = (
+                    path
+                )
+            for target, path in copies.items():
                 if path.is_file():
-                    shutil.copyfile(path, folder / saved_path(kind, row))
+                    shutil.copyfile(path, folder / target)
 
 
 def _readable(row: Mapping[str, Any]) -> str:

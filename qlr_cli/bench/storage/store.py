@@ -15,6 +15,7 @@ from typing import Any
 
 from qlr_cli._errors import InputError
 from qlr_cli.bench.cells import Cell
+from qlr_cli.bench.storage.traces import without_score
 from qlr_cli.scores.metrics import CUBE_BANDS
 from qlr_cli.scores.table import TIMES, USUAL, Score
 
@@ -193,8 +194,10 @@ class Store:
         return {**row, "scores": dict(scores.fetchall())}
 
     def forget_score(self, score: Score) -> None:
-        """Delete every value of a score."""
+        """Delete every value of a score, also in the traces."""
+        self._db.create_function("without_score", 1, lambda trace: without_score(trace, score))
         with self._db:
+            self.query("UPDATE cells SET trace = without_score(trace) WHERE trace NOT NULL")
             self.query("DELETE FROM scores WHERE name = ?", score.stored_as)
 
     def forget(self, keys: Iterable[str]) -> None:

@@ -4,6 +4,7 @@ loky and concurrent.futures end a whole pool when one worker dies, and have no t
 """
 
 import atexit
+import locale
 import math
 import os
 import pickle
@@ -42,6 +43,14 @@ class Overheard:
 def _settings() -> dict[str, str]:
     """qlr's environment variables, which a caller in Python may change between two runs."""
     return {name: value for name, value in os.environ.items() if name.startswith("QLR_")}
+
+
+def _decoded(line: bytes) -> str:
+    """Decode a printed line. Python writes UTF-8, but MATLAB or a library the local code page."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode(locale.getencoding(), "replace")
 
 
 class _Worker:
@@ -97,7 +106,7 @@ class _Worker:
     def _take_output(self) -> str:
         """What it has printed since the last call. It shares this file's position."""
         self._output.seek(max(0, self._output.seek(0, os.SEEK_END) - _LONGEST_LOG))
-        text = self._output.read().decode(errors="replace")
+        text = "".join(map(_decoded, self._output.read().splitlines(keepends=True)))
         self._output.seek(0)
         self._output.truncate()
         return text

@@ -6,6 +6,7 @@ never run a method.
 """
 
 import ctypes
+import io
 import os
 import pickle
 import sys
@@ -164,6 +165,8 @@ def serve(parent_pid: int) -> None:
     # What a user's method reads or prints must not touch the two pipes.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    if isinstance(sys.stderr, io.TextIOWrapper):  # Windows would take the local code page
+        sys.stderr.reconfigure(encoding="utf-8", errors="backslashreplace")
     sys.stdout = sys.stderr  # which writes each line at once, so that a crash loses none
     try:
         while True:
