@@ -76,30 +76,39 @@ def row_name(row: Row) -> str:
 
 
 def _tables(store: Store) -> dict[str, tuple[Score, ...]]:
-    """Return the scores of each table that the latest run may have, by the stem of its files."""
+    """Return the scores of each table that the latest run has, by the stem of its files."""
     scores = store.scores()
-    tables = {score.file: (score,) for score in [*scores.values(), MSSIM] if score.file}
+    tables: dict[str, tuple[Score, ...]] = {}
+    for score in [*scores.values(), MSSIM]:
+        name = "psnr_bands" if score is MSSIM else score.name
+        if score.file and (name in _ALWAYS_WRITTEN or store.count(f"{quoted(name)} NOT NULL")):
+            tables[score.file] = (score,)
     return {**tables, "psnr_ssim": (scores["psnr"], scores["ssim"])}
 
 
+def _has_traces(store: Store) -> bool:
+    return bool(store.count("trace NOT NULL"))
+
+
 def remove_exports(store: Store) -> None:
-    """Delete what `export` wrote for the latest run in the store's folder."""
-    tables = (f"{stem}.{kind}" for stem in _tables(store) for kind in ("csv", "tex"))
-    for name in ("results.csv", "trace.csv", *tables):
+    """Delete what `export` wrote for the latest run in the store's folder, and no other file."""
+    if not store.count():
+        return
+    names = ["results.csv", "trace.csv"] if _has_traces(store) else ["results.csv"]
+    names += [f"{stem}.{kind}" for stem in _tables(store) for kind in ("csv", "tex")]
+    for name in names:
         (store.folder / name).unlink(missing_ok=True)
 
 
 def export(store: Store, folder: Path, with_files: bool = False) -> None:
     """Write results.csv and every table that has scores. `with_files` lists saved pictures."""
     write_csv(folder / "results.csv", result_rows(store, with_files))
-    if store.count("trace NOT NULL"):
+    if _has_traces(store):
         write_csv(folder / "trace.csv", _traces(store))
     for stem, scores in _tables(store).items():
-        name = "psnr_bands" if scores == (MSSIM,) else scores[0].name
-        if name in _ALWAYS_WRITTEN or store.count(f"{quoted(name)} NOT NULL"):
-            write_csv(folder / f"{stem}.csv", _csv_table(store, scores))
-            with replacing(folder / f"{stem}.tex") as out:
-                out.writelines(line + "\n" for line in _latex_table(store, scores))
+        write_csv(folder / f"{stem}.csv", _csv_table(store, scores))
+        with replacing(folder / f"{stem}.tex") as out:
+            out.writelines(line + "\n" for line in _latex_table(store, scores))
 
 
 def write_csv(path: Path, rows: Iterable[Iterable[Any]]) -> None:
