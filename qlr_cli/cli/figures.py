@@ -1,6 +1,5 @@
 """`qlr figures`"""
 
-import shlex
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,6 +9,7 @@ import click
 from qlr_cli._errors import InputError, naming, unknown
 from qlr_cli.cli import common
 from qlr_cli.options import readers
+from qlr_cli.system.shell import command_line
 
 if TYPE_CHECKING:
     from qlr_cli.report.frame import Run
@@ -242,6 +242,6 @@ def _label_of(word: str, run: "Run") -> str:
     if len(found) > 1:
         common.say(
             f"the first variant, {found[0]}, is compared with the baselines, and all are in the "
-            f"ablation; for another, pass --ours {shlex.quote(found[1])}"
+            f"ablation; for another, pass {command_line(['--ours', found[1]])}"
         )
     return str(found[0])

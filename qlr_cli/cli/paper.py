@@ -1,6 +1,5 @@
 """`qlr paper`"""
 
-import shlex
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +10,7 @@ import click
 from qlr_cli._errors import InputError
 from qlr_cli.cli import common
 from qlr_cli.options import RunOptions
+from qlr_cli.system.shell import command_line
 
 if TYPE_CHECKING:
     from qlr_cli.bench.config import Experiment
@@ -68,7 +68,8 @@ def paper(
     _write(runs, results, page, only, with_pictures=not failure)
     common.say(f"wrote {results}" if only else f"wrote {results} and {page}")
     document = results / outputs.FOLDER / outputs.DOCUMENT
-    common.say(f"to set the tables and figures, run: latexmk -pdf -cd {shlex.quote(str(document))}")
+    command = command_line(["latexmk", "-pdf", "-cd", document])
+    common.say(f"to set the tables and figures, run: {command}")
     if failure:
         _say_nothing_was_solved(failure, results / outputs.FOLDER, only)
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from qlr_cli._arrays import Samples
 from qlr_cli._errors import InputError
-from qlr_cli.bench.storage.saved import kinds_of, saved_path
+from qlr_cli.bench.storage.saved import kinds_of, named_pictures, saved_path
 from qlr_cli.bench.storage.store import open_store
 from qlr_cli.bench.variants import INPUT
 from qlr_cli.formats.picture import scale_for
@@ -46,6 +46,10 @@ class Run:
         in_own_units = samples.dtype.kind == "f"
         scale = Scale(cell["white"], cell["black"]) if in_own_units else scale_for(samples)
         return scale.to_unit(samples)
+
+    def named_pictures(self, cell: Any) -> dict[str, Samples]:
+        """Read the further pictures that a cell's method returned, by name, with white at 1."""
+        return named_pictures(self.folder, _plain(cell))
 
     def pictured(self) -> list[pd.DataFrame]:
         """Return the cells whose pictures were saved, in a frame for each problem."""

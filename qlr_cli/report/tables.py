@@ -1,17 +1,16 @@
 """results.csv, and the tables of images by methods that stand beside it as CSV and LaTeX."""
 
 import csv
-import json
 import math
 from collections.abc import Iterable, Iterator
-from itertools import groupby
+from itertools import groupby, zip_longest
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 from qlr_cli.bench.storage.saved import KINDS, kinds_of, saved_path
 from qlr_cli.bench.storage.store import Store, quoted
-from qlr_cli.bench.workers.trace import TRACE_COLUMNS
+from qlr_cli.bench.storage.traces import read_trace, trace_columns
 from qlr_cli.report.conditions import CONDITION, LEVELS, Condition, percent
 from qlr_cli.report.latex import raised
 from qlr_cli.report.means import NOTED, Cell, Entry, Row, aggregate, podium, without_lone_mean
@@ -138,9 +137,12 @@ def result_rows(store: Store, with_files: bool) -> Iterator[list[Any]]:
 
 def _traces(store: Store) -> Iterator[list[Any]]:
     cell = "key", "dataset", "image", "mask", "sr", "seed", "method", "label"
-    yield [*cell, *TRACE_COLUMNS]
+    added = store.added_scores()
+    columns = trace_columns(added)
+    yield [*cell, *columns]
     for record in store.query("SELECT * FROM results WHERE trace NOT NULL ORDER BY position"):
-        for step in json.loads(record["trace"]):
+        trace = read_trace(record["trace"], added)
+        for step in zip_longest(*(trace.get(name, ()) for name in columns)):
             yield [*(record[name] for name in cell), *step]
 
 

@@ -11,7 +11,6 @@ import pandas as pd
 from PIL import Image
 
 from qlr_cli._arrays import Array
-from qlr_cli.bench.workers.trace import TRACE_COLUMNS
 from qlr_cli.formats.picture import quantised
 from qlr_cli.report.conditions import Condition, by_condition, describe_mask
 from qlr_cli.report.figures import plots, style
@@ -71,8 +70,7 @@ def _charts(run: Run) -> list[dict[str, Any]]:
                 for word, field in ("rate", "sr"), ("noise", "noise"), ("outliers", "outliers"):
                     figures[f"{against} {word}"] = plots.score_against(field, part, score)
                 figures[f"{against} time"] = plots.score_against_time(part, score)
-                if score.name in TRACE_COLUMNS:
-                    figures[f"{score.heading} step by step on {example}"] = traces(first, score)
+                figures[f"{score.heading} step by step on {example}"] = traces(first, score)
             figures |= {
                 f"Convergence on {example}, each by its own measure": plots.convergence(first),
                 f"Band by band, or frame by frame, on {example}": plots.profiles(first),

@@ -16,7 +16,7 @@ import pytest
 from helpers import MEAN_FILL, REFERENCE, ROOT, decibels, load, photo, rows_of, save, write
 from skimage.metrics import structural_similarity
 
-from qlr_cli.bench.workers.trace import TRACE_COLUMNS
+from qlr_cli.bench.storage.traces import TRACE_COLUMNS
 from qlr_cli.registry import METHODS
 from qlr_cli.report.figures import plots, style
 from qlr_cli.report.figures.pictures import grid, side_by_side
@@ -357,6 +357,35 @@ def test_the_traces_of_all_methods_share_an_axis(drawn):
     assert [list(line.get_ydata()) for line in by_step.lines] == curves[:2]
     assert [list(line.get_ydata()) for line in by_time.lines] == curves
     assert "For TQLNA only the result is shown" in text_of(section)
+    run.scores["mse"], run.cells["mse"] = BUILT_IN["mse"], 0.01
+    by_step, _ = drawn(section_of(run, Options(score="mse")).files["trace_im0_sr20_mse.pdf"]).axes
+    assert by_step.get_ylabel() == "MSE"
+    assert list(by_step.lines[0].get_ydata()) == pytest.approx([0.1, 10**-1.5, 0.01])
+    section = section_of(run, Options(score="fsim"))
+    assert not [name for name in section.files if name.startswith("trace")]
+    assert "--trace --scores fsim" in section.notices[0]
+
+
+PARTS = """
+def fill(image, missing):
+    return image, [], {"half": image / 2, "<signed>": image[..., :1] - 0.5}
+def plain(image, missing):
+    return image
+"""
+
+
+def test_a_methods_named_pictures_follow_its_result(bench, qlr, drawn):
+    write("mine.py", PARTS)
+    bench("--images", "a", "--save", "--label", "fill=A", methods="mine.py:plain,mine.py:fill").ok()
+    section = section_of(read_run(Path("out")), Options())
+    assert r"the methods return are in Fig.~\ref{named_a_sr25}" in text_of(section)
+    *_, result, half, signed = all_axes = drawn(section.files["named_a_sr25.pdf"]).axes
+    titles = [axes.texts[0].get_text().split("\n")[0] for axes in all_axes]
+    assert titles == ["Ground truth", "Observed", "A", "A: half", "A: <signed>"]
+    given, halved, shifted = (axes.images[0].get_array() for axes in (result, half, signed))
+    np.testing.assert_allclose(halved, given / 2, atol=1e-6)
+    assert signed.texts[0].get_text().endswith("\N{MINUS SIGN}0.5 to 0.5")
+    np.testing.assert_allclose(shifted, given[..., [0, 0, 0]], atol=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ import scipy
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from qlr_cli._arrays import Array
+from qlr_cli._arrays import Array, Samples
 from qlr_cli.report.figures.scene import OBSERVED, TRUTH, Scene, Zoom
 from qlr_cli.report.figures.style import COLUMN, LINE, PAGE, TALLEST, wrapped
 
@@ -32,6 +32,29 @@ def side_by_side(scene: Scene, zoom: Zoom | None = None) -> Figure:
     """Draw the ground truth, the input and each result with its scores, as wide as a page."""
     frame = scene.typical_frame()
     return _sheet(scene.pictures(frame), scene.scores(frame), scene.zoom(frame, zoom))
+
+
+def with_named_pictures(
+    scene: Scene, further: list[dict[str, Samples]], zoom: Zoom | None = None
+) -> Figure:
+    """Draw as `side_by_side` does, with each result followed by the pictures that it named.
+
+    `further` has those of each result by name. A result that has none is left out.
+    """
+    frame = scene.typical_frame()
+    truth, observed, *results = scene.pictures(frame)
+    pictures, texts = [truth, observed], []
+    for (title, pixels), score, own in zip(results, scene.scores(frame), further, strict=True):
+        if own:
+            pictures.append((title, pixels))
+            texts.append(score)
+        for name, samples in own.items():
+            shown, span = scene.shown_as.in_full(
+                samples[..., frame] if samples.ndim > 3 else samples
+            )
+            pictures.append((f"{title}: {name}", shown))
+            texts.append(span)
+    return _sheet(pictures, texts, scene.zoom(frame, zoom))
 
 
 def _error_shades(errors: list[Array]) -> mpl.cm.ScalarMappable:

@@ -15,7 +15,7 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from qlr_cli._arrays import Array
-from qlr_cli.bench.workers.trace import TRACE_COLUMNS
+from qlr_cli.bench.storage.traces import read_trace
 from qlr_cli.options.readers import AUTO
 from qlr_cli.report.conditions import SIGMA, Condition, by_condition
 from qlr_cli.report.figures.style import (
@@ -28,7 +28,7 @@ from qlr_cli.report.figures.style import (
     starred,
 )
 from qlr_cli.report.frame import means_of, unmodelled
-from qlr_cli.scores.table import BUILT_IN, Score
+from qlr_cli.scores.table import BUILT_IN, TIMES, Score
 
 # The fields of a condition that can be a plot's horizontal axis.
 _AXES = {"sr": "Sampling rate (%)", "noise": f"Noise level {SIGMA}", "outliers": "Outliers (%)"}
@@ -217,41 +217,44 @@ def _add_legend(
     add_legend(figure, shown)
 
 
-def traces_of(cells: pd.DataFrame) -> dict[str, Array]:
-    """By label, on the first problem of these cells: (steps, columns), as in `TRACE_COLUMNS`."""
-    if "trace" not in cells:
+def traces_of(cells: pd.DataFrame, score: Score) -> dict[str, Array]:
+    """Return each method's trace on the first problem: (steps, 3), the step, seconds and score.
+
+    Steps at which the score was not taken are left out, and so is a trace that lacks it.
+    """
+    if "trace" not in cells or score.name in TIMES:
         return {}
     first = cells[(cells["problem"] == cells["problem"].iloc[0]) & cells["trace"].notna()]
-    found = {cell.label: np.array(json.loads(cell.trace), float) for cell in first.itertuples()}
+    found = {}
+    for label, text in zip(first["label"], first["trace"], strict=True):
+        if score.name in (trace := read_trace(text, [score])):
+            steps = np.array([trace["iteration"], trace["seconds"], trace[score.name]], float).T
+            found[label] = steps[~np.isnan(steps[:, 2])]
     return {label: steps for label, steps in found.items() if steps.size}
 
 
-def traces(
-    cells: pd.DataFrame, score: Score = BUILT_IN["psnr"], ours: str | None = None
-) -> Figure | None:
-    """Two panels for the first problem of these cells, or None if no method was traced on it.
+def traces(cells: pd.DataFrame, score: Score = _PSNR, ours: str | None = None) -> Figure | None:
+    """Plot a score against the iteration and against time, on the first problem of these cells.
 
-    A score that traces lack gives way to PSNR. A method that shows no iterates is a point in time.
+    A method that shows no iterates is a point in time.
     """
-    found, looks = traces_of(cells), looks_for(cells, ours)
+    found, looks = traces_of(cells, score), looks_for(cells, ours)
     curves = {label: steps for label, steps in found.items() if len(steps) > 1}
     if not curves:
         return None
-    score = score if score.name in TRACE_COLUMNS else BUILT_IN["psnr"]
-    place = TRACE_COLUMNS.index(score.name)
     figure, (by_step, by_time) = panels(["", ""], "Iteration", score.title, height=1.8)
     by_time.set_xlabel(BUILT_IN["seconds"].title)
     by_time.sharey(by_step)
     by_time.tick_params(labelleft=False)
     if score.notation == "e":
         by_step.set_yscale("log", nonpositive="mask")
-        errors = np.concatenate([steps[:, place] for steps in found.values()])
+        errors = np.concatenate([steps[:, 2] for steps in found.values()])
         plain_log(by_step.yaxis, [*errors[np.isfinite(errors) & (errors > 0)]] or [1])
     for axes, shown, column in (by_step, curves, 0), (by_time, found, 1):
         for label, steps in shown.items():
             # The last step always gets a marker.
             marked = range(len(steps) - 1, -1, -math.ceil(len(steps) / _MARKERS_ON_A_TRACE))
-            axes.plot(steps[:, column], steps[:, place], markevery=list(marked), **looks[label])
+            axes.plot(steps[:, column], steps[:, 2], markevery=list(marked), **looks[label])
         ends = [steps[-1, column] for steps in shown.values()]
         places = np.concatenate([steps[:, column] for steps in shown.values()])
         if max(ends) > _LINEAR_UP_TO * min(ends):

@@ -17,6 +17,7 @@ from qlr_cli.report.frame import Run
 from qlr_cli.scores import metrics
 from qlr_cli.scores.table import BUILT_IN, Score
 
+_CLIPPED_ENERGY = 0.01  # the share that a named picture may lose, and still be shown as it is
 TRUTH, OBSERVED = "Ground truth", "Observed"
 _OF_A_FRAME = BUILT_IN["psnr"], BUILT_IN["ssim_channels"]  # the scores that one frame can be given
 
@@ -36,6 +37,20 @@ class Rendering:
     def __call__(self, samples: Samples) -> Samples:
         """Turn (rows, columns, bands) with white at 1 into (rows, columns, 3) in 0..1."""
         return np.clip(samples[:, :, self._bands] * self._gain, 0, 1)
+
+    def in_full(self, samples: Samples) -> tuple[Samples, str]:
+        """Show a picture that may have one band, or lie well outside 0..1, and name its range.
+
+        Such a one is stretched, with 0 as grey if it is signed. Any other has no text.
+        """
+        picked = samples[:, :, self._bands if samples.shape[2] > 1 else [0, 0, 0]].astype(float)
+        shown = np.clip(picked, 0, 1)
+        if np.sum((picked - shown) ** 2) <= _CLIPPED_ENERGY * np.sum(picked**2):
+            return np.clip(shown * (self._gain if samples.shape[2] > 1 else 1), 0, 1), ""
+        high = np.abs(picked).max()
+        low = -high if picked.min() < 0 else 0.0
+        span = f"{low:.2g} to {high:.2g}".replace("-", "\N{MINUS SIGN}")
+        return (picked - low) / (high - low), span
 
 
 class Zoom(NamedTuple):

@@ -6,10 +6,15 @@ from itertools import product
 
 import pandas as pd
 
-from qlr_cli.bench.workers.trace import TRACE_COLUMNS
 from qlr_cli.report.conditions import Condition, by_condition
 from qlr_cli.report.figures import plots
-from qlr_cli.report.figures.pictures import MOST_METHODS, error_maps, grid, side_by_side
+from qlr_cli.report.figures.pictures import (
+    MOST_METHODS,
+    error_maps,
+    grid,
+    side_by_side,
+    with_named_pictures,
+)
 from qlr_cli.report.figures.plots import traces, traces_of
 from qlr_cli.report.figures.scene import Scene
 from qlr_cli.report.figures.style import starred
@@ -101,23 +106,28 @@ def _reused_from_csv(cells: pd.DataFrame) -> pd.DataFrame:
 
 
 def _traces(part: Part) -> Iterator[Passage]:
-    """Each image that is singled out gets a file for each condition. The section sets the first."""
-    scores = [score for score in part.options.judged_by(part.run) if score.name in TRACE_COLUMNS]
-    for score in scores or [part.run.scores["psnr"]]:
+    """Plot the traces of each image that is singled out, by each score, and set the first."""
+    is_traced = "trace" in part.cells and part.cells["trace"].notna().any()
+    for score in part.options.judged_by(part.run) if is_traced else ():
         subject, floats = f"{named(score.in_prose)} against the iteration and against time", []
         for image, own in part.singled_out(part.examples()).items():
             for condition, cells in by_condition(own):
                 if figure := traces(cells, score, part.options.ours):
                     name = f"trace_{image}_{condition.in_file_name}_{score.name}"
                     where = f", on {named(image)} {under(condition)}{part.where}"
-                    notes = _on_traces(_first_problem(cells))
+                    notes = _on_traces(_first_problem(cells), score)
                     floats.append(part.files.add(name, figure, subject + where, notes))
         if floats:
             yield Passage(f"{refer(floats[:1])} shows the {subject}.", floats[:1])
+        elif score.name not in TIMES and not traces_of(part.cells, score):
+            part.omissions.remark(
+                f"the traces lack {score.name}, so they are not plotted by it; "
+                f"run it again with --trace --scores {score.name}"
+            )
 
 
-def _on_traces(cells: pd.DataFrame) -> str:
-    found, notes = traces_of(cells), ["The iterates are scored off the clock."]
+def _on_traces(cells: pd.DataFrame, score: Score) -> str:
+    found, notes = traces_of(cells, score), ["The iterates are scored off the clock."]
     if points := [label for label, steps in found.items() if len(steps) == 1]:
         notes.append(f"For {names(points)} only the result is shown.")
     if absent := [label for label in cells["label"] if label not in found]:
@@ -195,23 +205,31 @@ def pictured(part: Part) -> Passage | None:
     """Add the pictures of every condition, at the first seed, and set the first and the last."""
     if not (part.run.folder / "images").is_dir():
         return None
-    by_setting = []
-    for condition, cells in by_condition(part.examples()):
-        if own := _picture_floats(part, condition, cells[cells["seed"] == cells["seed"].iloc[0]]):
-            by_setting.append(own)
-    if not by_setting:
+    grids, sheets = [], []
+    for condition, all_seeds in by_condition(part.examples()):
+        cells = all_seeds[all_seeds["seed"] == all_seeds["seed"].iloc[0]]
+        if scenes := _scenes(part, cells):
+            sheets.append(_sheets(part, condition, scenes))
+            grids.append(list(_grids(part, condition, list(scenes.values()), cells)))
+    if not grids:
         return None
-    floats = by_setting[0] if len(by_setting) == 1 else [*by_setting[0], *by_setting[-1]]
+    floats, named_floats = _first_and_last(grids), _first_and_last(sheets)
     inset = "one region" if part.options.zoom else "the region in which the results differ most"
     if part.cells["label"].nunique() == 1 and not part.options.zoom:
         inset = "the region of the largest error"
-    return Passage(
-        f"Examples are shown in {refer(floats)}, where each inset enlarges {inset}.", floats
-    )
+    text = f"Examples are shown in {refer(floats)}, where each inset enlarges {inset}."
+    if named_floats:
+        text += f"\nThe further pictures that the methods return are in {refer(named_floats)}."
+    return Passage(text, [*floats, *named_floats])
 
 
-def _picture_floats(part: Part, condition: Condition, cells: pd.DataFrame) -> list[Float]:
-    """Add one condition's grids, and a sheet for each image that is singled out."""
+def _first_and_last(floats_by_condition: list[list[Float]]) -> list[Float]:
+    first, *others = floats_by_condition
+    return [*first, *others[-1]] if others else first
+
+
+def _scenes(part: Part, cells: pd.DataFrame) -> dict[str, Scene]:
+    """Read the pictures of the images to show under one condition, by the images' names."""
     wanted = _wanted(part, cells)
     is_saved = pd.Series(map(part.run.has_pictures, wanted.to_dict("records")), wanted.index, bool)
     part.omissions.add("pictures", wanted[~is_saved])
@@ -220,13 +238,30 @@ def _picture_floats(part: Part, condition: Condition, cells: pd.DataFrame) -> li
         most = max(map(len, rows.values()))
         rows = {image: own for image, own in rows.items() if len(own) == most}
     scores = part.options.under_pictures(part.run)
-    scenes = {image: Scene.of(part.run, own, scores) for image, own in rows.items()}
-    for image in part.singled_out(wanted[is_saved]):
-        if image in scenes:
-            name, zoom = f"{image}_{condition.in_file_name}", part.options.zoom
-            part.files.add(f"errors_{name}", error_maps(scenes[image], zoom))
-            part.files.add(f"pictures_{name}", side_by_side(scenes[image], zoom))
-    return list(_grids(part, condition, list(scenes.values()), cells)) if scenes else []
+    return {image: Scene.of(part.run, own, scores) for image, own in rows.items()}
+
+
+def _sheets(part: Part, condition: Condition, scenes: dict[str, Scene]) -> list[Float]:
+    """Add each singled-out image's results, errors and named pictures.
+
+    Returns the float to set: the first image's named pictures, if any method has some.
+    """
+    floats, zoom = [], part.options.zoom
+    for image in part.singled_out(pd.concat(scene.cells for scene in scenes.values())):
+        scene, name = scenes[image], f"{image}_{condition.in_file_name}"
+        part.files.add(f"errors_{name}", error_maps(scene, zoom))
+        part.files.add(f"pictures_{name}", side_by_side(scene, zoom))
+        further = [part.run.named_pictures(cell) for _, cell in scene.cells.iterrows()]
+        if any(further):
+            subject = f"Further pictures of {named(image)} {under(condition)}{part.where}"
+            notes = [_key_to_grid([scene], scene.cells, part.cells["seed"].nunique() > 1)]
+            if scene.is_clip:
+                notes.append(f"We show frame~{scene.typical_frame()}.")
+            notes.append("A range under a picture gives the values shown as black and as white,")
+            notes.append("where the data's own are 0 and 1.")
+            figure = with_named_pictures(scene, further, zoom)
+            floats.append(part.files.add(f"named_{name}", figure, subject, " ".join(notes)))
+    return floats[:1]
 
 
 def _wanted(part: Part, cells: pd.DataFrame) -> pd.DataFrame:

@@ -1,7 +1,6 @@
 """The options of the section, and the part of it that is about one data set and mask."""
 
 import math
-import shlex
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +12,7 @@ from qlr_cli.report.figures.scene import Zoom
 from qlr_cli.report.frame import Run, entries_of
 from qlr_cli.report.section.exhibits import Files
 from qlr_cli.scores.table import TIMES, Score
+from qlr_cli.system.shell import command_line
 
 _STILLS_SHOWN, _OTHERS_SHOWN = 1, 4
 
@@ -115,7 +115,7 @@ class Omissions:
                 command.append("--save")
             for method in to_recompute:
                 command += ["--recompute", method]
-            yield f"to bring them in, run: {shlex.join(command)}"
+            yield f"to bring them in, run: {command_line(command)}"
 
 
 @dataclass(frozen=True)
