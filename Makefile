@@ -73,7 +73,7 @@ clips: $(VENV)/.developing  ## Do the same on clips
 	$(BIN)/python -m benchmarks.brief_holes
 
 noise: $(VENV)/.developing  ## Measure the removal of noise and outliers
-	$(INSTALL) --group rivals
+	$(INSTALL) --editable ".[bm3d]"
 	$(BIN)/python -m benchmarks.noise
 	$(BIN)/python -m benchmarks.denoising
 	$(BIN)/python -m benchmarks.group_denoisers

@@ -7,6 +7,9 @@ import numpy as np
 
 from qlr_cli._arrays import Mask
 from qlr_cli._errors import InputError, unknown
+from qlr_cli.learned.blend import NONLOCAL_FFDNET
+from qlr_cli.learned.ffdnet import FFDNET
+from qlr_cli.learned.pnp import PNP_FFDNET
 from qlr_cli.methods.base import Method
 from qlr_cli.patches import NONLOCAL, TEXTURED
 from qlr_cli.patches.group_denoisers import QNMF, QWNNM
@@ -25,7 +28,12 @@ PAPER = _load(  # in the order of its tables
     "matrix", "tnnr", "wnnm", "d-n", "f-n", "lrmf", "lrqa-2", "q-dnn", "q-fnn", "qlnf", "tqlna"
 )
 TENSOR = _load("tensor", "halrtc", "tnn", "t-ctv")
-OPTIONAL = _load("classical", "telea", "fsr-fast")
+OPTIONAL = (  # each needs an extra or a download
+    *_load("classical", "telea", "fsr-fast", "cbm3d"),
+    FFDNET,
+    PNP_FFDNET,
+    NONLOCAL_FFDNET,
+)
 _OTHERS = (
     *_load("tensor", "lrc-qt"),
     *_load("matrix", "rqmc"),
@@ -61,10 +69,12 @@ def find_method(name: str, also_known: Iterable[str] = ()) -> Method:
     return METHODS[canonical(name)]
 
 
-def check_installed(method: Method) -> None:
-    """Raise if the method needs a package that is absent."""
+def check_installed(method: Method, announce: Callable[[str], object] = lambda line: None) -> None:
+    """Raise if the method needs a package that is absent, and fetch and check its files."""
     if absence := method.absence():
         raise InputError(absence)
+    if method.download:
+        method.download.ensure(announce)
 
 
 def admit(method: Method, problem: Problem) -> None:

@@ -124,8 +124,11 @@ def read_subject(
     if sample.damaged:
         has_white = bool(experiment.white)
         subject, damaged = with_damaged(subject, original, truth, has_white, notices.append)
-    # An estimate is slow, and changes nothing that a method might refuse.
-    stated = dict.fromkeys(replace(levels, estimated=()) for levels in experiment.levels())
+    # An estimate is slow. A sigma of 0 stands in for it, since a denoiser refuses to have none.
+    stated = dict.fromkeys(
+        replace(levels, noise=(0.0,) if "noise" in levels.estimated else levels.noise, estimated=())
+        for levels in experiment.levels()
+    )
     damages = [replace(mask, levels=levels) for mask in masks.damages for levels in stated]
     cases = [Case(subject, subject.under(damage), experiment.seed) for damage in damages]
     for notice in [*notices, *_admit(cases, truth, damaged, choices)]:

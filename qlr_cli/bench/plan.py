@@ -138,7 +138,7 @@ def make_plan(
     sources = plugins.locate_all(experiment.methods, experiment.objects)
     methods = [plugins.load(source).method for source in sources]
     for method in methods:  # a missing extra is no picture's fault, so say it before reading any
-        registry.check_installed(method)
+        registry.check_installed(method, announce or notify)
     notices: dict[str, None] = {}  # each once, and only if the run goes ahead
     resolved, variants = _settled(experiment, sources, settings, options.label, notices.setdefault)
     scores = _added_scores(experiment)

@@ -15,7 +15,7 @@ def methods(name: str | None) -> None:
         summaries = {method.name: method.summary for method in METHODS.values()}
         summaries |= {name: f"installed: {p.value}" for name, p in plugins.installed().items()}
         for known, summary in summaries.items():
-            click.echo(f"{known:<11} {summary}")
+            click.echo(f"{known:<15} {summary}")
         return
     method = plugins.load(plugins.locate(name)).method
     presets = {preset: method.configure({}, preset).by_name() for preset in PRESETS}

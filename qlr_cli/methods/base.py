@@ -12,6 +12,7 @@ from qlr_cli.methods.credit import Origin
 from qlr_cli.methods.parameters import Parameters
 from qlr_cli.problem import Problem
 from qlr_cli.problem.data_term import Corruption
+from qlr_cli.system.downloads import Download
 
 PRESETS = ("default", "tuned", "printed")
 
@@ -96,6 +97,7 @@ class Method:
     inexact_version: int = 0  # or this one, where only its output under noise or outliers does
     libraries: tuple[str, ...] = ()  # packages that do its work; their versions count as its own
     absence: Callable[[], str] = lambda: ""  # what is to be installed before it can run
+    download: Download | None = None  # the files that it needs, such as a network's weights
     refusal: Callable[[Problem], str] = lambda problem: ""  # why it cannot take a problem
     refusal_under: Callable[[Any, Problem], str] | None = None  # the same, if parameters decide
     caution: Callable[[Problem], str] = lambda problem: ""  # what it will get wrong there

@@ -28,7 +28,7 @@ from qlr_cli.problem.levels import LEVELS_OF_WHITE, data_term_of
 from qlr_cli.problem.rectangles import whole_window
 from qlr_cli.problem.regions import Window
 from qlr_cli.problem.scale import Scale, guess_scale
-from qlr_cli.registry import admit_gaps
+from qlr_cli.registry import admit_gaps, check_installed
 from qlr_cli.repair.denoising import Denoising
 from qlr_cli.repair.layers import CHROMA_PLANES, LUMA_PLANE, RepairLayer, YuvLayer
 from qlr_cli.repair.notices import Notices
@@ -55,6 +55,7 @@ class Setup:
         for_photographs, for_other_data = (choice, choice) if choice else _choices(options)
         denoising = Denoising(options.noise or (), options.outliers or 0.0)
         denoising.check(for_photographs.method)
+        check_installed(for_photographs.method, notify)
         if denoising.sigma_warning:
             notify(denoising.sigma_warning)
         marker, backend = _marker(options), options.backend

@@ -4,7 +4,16 @@ import re
 
 import numpy as np
 import pytest
-from helpers import briefly, decibels, low_rank, photo, run, scattered, singly
+from helpers import (
+    briefly,
+    decibels,
+    low_rank,
+    photo,
+    run,
+    scattered,
+    singly,
+    skip_unless_installed,
+)
 from numpy.testing import assert_array_equal
 
 from qlr_cli.data.sampling import draw_mask
@@ -44,8 +53,7 @@ def test_a_low_rank_matrix_is_recovered(name, backend):
 @pytest.mark.parametrize("name", METHODS)
 @pytest.mark.parametrize("bands", [1, 3])
 def test_hidden_samples_change_nothing(name, bands):
-    if METHODS[name] in OPTIONAL:
-        pytest.importorskip("cv2")
+    skip_unless_installed(name)
     image, missing = photo(20, 24) / 255, singly((20, 24, bands))
     other = np.where(missing, [np.nan, 7.0, -3.0], image)
     assert_array_equal(*(run(name, a, missing, **briefly(name)).estimate for a in (image, other)))

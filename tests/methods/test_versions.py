@@ -17,7 +17,8 @@ from qlr_cli.problem.data_term import EXACT, DataTerm
 from qlr_cli.registry import METHODS
 
 KEPT = REFERENCE / "versions.csv"
-OURS = [method for method in METHODS.values() if not method.libraries]  # the others go by theirs
+# The others go by their libraries' versions, or need weights and are held in tests/learned.
+OURS = [method for method in METHODS.values() if not (method.libraries or method.download)]
 # A method that goes frame by frame has no way of its own for a clip or a cube.
 CASES = [
     (method, kind)

@@ -6,16 +6,29 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from helpers import MEAN_FILL, block, cube, decibels, load, photo, rows_of, save, scattered, singly
+from helpers import (
+    DENOISERS,
+    MEAN_FILL,
+    block,
+    cube,
+    decibels,
+    load,
+    photo,
+    rows_of,
+    save,
+    scattered,
+    singly,
+    skip_unless_installed,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
-from qlr_cli.repair.strays import find_strays
 
 from qlr_cli import InputError, complete, engine
+from qlr_cli.engine.strays import find_strays
 from qlr_cli.methods.base import Context
 from qlr_cli.problem import Problem, scale_of
-from qlr_cli.registry import METHODS, OPTIONAL
+from qlr_cli.registry import METHODS
 from qlr_cli.scores.metrics import score
 
 PHOTO, MISSING, SINGLY = photo(), scattered((40, 48)), singly((40, 48, 3))
@@ -83,10 +96,9 @@ def test_the_guess_of_white(gain, white, doubtful):
     assert (scale.white, scale.black, bool(scale.warning)) == (white, 0, doubtful)
 
 
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("name", [name for name in METHODS if name not in DENOISERS])
 def test_no_observed_sample_changes_under_a_mask_per_sample(name):
-    if METHODS[name] in OPTIONAL:
-        pytest.importorskip("cv2")
+    skip_unless_installed(name)
     truth, missing = photo(24, 28) / 255, singly((24, 28, 3))
     filled = complete(truth, missing, name)
     assert_array_equal(filled[~missing], truth[~missing])

@@ -26,6 +26,7 @@ LAYERS = [
     ["problem", "linalg"],
     ["formats", "scores", "methods", "quaternion"],
     ["patches"],
+    ["learned"],
     ["registry"],
     ["marking", "data", "plugins"],
     ["engine", "options"],

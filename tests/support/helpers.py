@@ -19,11 +19,13 @@ from qlr_cli import engine
 from qlr_cli.linalg.quaternion import conjugate_transpose, matmul
 from qlr_cli.methods.base import Context
 from qlr_cli.problem import Problem
+from qlr_cli.problem.data_term import EXACT, DataTerm
 from qlr_cli.registry import METHODS
 
 ROOT = Path(__file__).resolve().parents[2]
 DATA = Path(os.environ.get("QLR_TEST_DATA", ROOT.parent / "shared" / "data"))
 REFERENCE = ROOT / "tests" / "reference"
+DENOISERS = "cbm3d", "ffdnet"  # which refuse a problem without noise
 COMMAND = [sys.executable, "-m", "qlr_cli"]
 needs_octave = pytest.mark.skipif(not shutil.which("octave"), reason="Octave is not installed")
 needs_tex = pytest.mark.skipif(
@@ -60,9 +62,19 @@ def cube(rows=24, columns=28, bands=8):
     return photo(rows, columns) / 255 @ np.random.default_rng(0).dirichlet([1] * 3, bands).T
 
 
+def skip_unless_installed(name):
+    """Skip a test whose method lacks its extra or its weights, which no test may download."""
+    method = METHODS[name]
+    if absence := method.absence():
+        pytest.skip(absence)
+    if method.download and method.download.absent():
+        pytest.skip(f"the weights are absent; run `qlr datasets fetch {method.download.name}`")
+
+
 def run(name, image, missing, backend="fast", context=None, **values):
     """A method's own result, on an image with white at 1."""
-    method, problem = METHODS[name], Problem.of(image, missing, 1.0)
+    term = DataTerm(noise=(0.02,)) if name in DENOISERS else EXACT
+    method, problem = METHODS[name], Problem.of(image, missing, 1.0, data_term=term)
     return engine.solve(problem, method, method.configure(values), context or Context(backend))
 
 
