@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 from qlr_cli._errors import InputError
 from qlr_cli.api.arguments import listed, name_of
 from qlr_cli.api.images import Image
-from qlr_cli.options import ScaleOptions, readers
-from qlr_cli.plugins.scores import find_scores, is_path, load_score, score_of
+from qlr_cli.bench.config import Experiment
+from qlr_cli.options import ScaleOptions
+from qlr_cli.plugins.scores import find_scores, load_score, score_of
 from qlr_cli.problem import some_observed
 from qlr_cli.problem.scale import scoring_scale
 from qlr_cli.scores.pair import Pair
-from qlr_cli.scores.table import TIMES, named_scores
+from qlr_cli.scores.table import TIMES, Score, named_scores
 
 Function = Callable[..., Any]
 _OF_THE_MASK = "psnr_missing", "psnr_observed_kept", "ssim_observed_kept"
@@ -82,20 +83,23 @@ def _asked_for(
         if callable(item):
             functions.append(score_of(key or name_of(item), item))
             continue
-        words = readers.optional_names("scores", readers.plain(item))
-        for entry, source in find_scores([w if is_path(w) else w.lower() for w in words], {}):
+        for entry, source in find_scores(Experiment().updated({"scores": [item]}).scores, {}):
             if source:
                 functions.append(load_score(source))
-            elif entry.name in TIMES or (entry.name in _OF_THE_MASK and not has_mask):
-                cause = (
-                    "a time, which `solve` gives" if entry.name in TIMES else "of a mask; pass one"
-                )
-                raise InputError(f"{entry.name} is {cause}")
-            elif not entry.applies(shape):
-                raise InputError(f"{entry.name} is for {entry.applies_to}; leave it out")
             else:
-                names.append(entry.name)
+                names.append(_checked(entry, shape, has_mask))
     own = [entry.name for entry, _ in functions]
     if twice := [name for name in own if name in names or own.count(name) > 1]:
         raise InputError(f"two scores are called {twice[0]}; name them in a dict")
     return names, {entry.name: take for entry, take in functions}
+
+
+def _checked(score: Score, shape: tuple[int, ...], has_mask: bool) -> str:
+    """The name of a built-in score that can be taken here."""
+    if score.name in TIMES:
+        raise InputError(f"{score.name} is a time, which `solve` gives; leave it out")
+    if score.name in _OF_THE_MASK and not has_mask:
+        raise InputError(f"{score.name} needs the mask; pass it as `missing`")
+    if not score.applies(shape):
+        raise InputError(f"{score.name} is for {score.applies_to}; leave it out")
+    return score.name

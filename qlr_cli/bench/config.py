@@ -92,8 +92,7 @@ class Experiment(ExperimentOptions):
         values = {name: value for name, value in values.items() if value not in (None, {})}
         values["noise"] = [s if s == AUTO else _as_written(list(s) or [0]) for s in self.noise]
         for name in ("dataset", "truth", "masks"):
-            paths = [v for v in values[name] if _IS_PATH[name](v) and v not in self.objects]
-            values[name] = [str(Path(v).resolve()) if v in paths else v for v in values[name]]
+            values[name] = [self._in_full(name, item) for item in values[name]]
         for name in (*_OPTIONAL, "sr", "masks"):
             if not values[name]:
                 del values[name]
@@ -103,6 +102,10 @@ class Experiment(ExperimentOptions):
             if grid
         }
         return tomli_w.dumps({"format": FORMAT, **values})
+
+    def _in_full(self, key: str, item: str) -> str:
+        is_path = _IS_PATH[key](item) and item not in self.objects
+        return str(Path(item).resolve()) if is_path else item
 
 
 def _levels(noise: Any, share: Any, kind: str) -> Levels:
