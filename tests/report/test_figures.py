@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 from helpers import MEAN_FILL, computed, cube, needs_tex, photo, rows_of, save, write
 from PIL import Image
+from sections import compiled
 
 from qlr_cli.data.datasets import manifests
 from qlr_cli.registry import METHODS
@@ -39,17 +40,6 @@ MANUSCRIPT = r"""\documentclass[%s]{%s}
 \bibliography{paper/references}
 \end{document}
 """
-
-
-def compiled(document):
-    """The text of the PDF, which must have no overfull box and no loose citation."""
-    command = ["latexmk", "-pdf", "-cd", "-halt-on-error", "-interaction=batchmode"]
-    subprocess.run([*command, f"{document}.tex"], check=True, capture_output=True)
-    log = Path(f"{document}.log").read_text("latin-1")
-    faults = "Overfull.*|Float too large.*|(?:Citation|Reference).*undefined.*|.*multiply.*"
-    assert not re.findall(faults, log)
-    text = subprocess.check_output(["pdftotext", f"{document}.pdf", "-"], text=True)
-    return " ".join(text.split())
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import MEAN_FILL, REFERENCE, ROOT, decibels, load, photo, rows_of, save, write
+from helpers import (
+    MEAN_FILL,
+    REFERENCE,
+    ROOT,
+    decibels,
+    load,
+    needs_tex,
+    photo,
+    rows_of,
+    save,
+    write,
+)
+from sections import compiled, numbers_in_no_table
 from skimage.metrics import structural_similarity
 
 from qlr_cli.bench.storage.traces import TRACE_COLUMNS
@@ -79,24 +91,6 @@ def section_of(run, options):
 
 def text_of(section, name="section.tex"):
     return " ".join(section.files[name].decode().split())
-
-
-def numbers_in(latex):
-    return set(re.findall(r"\d+(?:\.\d+)?(?:e(?:\$-\$)?\d+)?", latex))
-
-
-def numbers_in_no_table(files):
-    """Of each part of a section, those of its text that none of its own tables has."""
-    missing = []
-    for part in files["section.tex"].decode().split(r"\subsection{")[2:]:
-        tables = re.findall(r"\\input\{\\qlrfolder (.*?)\}", part)
-        rows = [line for name in tables for line in files[name].decode().splitlines()]
-        text = re.sub(r"(?s)\\begin\{(table|figure).*?\\end\{\1|\\ref\{.*?\}", "", part)
-        # The title, and what the test can show on so few images, are no results.
-        text = re.sub(r"^.*\n|p<0.05|smallest possible value is [\d.]+", "", text)
-        assert numbers_in(text)
-        missing += numbers_in(text) - numbers_in(" ".join(row for row in rows if "&" in row))
-    return missing
 
 
 def table_of(section, name):
@@ -558,3 +552,48 @@ def test_an_image_may_be_named_like_the_mean(bench, qlr, drawn):
         table = pd.read_csv(path, index_col="image").iloc[:, column]
         expected = dict(zip(["./(mean)", "a", "(mean)"], [*psnrs, np.mean(psnrs)], strict=True))
         assert dict(table) == pytest.approx(expected, abs=0.001)
+
+
+LOW_RANK_AND_LOCAL = """
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+def fill(image, missing, rank=3, watch=None):
+    missing = missing if missing.ndim == image.ndim else missing[:, :, None]
+    x = np.where(missing, image.mean(), image)
+    for _ in range(12):
+        u, s, vt = np.linalg.svd(x.reshape(len(x), -1), full_matrices=False)
+        low = ((u[:, :rank] * s[:rank]) @ vt[:rank]).reshape(x.shape)
+        local = gaussian_filter(x - low, 1, axes=(0, 1))
+        x = np.where(missing, low + local, image)
+        if watch:
+            watch(x)
+    return x, [], {"low rank": low, "local": local}
+"""
+
+
+@needs_tex
+@pytest.mark.system
+def test_pictures_a_clip_and_matrices_make_one_section_whose_numbers_are_its_tables(qlr):
+    write("mine.py", LOW_RANK_AND_LOCAL)
+    normal = np.random.default_rng(0).normal
+    for folder in "clip", "matrices":
+        Path(folder).mkdir()
+    for rank in 2, 4:
+        save(f"pictures/{rank}.png", photo(24, 20 + rank))
+        np.save(f"matrices/{rank}.npy", normal(size=(24, rank)) @ normal(size=(rank, 24)))
+    np.save("clip/pan.npy", np.stack([np.roll(photo(24, 24), n, 1) for n in range(4)]))
+    shared = ["--methods", "mine.py,biharmonic", "--label", "fill=Ours", "--sr", 0.5]
+    shared += ["--scores", "psnr_bands,mse"]
+    runs = {"pictures": ["--save"], "clip": ["--axes=TYXC"], "matrices": ["--set=fill.rank=4"]}
+    for name, options in runs.items():
+        qlr("bench", "--dataset", name, *shared, *options, "--out", f"runs/{name}").ok()
+    options = "--ours", "Ours", "--columns", "psnr_bands,mse", "-o", "paper"
+    qlr("figures", *(f"runs/{name}" for name in runs), *options).ok()
+    assert not numbers_in_no_table({p.name: p.read_bytes() for p in Path("paper").iterdir()})
+    text = compiled("paper/experiments")
+    assert "Ours has rank = 3 in Experiments 1 and 2 and rank = 4 in Experiment 3" in text
+    assert "Ours: low rank" in text and "mean PSNR (" not in text
+    for name in runs:
+        means = pd.read_csv(f"runs/{name}/results.csv").groupby("label")["psnr_bands"].mean()
+        assert f"highest mean MPSNR ({means.max():.2f} dB)" in text
