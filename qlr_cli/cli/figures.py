@@ -95,7 +95,7 @@ def figures(
     from qlr_cli.report.frame import read_run
     from qlr_cli.report.section.experiments import MAIN_FILE, compose
     from qlr_cli.report.section.folder import write_folder
-    from qlr_cli.report.section.part import Options
+    from qlr_cli.report.section.part import SectionOptions
     from qlr_cli.system.files import prepare_folder
 
     for place, folder in enumerate(folders):
@@ -119,7 +119,7 @@ def figures(
                 raise InputError("--columns: this run has none of them; add one that it has")
         square = Zoom(*zoom) if zoom else None
         chosen = next(iter(label), None), square, own_images, next(iter(own_rate), None)
-        options.append(Options(form, judged, own_columns, *chosen))
+        options.append(SectionOptions(form, judged, own_columns, *chosen))
     prepare_folder(output)
     section = compose(runs, options)
     outcome = write_folder(output, section.files, force)

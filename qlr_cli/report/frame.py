@@ -17,7 +17,7 @@ from qlr_cli.bench.variants import INPUT
 from qlr_cli.formats.picture import scale_for
 from qlr_cli.formats.reading import read_picture
 from qlr_cli.problem.scale import Scale
-from qlr_cli.report.means import NOTED, Cell, Entries, Row, aggregate, mean_row
+from qlr_cli.report.means import NOTED, Entries, Record, Row, aggregate, mean_row
 from qlr_cli.scores.table import USUAL, Score
 
 
@@ -98,7 +98,7 @@ def read_exported_run(folder: Path) -> Run:
     return Run(folder, cells.assign(**absent).fillna(exact), "", {})
 
 
-def _records(cells: pd.DataFrame, columns: Sequence[str]) -> Iterator[Cell]:
+def _records(cells: pd.DataFrame, columns: Sequence[str]) -> Iterator[Record]:
     """Yield the cells as `aggregate` takes them, image by image."""
     names = [name for name in {"dataset", "image", *NOTED, *columns} if name in cells]
     order = np.argsort(cells.groupby(["dataset", "image"], sort=False).ngroup(), kind="stable")

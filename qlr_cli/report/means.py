@@ -16,7 +16,7 @@ from qlr_cli.bench.variants import INPUT
 from qlr_cli.plugins import kind_of
 from qlr_cli.scores.table import TIMES, Score
 
-Cell = Mapping[str, Any]  # a row of the store's `results`
+Record = Mapping[str, Any]  # a row of the store's `results`
 # The columns from which an entry takes its notes. Cells from elsewhere may lack them.
 NOTED = "method", "status", "stop", "reused", "unmodelled", *TIMES
 # Wall time and processor time count as different beyond this share, and so many seconds more.
@@ -57,7 +57,7 @@ class Entry:
         for score, value in values.items():
             self.sums[score] += math.nan if value is None else value
 
-    def count(self, cell: Cell) -> None:
+    def count(self, cell: Record) -> None:
         """Add one cell to the counts."""
         self.method = cell.get("method", "")
         self.cells += 1
@@ -87,7 +87,7 @@ class Row(NamedTuple):
     entries: Entries
 
 
-def aggregate(cells: Iterable[Cell], scores: Sequence[str], by: str = "label") -> Iterator[Row]:
+def aggregate(cells: Iterable[Record], scores: Sequence[str], by: str = "label") -> Iterator[Row]:
     """Yield a row for each image, with the means of its cells, and last the mean of those rows.
 
     The cells of an image must follow each other. A row has an entry for each value of `by`.
@@ -110,7 +110,7 @@ def aggregate(cells: Iterable[Cell], scores: Sequence[str], by: str = "label") -
     yield Row(dataset, None, dict(overall))
 
 
-def mean_row(cells: Iterable[Cell], scores: Sequence[str] = (), by: str = "label") -> Row:
+def mean_row(cells: Iterable[Record], scores: Sequence[str] = (), by: str = "label") -> Row:
     """Return the last row of `aggregate`, and keep none of the others."""
     return deque(aggregate(cells, scores, by), maxlen=1)[0]
 

@@ -13,7 +13,7 @@ from qlr_cli.bench.storage.store import Store, quoted
 from qlr_cli.bench.storage.traces import read_trace, trace_columns
 from qlr_cli.report.conditions import CONDITION, LEVELS, Condition, percent
 from qlr_cli.report.latex import raised
-from qlr_cli.report.means import NOTED, Cell, Entry, Row, aggregate, podium, without_lone_mean
+from qlr_cli.report.means import NOTED, Entry, Record, Row, aggregate, podium, without_lone_mean
 from qlr_cli.report.text import latex_safe, spreadsheet_safe
 from qlr_cli.scores.table import MSSIM, Score
 from qlr_cli.system.files import replacing
@@ -33,7 +33,7 @@ _MEAN = "(mean)"
 
 def stored_tables(
     store: Store, scores: Iterable[str]
-) -> Iterator[tuple[Condition, Iterable[Cell]]]:
+) -> Iterator[tuple[Condition, Iterable[Record]]]:
     """Yield each data set's cells under each condition, image by image, straight from the store."""
     names = "dataset", *CONDITION, "paired"
     table = ", ".join(names)

@@ -20,7 +20,7 @@ from qlr_cli.report.figures.scene import Scene
 from qlr_cli.report.frame import read_run
 from qlr_cli.report.section.experiments import compose
 from qlr_cli.report.section.folder import write_folder
-from qlr_cli.report.section.part import Options
+from qlr_cli.report.section.part import SectionOptions
 from qlr_cli.report.section.references import References
 
 ODD = r"=_$x^{2$ & <b>100%\é"
@@ -54,7 +54,7 @@ def twelve_methods(tmp_path_factory):
     options += ["--set", f"fill.gain={gains}", "--scores", f"{folder}/mine.py:huge", "--save"]
     command = [sys.executable, "-m", "qlr_cli", "bench", *options, "-j", 1, "--out", folder]
     subprocess.run(list(map(str, command)), check=True, capture_output=True)
-    return compose([read_run(folder)], [Options(ours="Biharmonic")]).files
+    return compose([read_run(folder)], [SectionOptions(ours="Biharmonic")]).files
 
 
 @needs_tex
@@ -173,7 +173,7 @@ def test_a_cube_is_plotted_band_by_band(qlr):
 
 
 def test_a_history_that_is_none_is_named(bench):
-    write("mine.py", "def fill(image, missing): return image, {'loss': [1]}")
+    write("mine.py", "def fill(image, missing): return image, 'falling'")
     assert "history" in bench().err
 
 

@@ -37,7 +37,7 @@ from qlr_cli.report.frame import Run, read_run
 from qlr_cli.report.section import provenance
 from qlr_cli.report.section.experiments import compose
 from qlr_cli.report.section.folder import write_folder
-from qlr_cli.report.section.part import Options
+from qlr_cli.report.section.part import SectionOptions
 from qlr_cli.scores.table import BUILT_IN
 
 DARKER = MEAN_FILL + "def darker(image, missing):\n    return fill(image, missing, 0.5)\n"
@@ -133,7 +133,7 @@ def test_levels_are_an_axis_from_the_store_to_the_pictures(bench, qlr, drawn):
     assert set(table["unmodelled"]) == {"A"}
     assert Path("out/psnr.tex").read_text().count(r"$^{\ast}$") == len(table)
 
-    section = section_of(read_run(Path("out")), Options(ours="B"))
+    section = section_of(read_run(Path("out")), SectionOptions(ours="B"))
     assert "A does not model outliers" in text_of(section)
     assert "outliers" not in text_of(section, "parameters.tex")
     assert "Missing" not in text_of(section, "means.tex")
@@ -165,7 +165,7 @@ def test_each_kind_of_outliers_has_a_curve_from_none():
 
 
 def test_the_tables_and_plots_put_ours_last_and_mix_no_rates(drawn):
-    section = section_of(made_up(), Options(ours="Mine"))
+    section = section_of(made_up(), SectionOptions(ours="Mine"))
     table = text_of(section, "per_image.tex")
     assert r"Image & TNN & TQLNA & Mine \\" in table
     assert r"im3 & 22.70/0.600 & 21.40/\textbf{0.700} & \textbf{24.00}/0.500 \\" in table
@@ -198,20 +198,22 @@ def test_the_tables_and_plots_put_ours_last_and_mix_no_rates(drawn):
     ],
 )
 def test_too_few_images_leave_out_columns(drawn, images, columns, words):
-    section = section_of(made_up(images, [{"sr": 0.2}]), Options(ours="Mine"))
+    section = section_of(made_up(images, [{"sr": 0.2}]), SectionOptions(ours="Mine"))
     assert rf"& {columns} \\" in text_of(section, "ours.tex")
     assert words in text_of(section)
 
 
 def test_a_long_table_is_split_and_loses_no_row(drawn):
-    section = section_of(made_up(30, methods=["tnn"]), Options())
+    section = section_of(made_up(30, methods=["tnn"]), SectionOptions())
     parts = [text_of(section, name) for name in section.files if re.match("per_image.*tex", name)]
     assert len(parts) > 1
     assert re.findall(r"im(\d+) &", "".join(parts)) == 2 * [str(image) for image in range(30)]
 
 
 def test_the_means_of_many_rates_go_on_in_another_table(drawn):
-    section = section_of(made_up(1, [{"sr": rate} for rate in (0.1, 0.2, 0.3)], ["tnn"]), Options())
+    section = section_of(
+        made_up(1, [{"sr": rate} for rate in (0.1, 0.2, 0.3)], ["tnn"]), SectionOptions()
+    )
     assert r"20\% observed" in text_of(section, "means.tex")
     assert r"30\% observed" in text_of(section, "means_2.tex")
     assert r"Tables~\ref{means} and \ref{means_2} give" in text_of(section)
@@ -222,7 +224,7 @@ def test_the_variants_of_ours_are_an_ablation_and_no_baselines(drawn):
     for name, rank in ("one", 1), ("two", 2):
         variant = "mine.py:fill", f"Mine (rank={rank})", json.dumps({"rank": rank})
         run.cells.loc[run.cells["method"] == name, ["method", "label", "params"]] = variant
-    section = section_of(run, Options(ours="Mine (rank=1)"))
+    section = section_of(run, SectionOptions(ours="Mine (rank=1)"))
     tests = table_of(section, "ours.csv")
     assert list(tests.index) == ["TNN", "TQLNA"]
     assert list(tests["p_holm"]) == [2 * 2 / 2**7] * 2  # two comparisons, not three
@@ -245,13 +247,13 @@ def test_ours_may_name_a_family(bench, qlr, drawn):
 
 def test_the_settings_of_the_papers_methods_are_set_against_the_published(drawn):
     run = made_up(1, [{"sr": 0.2}], ["qlnf", "tqlna"])
-    text = text_of(section_of(run, Options()))
+    text = text_of(section_of(run, SectionOptions()))
     assert "not the published ones: lambda~=~6e6 in place of 1.25e-5." in text
     assert "not the published ones: rho~=~1.2 in place of 1.5" in text and "apart from" not in text
     run.cells["params"] = [
         json.dumps(METHODS[name].configure({}, "printed").by_name()) for name in ("qlnf", "tqlna")
     ]
-    text = text_of(section_of(run, Options()))
+    text = text_of(section_of(run, SectionOptions()))
     assert "TQLNA has the published values" in text and "apart from lambda of QLNF" in text
 
 
@@ -259,14 +261,16 @@ def test_a_matlab_method_has_a_row_an_interpreter_and_no_rank_by_time(drawn):
     run = made_up(1, [{"sr": 0.2}], ["mine.m", "tnn"])
     run.cells.loc[0, "params"] = "{}"
     run.environment["interpreters"] = {"mine.m": "GNU Octave 7.3.0"}
-    section = section_of(run, Options(columns=("cpu_seconds",)))
+    section = section_of(run, SectionOptions(columns=("cpu_seconds",)))
     assert "As set in mine.m" in text_of(section, "parameters.tex")
     assert "Mine is MATLAB code, which GNU Octave 7.3.0 interprets" in text_of(section)
     assert r"Mine$^{\mathsection}$ & 2.00 \\ TNN & 3.00" in text_of(section, "means.tex")
 
 
 def test_twelve_methods_share_no_caption_and_none_promises_what_it_lacks(drawn):
-    section = section_of(made_up(2, methods=[f"m{n}" for n in range(12)]), Options(ours="M0"))
+    section = section_of(
+        made_up(2, methods=[f"m{n}" for n in range(12)]), SectionOptions(ours="M0")
+    )
     tables = re.findall(r"caption\{(.*?)\} \\label\{(\w+)\} \\par", text_of(section))
     assert {"per_image", "per_image_2"} <= {name for _, name in tables}
     assert len({caption for caption, _ in tables}) == len(tables)
@@ -277,7 +281,7 @@ def test_twelve_methods_share_no_caption_and_none_promises_what_it_lacks(drawn):
 def test_a_mean_over_seeds_has_its_deviation(drawn):
     run = made_up(2, [{"sr": 0.2, "seed": seed} for seed in range(3)], ["tnn"])
     run.cells["psnr"] = [20, 30, 21, 33, 22, 36]  # the means of the seeds are 25, 27 and 29
-    section = section_of(run, Options(columns=("psnr",)))
+    section = section_of(run, SectionOptions(columns=("psnr",)))
     assert list(table_of(section, "means.csv").loc["TNN"]) == [27, 2]
     assert re.search(r"27\.00\S*\$\\pm\$2\.00", text_of(section, "means.tex"))
     assert list(table_of(section, "per_image.csv")["TNN psnr deviation"]) == [1, 3, 2]
@@ -319,7 +323,7 @@ def test_the_input_of_pairs_is_in_the_tables_but_is_no_method(bench, qlr, drawn)
     write("mine.py", "def fill(a, m, noise=0): return 0.9 * a\ndef worse(a, m): return 0.5 * a")
     options = "--truth", "clean", "--noise", "5,10", "--label", "fill=Ours", "--save"
     bench(*options, methods="mine.py:fill,mine.py:worse").ok()
-    section = section_of(read_run(Path("out")), Options(ours="Ours", images=("a",)))
+    section = section_of(read_run(Path("out")), SectionOptions(ours="Ours", images=("a",)))
     given = decibels(load("clean/a.png"), load("in/a.png"))
     singles = table_of(section, "per_image.csv")
     assert singles["Input psnr"].iloc[0] == pytest.approx(given, abs=0.001)
@@ -346,16 +350,18 @@ def test_the_traces_of_all_methods_share_an_axis(drawn):
         json.dumps([[step, step / 10, *[psnr] * columns] for step, psnr in enumerate(curve, 1)])
         for curve in curves
     ]
-    section = section_of(run, Options())
+    section = section_of(run, SectionOptions())
     by_step, by_time = drawn(section.files["trace_im0_sr20_psnr.pdf"]).axes
     assert [list(line.get_ydata()) for line in by_step.lines] == curves[:2]
     assert [list(line.get_ydata()) for line in by_time.lines] == curves
     assert "For TQLNA only the result is shown" in text_of(section)
     run.scores["mse"], run.cells["mse"] = BUILT_IN["mse"], 0.01
-    by_step, _ = drawn(section_of(run, Options(score="mse")).files["trace_im0_sr20_mse.pdf"]).axes
+    by_step, _ = drawn(
+        section_of(run, SectionOptions(score="mse")).files["trace_im0_sr20_mse.pdf"]
+    ).axes
     assert by_step.get_ylabel() == "MSE"
     assert list(by_step.lines[0].get_ydata()) == pytest.approx([0.1, 10**-1.5, 0.01])
-    section = section_of(run, Options(score="fsim"))
+    section = section_of(run, SectionOptions(score="fsim"))
     assert not [name for name in section.files if name.startswith("trace")]
     assert "--trace --scores fsim" in section.notices[0]
 
@@ -371,7 +377,7 @@ def plain(image, missing):
 def test_a_methods_named_pictures_follow_its_result(bench, qlr, drawn):
     write("mine.py", PARTS)
     bench("--images", "a", "--save", "--label", "fill=A", methods="mine.py:plain,mine.py:fill").ok()
-    section = section_of(read_run(Path("out")), Options())
+    section = section_of(read_run(Path("out")), SectionOptions())
     assert r"the methods return are in Fig.~\ref{named_a_sr25}" in text_of(section)
     *_, result, half, signed = all_axes = drawn(section.files["named_a_sr25.pdf"]).axes
     titles = [axes.texts[0].get_text().split("\n")[0] for axes in all_axes]
@@ -455,7 +461,7 @@ def test_without_a_record_nothing_that_differs_is_replaced(tmp_path, record):
 @pytest.mark.parametrize("folder", sorted(ROOT.glob("tests/stored/format-*")), ids=lambda p: p.name)
 def test_the_store_of_a_release_gives_a_section(folder, drawn):
     run = read_run(folder)
-    section = section_of(run, Options())
+    section = section_of(run, SectionOptions())
     assert not re.search(r"\b(nan|None)\b", text_of(section))
     assert all(f"{psnr:.2f}" in text_of(section, "per_image.tex") for psnr in run.cells["psnr"])
 
@@ -485,7 +491,7 @@ def test_the_text_quotes_the_chosen_score_and_only_what_the_tables_have(drawn, o
     run = made_up()
     for offset, name in enumerate(["psnr_bands", "psnr_observed_kept", "fsim"], 1):
         run.cells[name] = run.cells["psnr"] + offset / 7
-    section = section_of(run, Options(ours="Mine", **options))
+    section = section_of(run, SectionOptions(ours="Mine", **options))
     assert set(re.findall(r"est mean ([\w ]+) \(", text_of(section))) == {quoted}
     assert f"{quoted[1:]} " in re.search(r"caption\{([^{}]*minus that)", text_of(section))[1]
     assert not numbers_in_no_table(section.files)
@@ -501,7 +507,7 @@ def test_several_runs_share_a_set_up_that_says_where_they_differ(drawn):
         METHODS["tnn"].configure({"rho": 1.3}).by_name()
     )
     first.cells["variant key"], second.cells["variant key"] = "a", "b"
-    section = compose([first, second], [Options(ours="Mine")] * 2)
+    section = compose([first, second], [SectionOptions(ours="Mine")] * 2)
     text = text_of(section)
     for words in (
         r"\emph{Experiment~2:} We use three colour images",
@@ -519,7 +525,7 @@ def test_several_runs_share_a_set_up_that_says_where_they_differ(drawn):
     assert list(table_of(section, "means_nowhere.csv")["psnr at 0.2"]) == [19.45, 18.4, 20.5]
     assert list(table_of(section, "means_clips.csv")["psnr at 0.5"]) == [19.9, 21]
     assert any("differ" in notice for notice in section.notices)
-    alike = compose([first, replace(first, folder=Path("again"))], [Options()] * 2)
+    alike = compose([first, replace(first, folder=Path("again"))], [SectionOptions()] * 2)
     assert not alike.notices and "Experiment~" not in text_of(alike).split(r"\subsection")[1]
 
 

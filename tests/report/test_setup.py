@@ -13,7 +13,7 @@ from qlr_cli.bench.runner import begin, own_folder
 from qlr_cli.bench.workers.sites import local
 from qlr_cli.report.frame import read_run
 from qlr_cli.report.section.exhibits import Files
-from qlr_cli.report.section.part import Options
+from qlr_cli.report.section.part import SectionOptions
 from qlr_cli.report.section.protocol import protocol
 from qlr_cli.report.section.references import References
 
@@ -21,6 +21,7 @@ NEEDS_NO_MENTION = {
     "save": "it only keeps the pictures",
     "trace": "watching changes no result",
     "described": "it is no key, but what the config's file named",
+    "objects": "it is no key, but what a caller in Python passed for the names in other keys",
 }
 USUAL = {"dataset": "in", "methods": "tqlna"}
 FILE = {"masks": "masks/m.png"}
@@ -70,7 +71,7 @@ def setup_of(qlr):
         plan = make_plan(Experiment().updated(USUAL | values), print)
         with local(1) as site, own_folder(Path("out"), print) as store:
             begin(plan, store, site)
-        passages = protocol([read_run(Path("out"))], [Options()], Files("pdf"), References())
+        passages = protocol([read_run(Path("out"))], [SectionOptions()], Files("pdf"), References())
         return " ".join(passage.text for passage in passages.values()).replace("\n", " ")
 
     return text

@@ -13,7 +13,7 @@ from qlr_cli.report.section.english import named
 from qlr_cli.report.section.exhibits import Files, Passage, captions_of
 from qlr_cli.report.section.figures import pictured, plotted
 from qlr_cli.report.section.material import source_of
-from qlr_cli.report.section.part import Omissions, Options, Part
+from qlr_cli.report.section.part import Omissions, Part, SectionOptions
 from qlr_cli.report.section.protocol import differences, experiments, protocol
 from qlr_cli.report.section.references import References
 from qlr_cli.report.text import TEMPLATES
@@ -29,7 +29,7 @@ class Section:
     notices: list[str]
 
 
-def compose(runs: Sequence[Run], options: Sequence[Options]) -> Section:
+def compose(runs: Sequence[Run], options: Sequence[SectionOptions]) -> Section:
     """Return one set-up for these runs, and then each one's results under its own options.
 
     Several runs are numbered as experiments. Nothing is written.
@@ -63,7 +63,7 @@ def _with_ours_last(run: Run, ours: str | None) -> Run:
 
 
 def _results(
-    run: Run, options: Options, number: int | None, files: Files, omissions: Omissions
+    run: Run, options: SectionOptions, number: int | None, files: Files, omissions: Omissions
 ) -> Iterator[tuple[str, list[Passage]]]:
     """Yield a title and the passages for each data set and mask. A lone run has no `number`."""
     groups = run.cells.groupby(["dataset", "mask"], sort=False)

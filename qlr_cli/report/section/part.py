@@ -18,7 +18,7 @@ _STILLS_SHOWN, _OTHERS_SHOWN = 1, 4
 
 
 @dataclass(frozen=True)
-class Options:
+class SectionOptions:
     """The options of `qlr figures`, as they apply to one run."""
 
     form: str = "pdf"
@@ -125,7 +125,7 @@ class Part:
     run: Run
     cells: pd.DataFrame  # of our method and the baselines
     variants: pd.DataFrame  # of our method under each of its labels; empty without a sweep of it
-    options: Options
+    options: SectionOptions
     where: str  # for captions, as in " (the Kodak suite, random blocks missing)"; empty if alone
     files: Files
     omissions: Omissions

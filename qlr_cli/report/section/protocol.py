@@ -18,7 +18,7 @@ from qlr_cli.report.means import interpreted_among
 from qlr_cli.report.section.english import agreeing, counted, listed, named, names, setting
 from qlr_cli.report.section.exhibits import Files, Passage, refer
 from qlr_cli.report.section.material import Config, damage_sentences, data_sentences
-from qlr_cli.report.section.part import Options
+from qlr_cli.report.section.part import SectionOptions
 from qlr_cli.report.section.provenance import parameter_sources, provenance, titles_of
 from qlr_cli.report.section.references import References
 from qlr_cli.report.text import latex_safe
@@ -31,7 +31,7 @@ _TITLE_LETTERS = 12
 
 
 def protocol(
-    runs: Sequence[Run], options: Sequence[Options], files: Files, references: References
+    runs: Sequence[Run], options: Sequence[SectionOptions], files: Files, references: References
 ) -> dict[str, Passage]:
     """Return the paragraphs of the set-up of these runs, each with its options, by their headings.
 
@@ -219,7 +219,7 @@ def _unmodelled(cells: pd.DataFrame) -> Iterator[str]:
         yield "Such methods are marked with an asterisk, and drawn with dashed lines."
 
 
-def _shown(run: Run, options: Options) -> list[Score]:
+def _shown(run: Run, options: SectionOptions) -> list[Score]:
     """Return every score that some table, plot or picture has."""
     used = {*options.judged_by(run), *options.of_each_image(run)}
     for _, cells in run.cells.groupby("mask"):
@@ -231,7 +231,7 @@ def _shown(run: Run, options: Options) -> list[Score]:
     return [score for score in run.scores.values() if score in used]
 
 
-def _definitions(run: Run, options: Options, references: References) -> Iterator[str]:
+def _definitions(run: Run, options: SectionOptions, references: References) -> Iterator[str]:
     shown = _shown(run, options)
     for score in (score for score in shown if score.sentence):
         source = f"~{references.cite(score.reference)}" if score.reference else ""
@@ -278,7 +278,7 @@ def _computation(run: Run, references: References) -> Iterator[str]:
         yield f"A recovery is given up after {seconds:g}~s."
 
 
-def _times(run: Run, options: Options) -> Iterator[str]:
+def _times(run: Run, options: SectionOptions) -> Iterator[str]:
     timed = run.cells.dropna(subset="seconds")
     if timed.empty:
         return
