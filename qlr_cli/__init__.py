@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from qlr_cli.api.scoring import score
     from qlr_cli.api.solving import complete, solve
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 __all__ = [
     "InputError",
     "benchmark",

@@ -43,6 +43,15 @@ def kind_of(spec: str) -> Kind:
     return "folder" if "/" in spec or "\\" in spec or exists else "built in"
 
 
+def kind_of_stored(name: str) -> Kind:
+    """Return the kind of a method by its name in a run's results, whatever lies on this disk."""
+    if name.endswith("/"):
+        return "folder"
+    if name.lower().endswith(".m"):
+        return "matlab"
+    return "built in" if name in (*registry.METHODS, "input") else "python"
+
+
 def is_path(spec: str) -> bool:
     """Whether a word for a method names a file or a folder."""
     return kind_of(spec) in ("python", "matlab", "folder")

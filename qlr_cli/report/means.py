@@ -13,7 +13,7 @@ from operator import itemgetter
 from typing import Any, NamedTuple
 
 from qlr_cli.bench.variants import INPUT
-from qlr_cli.plugins import kind_of
+from qlr_cli.plugins import kind_of_stored
 from qlr_cli.scores.table import TIMES, Score
 
 Record = Mapping[str, Any]  # a row of the store's `results`
@@ -123,7 +123,7 @@ def without_lone_mean(rows: Iterable[Row]) -> Iterator[Row]:
 def interpreted_among(entries: Entries) -> list[str]:
     """Return the labels of the .m methods, if their times stand beside those of other code."""
     timed = [label for label, entry in entries.items() if entry.has_time]
-    in_matlab = [label for label in timed if kind_of(entries[label].method) == "matlab"]
+    in_matlab = [label for label in timed if kind_of_stored(entries[label].method) == "matlab"]
     return [] if in_matlab == timed else in_matlab
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import briefly, photo
+from helpers import DENOISERS, briefly, photo, skip_unless_installed
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
@@ -17,8 +17,6 @@ from qlr_cli.formats.reading import read_picture
 from qlr_cli.methods.base import Context, Method, Result
 from qlr_cli.problem import Problem
 from qlr_cli.registry import METHODS
-
-FILLERS = [method for method in METHODS.values() if not method.absence()]
 
 
 def pan(rows, columns, frames):
@@ -33,19 +31,22 @@ def cross(shape, top, left):
 
 
 @pytest.mark.parametrize("kind", ["still", "cube", "clip"])
-@pytest.mark.parametrize("method", FILLERS, ids=lambda method: method.name)
+@pytest.mark.parametrize("method", METHODS.values(), ids=lambda method: method.name)
 @settings(max_examples=2)
 @given(st.integers(0, 5), st.integers(0, 5))
 def test_solve_and_complete_fill_in_the_same_values(method, kind, top, left):
+    skip_unless_installed(method.name)
     # A method that crops must have something to leave out.
     clip = pan(12, 12 + (method.surround + 24 if method.surround else 0), 2)
-    image = {"still": clip[..., 0], "cube": np.dstack([clip[..., 0], clip[..., 1]]), "clip": clip}
-    image, options = image[kind], {"params": briefly(method.name, 5), "jobs": 1}
-    missing = cross(image.shape, top, left)
+    images = {"still": clip[..., 0], "cube": np.dstack([clip[..., 0], clip[..., 1]]), "clip": clip}
+    image, missing = images[kind], cross(clip.shape, top, left)
+    params = {"steps": 2} if "steps" in method.parameters.meanings() else briefly(method.name, 5)
+    options = {"params": params, "jobs": 1, "noise": 5 if method.name in DENOISERS else None}
     with warnings.catch_warnings(action="ignore"):
         try:
             filled = complete(image, missing, method.name, **options)
-        except InputError:
+        except InputError as refusal:
+            assert kind != "still" and method.name in str(refusal)
             with pytest.raises(InputError):
                 solve(image, missing, method.name, **options)
             return

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import pandas as pd
 
 from qlr_cli.bench.variants import short
-from qlr_cli.plugins import kind_of
+from qlr_cli.plugins import kind_of_stored
 from qlr_cli.plugins.contract import LEVELS, is_none_or_zero
 from qlr_cli.registry import METHODS
 from qlr_cli.report import latex as tex
@@ -188,7 +188,7 @@ def differences(runs: Sequence[Run]) -> Iterator[str]:
 def _unlike_settings(cells: Mapping[int, pd.DataFrame]) -> list[str]:
     """Return a phrase for each parameter of one method whose values differ between the runs."""
     values = {number: _values_of(own) for number, own in cells.items()}
-    is_matlab = kind_of(next(iter(cells.values()))["method"].iloc[0]) == "matlab"
+    is_matlab = kind_of_stored(next(iter(cells.values()))["method"].iloc[0]) == "matlab"
     phrases = []
     for name in dict.fromkeys(name for own in values.values() for name in own):
         # Elsewhere than in a .m file, whose defaults are not known, an absent one has no effect.
@@ -202,7 +202,7 @@ def _unlike_settings(cells: Mapping[int, pd.DataFrame]) -> list[str]:
 def _was_changed(cells: Mapping[int, pd.DataFrame]) -> bool:
     """Whether one method, with the same parameters, was stored under several keys."""
     stacked = pd.concat(cells.values())
-    if len(cells) == 1 or kind_of(stacked["method"].iloc[0]) == "folder":
+    if len(cells) == 1 or kind_of_stored(stacked["method"].iloc[0]) == "folder":
         return False
     return bool(stacked.groupby("params")["variant key"].nunique().max() > 1)
 
@@ -267,12 +267,12 @@ def _computation(run: Run, references: References) -> Iterator[str]:
         yield f"The low-rank methods in qlr run on its {_BACKENDS[run.cells['backend'].iloc[0]]}."
     interpreters = run.environment.get("interpreters", {})
     for name, title in titles.items():
-        if kind_of(name) == "matlab":
+        if kind_of_stored(name) == "matlab":
             program = named(interpreters.get(name, "GNU Octave or MATLAB"))
             yield f"{named(title)} is MATLAB code, which {program} interprets."
-        elif kind_of(name) == "folder":
+        elif kind_of_stored(name) == "folder":
             yield f"The results of {named(title)} were computed elsewhere, and scored by qlr."
-    if python := [title for name, title in titles.items() if kind_of(name) == "python"]:
+    if python := [title for name, title in titles.items() if kind_of_stored(name) == "python"]:
         yield f"{names(python)} {agreeing(python, 'is', 'are')} Python code."
     if seconds := _config(run).get("timeout"):
         yield f"A recovery is given up after {seconds:g}~s."
@@ -328,10 +328,10 @@ def _settings(cells: pd.DataFrame) -> str:
     """List one method's parameters. Those inside a .m file or behind a folder are not known."""
     method = cells["method"].iloc[0]
     known = ", ".join(setting(name, values) for name, values in _values_of(cells).items())
-    if kind_of(method) == "matlab":
+    if kind_of_stored(method) == "matlab":
         return (
             f"{known}; any others as set in {named(method)}"
             if known
             else f"As set in {named(method)}"
         )
-    return known or ("Not recorded" if kind_of(method) == "folder" else "None")
+    return known or ("Not recorded" if kind_of_stored(method) == "folder" else "None")

@@ -8,7 +8,6 @@ import pandas as pd
 
 from qlr_cli.methods.credit import AGREES, USUAL_ORIGINS
 from qlr_cli.methods.tensor import tnn
-from qlr_cli.plugins import kind_of
 from qlr_cli.registry import METHODS
 from qlr_cli.report.conditions import corruptions_of
 from qlr_cli.report.section.english import agreeing, listed, named, setting, value_of
@@ -32,13 +31,6 @@ def titles_of(cells: pd.DataFrame) -> dict[str, str]:
         label, is_swept = own["label"].iloc[0], own["label"].nunique() > 1
         titles[str(method)] = re.sub(r" \([^()]*=.*\)$", "", label) if is_swept else label
     return titles
-
-
-def interpreted(cells: pd.DataFrame) -> list[str]:
-    """The labels of the .m methods, if their times stand beside those of any other kind of code."""
-    timed = cells.dropna(subset="seconds").drop_duplicates("label")
-    is_matlab = timed["method"].map(kind_of) == "matlab"
-    return [] if is_matlab.all() else list(timed.loc[is_matlab, "label"])
 
 
 def provenance(baselines: pd.DataFrame, references: References) -> Iterator[str]:
