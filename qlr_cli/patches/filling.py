@@ -105,7 +105,7 @@ class Filler:
         if not tiles:
             self.progress.advance(share)
         work = partial(self._fill_tile, gaps, half, share / max(len(tiles), 1), thorough)
-        [result] = join_tiles(tiles, zip(self.map(work, tiles)), shape)
+        [result] = join_tiles(tiles, ([filled] for filled in self.map(work, tiles)), shape)
         np.copyto(result, gaps.image, where=~gaps.missing)
         return result
 
