@@ -13,6 +13,7 @@ import scipy
 from qlr_cli._arrays import Array, Samples
 from qlr_cli.scores.pair import Pair
 
+CENTRED_FROM = 640  # pixels on the shorter side, from which blocks are three or more wide
 _TO_YIQ = np.array([[0.299, 0.587, 0.114], [0.596, -0.274, -0.322], [0.211, -0.523, 0.312]], "f4")
 _WAVELENGTHS, _ORIENTATIONS = (6, 12, 24, 48), 4
 _PHASE, _GRADIENT, _CHROMA, _CHROMA_POWER = 0.85, 160.0, 200.0, 0.03
@@ -81,15 +82,24 @@ def _of_luminance(truth: Array, estimate: Array, chroma: Array | float = 1.0) ->
 
 
 def _reduced(pair: Pair, factor: int) -> Array:
-    """(2, rows, columns, bands): both images on levels of 255, each block as its mean."""
-    rows, columns = (side // factor for side in pair.truth.shape[:2])
-    bands = pair.truth.shape[2]
-    whole_blocks = pair.part((slice(rows * factor), slice(columns * factor)))
+    """Return (2, rows, columns, bands): both images on levels of 255, each block as its mean.
+
+    As in the authors' code, a block is centred on every `factor`-th pixel, with zeros beyond the
+    edge. Blocks of two differ from theirs only in that an odd last row or column is left out.
+    """
+    *sides, bands = pair.truth.shape
+    rows, columns = (-(-side // factor) if factor > 2 else side // factor for side in sides)
+    shift = (factor - 1) // 2
     reduced = np.empty((2, rows, columns, bands), np.float32)
-    for region in whole_blocks.regions(factor):
-        place = tuple(slice(side.start // factor, side.stop // factor) for side in region)
-        for out, image in zip(reduced, whole_blocks.levels(region), strict=True):
-            blocks = image.reshape(len(image) // factor, factor, -1, factor, bands)
+    canvas = np.broadcast_to(0.0, (rows * factor, columns * factor, bands))
+    for region in Pair(canvas, canvas).regions(factor):
+        spans = [(span.start - shift, span.stop - shift) for span in region]
+        inside = tuple(slice(max(0, start), stop) for start, stop in spans)
+        beyond = [(max(0, -a), max(0, b - side)) for (a, b), side in zip(spans, sides, strict=True)]
+        place = tuple(slice(span.start // factor, span.stop // factor) for span in region)
+        for out, image in zip(reduced, pair.levels(inside), strict=True):
+            padded = np.pad(image, [*beyond, (0, 0)]) if np.any(beyond) else image
+            blocks = padded.reshape(len(padded) // factor, factor, -1, factor, bands)
             out[place] = 255 * blocks.mean(axis=(1, 3))
     return reduced
 
@@ -116,7 +126,7 @@ def fsim_of(pair: Pair) -> float:
     large, a long strip, is filtered in sections.
     """
     rows, columns, _ = pair.truth.shape
-    factor = max(1, round(min(rows, columns) / 256))
+    factor = max(1, (min(rows, columns) + 128) // 256)  # a half is rounded up, as in MATLAB
     count = -(-(rows // factor) * (columns // factor) // _MOST_PIXELS)
     cuts = np.linspace(0, max(rows, columns), count + 1).astype(int)
     sections = []

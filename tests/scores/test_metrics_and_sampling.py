@@ -5,6 +5,7 @@ import pytest
 from helpers import cube, photo, singly
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import fftconvolve
 from skimage import data
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
@@ -117,6 +118,16 @@ def test_fsim_is_piqs(name, side, expected):
         expected, abs=1e-4
     )
     assert fsim(truth, truth) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("shape", "factor"), [((640, 645), 3), ((897, 898), 4), ((1152, 1153), 5)])
+def test_fsim_reduces_a_large_picture_as_its_authors_do(shape, factor):
+    """They take conv2(image, fspecial('average', F), 'same') at every F-th pixel."""
+    truth = photo(*shape)[..., :1] / 255
+    pair = truth, truth + np.random.default_rng(0).normal(0, 0.2, truth.shape)
+    full = (fftconvolve(x, np.ones((factor, factor, 1)) / factor**2) for x in pair)
+    same = (x[factor // 2 :, factor // 2 :][: shape[0], : shape[1]] for x in full)
+    assert fsim(*pair) == pytest.approx(fsim(*(x[::factor, ::factor] for x in same)), abs=1e-5)
 
 
 @pytest.mark.parametrize("shape", [(45, 37, 3), (9, 150, 1), (30, 26, 6), (28, 33, 3, 2)])
