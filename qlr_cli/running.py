@@ -34,7 +34,7 @@ class Runner:
         `show` gets the table of means. Without it, the counts of cells are not told either.
         """
         self._options, self._tell, self._warn, self._show = options, tell, warn, show
-        self._offers = read_offers(options.reuse)
+        self._offers = read_offers(options.reuse, warn)
 
     def run(self, plan: Plan, out: Path) -> int:
         """Compute what `out` lacks, write the tables, show the means, and count what failed."""
@@ -47,9 +47,7 @@ class Runner:
             runner.own_folder(out, self._tell) as store,
             announcing_compilation(self._tell),
         ):
-            tables.remove_exports(
-                store
-            )  # a run that is killed must not leave the last one's tables
+            tables.remove_exports(store)  # or a run that is killed would leave the last one's
             before = store.methods_and_datasets()
             run = runner.begin(plan, store, site, recompute)
             if self._show and (dropped := sorted(before - store.methods_and_datasets())):

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from qlr_cli._errors import InputError
@@ -13,9 +14,9 @@ from qlr_cli.bench.config import Experiment
 from qlr_cli.options import ScaleOptions
 from qlr_cli.plugins.scores import find_scores, load_score, score_of
 from qlr_cli.problem import some_observed
-from qlr_cli.problem.scale import scoring_scale
 from qlr_cli.scores.pair import Pair
 from qlr_cli.scores.table import TIMES, Score, named_scores
+from qlr_cli.scores.whites import Side, find_whites
 
 Function = Callable[..., Any]
 _OF_THE_MASK = "psnr_missing", "psnr_observed_kept", "ssim_observed_kept"
@@ -34,7 +35,8 @@ def score(
     """Return the PSNR and the paper's SSIM of an estimate, by their columns in results.csv.
 
     Args:
-        estimate: Of the truth's shape and on its scale. It is clipped to the range of the data.
+        estimate: Of the truth's shape. It is clipped to the range of the data. If it is on another
+            scale, as 0..1 beside 8 bits, it is converted, with a warning.
         truth: The whole image.
         missing: What was missing, which adds `psnr_missing`.
         scores: Further ones: names such as "fsim", "ssim_channels" or "rse", and functions
@@ -59,7 +61,11 @@ def score(
         )
     lines = [given.warning] if given.warning else []
     mask = given.mask(missing, lines.append)
-    scale = scoring_scale(some_observed(samples, None), options.white, options.black)
+    first, second = (Side(some_observed(each, None)) for each in (estimated, samples))
+    observed = ~some_observed(np.broadcast_to(mask, samples.shape), None)
+    whites = find_whites(first, second, options.white, options.black, observed)
+    scale, estimated = whites.scale(second.values), whites.units.converted(estimated)
+    lines += [f"the estimate: {notice}" for notice in whites.notices]
     if scale.warning:
         lines.append(f"the truth: {scale.notice()}")
     names, functions = _asked_for(scores, samples.shape, has_mask=bool(mask.any()))

@@ -13,6 +13,8 @@ from qlr_cli.data.sampling import digest, draw_mask
 from qlr_cli.problem import PICTURE_BANDS, Bands, Problem
 from qlr_cli.problem.levels import noise_text
 from qlr_cli.problem.scale import Scale
+from qlr_cli.scores.fsim import CENTRED_FROM
+from qlr_cli.scores.whites import Units
 
 PROTOCOL = 1  # raise it when masks or scores change, so that stored cells are recomputed
 ESTIMATES = 1  # raise it when the levels that `auto` finds change
@@ -52,7 +54,7 @@ class Subject:
     saved_as: str  # "levels" of 8 or 16 bits, or "values" where those would be clipped
     masks: dict[str, Degradation] = field(default_factory=dict)  # users' masks, fitted to it
     damaged_content: str = ""  # of a pair: the digest of its damaged picture, as `load` gives it
-    damaged_scale: Scale | None = None  # and that file's scale, if it is not the truth's
+    units: Units | None = None  # of a pair: what converts that picture to the truth's units
 
     def under(self, damage: Degradation) -> Degradation:
         """The damage, with this image's own version of a user's mask."""
@@ -63,17 +65,11 @@ class Subject:
         sample, truth, damaged = self.sample, self.sample.load(), None
         if digest(truth) != self.content:
             raise InputError(f"{sample.path}: it changed during the run; run again")
-        if sample.damaged:
-            damaged = self.in_own_units(sample.prepared(sample.original(damaged=True)).colour)
+        if self.units:
+            damaged = self.units.converted(sample.prepared(sample.original(damaged=True)).colour)
             if digest(damaged) != self.damaged_content:
                 raise InputError(f"{sample.damaged}: it changed during the run; run again")
         return truth, damaged
-
-    def in_own_units(self, damaged: Samples) -> Samples:
-        """The damaged picture's samples in the units of the truth, not rounded or clipped."""
-        if not self.damaged_scale:
-            return damaged
-        return self.scale.from_unit(self.damaged_scale.to_unit(damaged))
 
     @property
     def frames(self) -> int | None:
@@ -148,7 +144,7 @@ class Cell:
 
     @property
     def key(self) -> str:
-        """Changes with the inputs. `checking` sees to what shows only once a method has run."""
+        """A digest of the case and the method. Any other change is left to `checking`."""
         variant = self.variant
         params = variant.keyed_params(self.case.damage.levels.corruptions)
         parts: list[object] = [self.case.key, variant.fingerprint, params, self.backend]
@@ -157,6 +153,8 @@ class Cell:
             parts.append(variant.clip_version)
         if variant.inexact_version and self.case.damage.levels.corruptions:
             parts += ["inexact", variant.inexact_version]
+        if min(subject.shape[:2]) >= CENTRED_FROM:  # 0.5.0 took another FSIM of these
+            parts.append("centred FSIM")
         return key_of(*parts)
 
     def row(self) -> dict[str, Any]:

@@ -116,7 +116,7 @@ def _levels(noise: Any, share: Any, kind: str) -> Levels:
 
 
 def _as_written(items: list[Any]) -> Any:
-    """A lone vector stays nested, or it would be read as a sweep."""
+    """Unwrap a list of one value, unless that is a vector, which would be read as a sweep."""
     return items[0] if len(items) == 1 and not isinstance(items[0], list) else items
 
 
@@ -148,7 +148,7 @@ def in_todays_format(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def read_config(name: str) -> Experiment:
-    """`name` is a file, or a config that ships with qlr, such as paper/tables."""
+    """Read a config: a file, or the name of one that ships with qlr, such as paper/tables."""
     path, shipped = Path(name), bundled("configs")
     if not path.is_file() and (shipped / f"{name}.toml").is_file():
         path = shipped / f"{name}.toml"

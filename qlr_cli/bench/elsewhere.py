@@ -18,6 +18,11 @@ from qlr_cli.problem.axes import AxesRule
 from qlr_cli.problem.scale import has_own_white
 from qlr_cli.system.files import write_whole
 
+_PAD_BACK = (
+    "if it was cropped, pad the saved result back to that size, as by np.pad(mode='edge'), and "
+    "run this again; the border is then scored too"
+)
+
 
 def write_problem(path: Path, problem: Problem, seed: int, with_levels: bool) -> None:
     """Write a problem as .mat or .npz.
@@ -56,6 +61,6 @@ def read_answer(
     picture = read_picture(path, rule=AxesRule(like=problem.samples.shape))
     levels = picture.unit() if has_own_white(picture.colour.dtype) else picture.colour
     try:
-        return checked(levels, problem, warn)
+        return checked(levels, problem, warn, _PAD_BACK)
     except ValueError as error:
         raise InputError(f"{files[0]}: {error}") from None

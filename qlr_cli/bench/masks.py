@@ -6,6 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
 
+import numpy as np
+import scipy
+
 from qlr_cli._arrays import Mask
 from qlr_cli._errors import InputError, unknown
 from qlr_cli.bench.cells import Degradation, Subject
@@ -20,7 +23,7 @@ from qlr_cli.system.files import printable
 
 
 class Masks:
-    """`damages` lists them in the order of the tables, and `fitted_to` gives an image its own."""
+    """A run's masks. `damages` lists them in order, and `fitted_to` gives an image its own."""
 
     def __init__(
         self, experiment: Experiment, first: Sample, notify: Callable[[str], object]
@@ -64,7 +67,7 @@ class Masks:
         return printable(str(path) if is_taken else path.name)
 
     def _read(self, file: Path, pictures: list[Picture]) -> Mask:
-        """As a mask of the first of these pictures that has its size, or else of the last."""
+        """Read a mask against the first of these pictures that has its size, or else the last."""
         for picture in pictures[:-1]:
             with suppress(InputError):
                 missing, guess = self._reader.read(file, picture)
@@ -78,26 +81,76 @@ class Masks:
             self._notify(f"{file}: missing is {guess}")
         return missing
 
+    def check_dealing(self, chosen: list[Sample], whole_sets: list[Sample]) -> None:
+        """Refuse to deal a mask to an image, where others in its data set have their own."""
+        for deck in self._dealt.values():
+            named = {s.dataset: s.name for s in whole_sets if _own_mask(deck, s)}
+            for sample in chosen:
+                if sample.dataset in named and not _own_mask(deck, sample):
+                    raise InputError(
+                        f"{deck.source} has a mask named after {named[sample.dataset]}, but none "
+                        f"for {sample.name}; add {sample.name}.png, or name no mask after an image"
+                    )
+
     def fitted_to(
         self, sample: Sample, original: Picture, prepared: Picture
     ) -> dict[str, Degradation]:
-        """By name, the masks from files as this image has them. Raises if one does not fit."""
+        """Return by name the masks from files, fitted to an image. Raises if one does not fit."""
         fitted = {}
         for damage in self.damages:
             if deck := self._dealt.get(damage.name):
-                own = deck.named_after(sample.path.with_stem(sample.name))
-                file = own or deck.listed[sample.place % len(deck.listed)]
-                missing = self._read(file, [prepared, original])
-                missing = sample.followed_by(missing, original.colour.shape)
-                missing = scaled_mask(missing, *prepared.colour.shape[:2])
+                file = _own_mask(deck, sample) or deck.listed[sample.place % len(deck.listed)]
+                given = self._read(file, [prepared, original])
+                missing = self._resized(given, file, sample, original, prepared.colour.shape[:2])
                 fitted[damage.name] = _given(damage.name, missing, printable(file.name))
                 check_fits(missing, file, prepared.colour, sample.path)
             elif damage.given is not None:
-                missing = sample.followed_by(damage.given, original.colour.shape)
+                missing = self._resized(damage.given, damage.name, sample, original)
                 is_unchanged = missing is damage.given
                 fitted[damage.name] = damage if is_unchanged else _given(damage.name, missing)
                 check_fits(missing, damage.name, prepared.colour, sample.path)
         return fitted
+
+    def _resized(
+        self,
+        mask: Mask,
+        name: Path | str,
+        sample: Sample,
+        original: Picture,
+        size: tuple[int, ...] = (),
+    ) -> Mask:
+        """Return the mask resized and cropped like its image, and then scaled to `size` if given.
+
+        Lines so thin that all of them would be lost are thickened first.
+        """
+
+        def resize(given: Mask) -> Mask:
+            followed = sample.followed_by(given, original.colour.shape)
+            return scaled_mask(followed, *size) if size else followed
+
+        missing = resize(mask)
+        if missing.any() or not mask.any():
+            return missing
+        # The rows and the columns of the mask from which the result takes its pixels.
+        places = resize(np.moveaxis(np.indices(mask.shape[:2], np.int32), 0, 2))
+        gaps = [int(np.diff(line).max(initial=1)) for line in (places[:, 0, 0], places[0, :, 1])]
+        missing = resize(
+            scipy.ndimage.maximum_filter(mask, [gap + 1 - gap % 2 for gap in gaps], axes=(0, 1))
+        )
+        if not missing.any():
+            raise InputError(
+                f"{sample.path}: nothing that {name} marks lies within its crop; "
+                "give a larger --crop, or another mask"
+            )
+        self._notify(f"warning: {name}: its lines are thickened, or scaling would lose them all")
+        return missing
+
+
+def _own_mask(deck: Partners, sample: Sample) -> Path | None:
+    """Return the mask that is named after an image, or in a pair after either of its files."""
+    names = [(sample.damaged or sample.path).with_stem(sample.name)]
+    names += [sample.damaged, sample.path] if sample.damaged else []
+    return next(filter(None, map(deck.named_after, names)), None)
 
 
 def _files(spec: str) -> list[Path]:

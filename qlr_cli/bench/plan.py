@@ -12,10 +12,9 @@ from qlr_cli._arrays import Samples
 from qlr_cli._errors import InputError
 from qlr_cli.bench.cells import Case, Cell, Degradation, Subject
 from qlr_cli.bench.config import Experiment
-from qlr_cli.bench.inputs import Notify, read_subject, samples_of
+from qlr_cli.bench.inputs import Notify, PairError, read_subject, samples_of
 from qlr_cli.bench.masks import Masks, pool_dealt_rates
 from qlr_cli.bench.notices import notices_on_levels, notices_on_names, notices_on_scores
-from qlr_cli.bench.pairs import PairError
 from qlr_cli.bench.storage.logs import Logs
 from qlr_cli.bench.storage.store import OTHER_COLUMNS
 from qlr_cli.bench.storage.traces import lacks_scores
@@ -145,6 +144,9 @@ def make_plan(
     resolved = replace(resolved, scores=tuple(added.spec for added in scores))
     samples = samples_of(experiment, announce or notify)
     masks = Masks(experiment, samples[0], notices.setdefault)
+    if experiment.deal_masks:
+        whole_sets = replace(experiment, images=(), limit=0, truth=())
+        masks.check_dealing(samples, samples_of(whole_sets, lambda _: None))
     damages = [replace(m, levels=levels) for m in masks.damages for levels in experiment.levels()]
     plan = Plan(resolved, variants, damages, scores)
     _read_subjects(plan, samples, masks, notices.setdefault)
@@ -178,7 +180,7 @@ def _read_subjects(plan: Plan, samples: list[Sample], masks: Masks, notify: Noti
 
 
 def _added_scores(experiment: Experiment) -> list[AddedScore]:
-    """A user's score gives its name to a column and to files, which must be free."""
+    """Find the scores of --scores, and refuse a user's whose name a column or a table has."""
     taken = {*OTHER_COLUMNS, *USUAL, *(score.file for score in USUAL.values()), *_OTHER_FILES}
     scores = find_scores(experiment.scores, experiment.objects)
     for score, source in scores:

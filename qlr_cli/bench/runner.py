@@ -29,7 +29,7 @@ from qlr_cli.system.progress import progress_bar
 
 @contextmanager
 def own_folder(folder: Path, announce: Callable[[str], None]) -> Iterator[Store]:
-    """The folder's store, for this run alone. The lock dies with its process."""
+    """Lock a run's folder and open its store. The lock ends with its process."""
     prepare_folder(folder)
     # A soft lock would outlive a job that was killed on another node, and block its resumption.
     lock = FileLock(folder / ".lock", fallback_to_soft=False)
@@ -48,7 +48,7 @@ def own_folder(folder: Path, announce: Callable[[str], None]) -> Iterator[Store]
 
 
 def methods_named(plan: Plan, options: Iterable[str]) -> frozenset[str]:
-    """The plan's names for the methods that --recompute was given."""
+    """Return the plan's names for the methods that --recompute lists."""
     sources, found = list(dict.fromkeys(v.source for v in plan.variants if v is not INPUT)), []
     for word in (part.strip() for option in options for part in option.split(",")):
         members = [s for method in SETS.get(word.lower(), ()) for s in named(method.name, sources)]
@@ -76,7 +76,7 @@ def begin(plan: Plan, store: Store, site: Site, recompute: Iterable[str] = ()) -
 
 
 def _needs(cell: Cell, plan: Plan, store: Store) -> Need:
-    """What a cell still needs, with its libraries and its saved pictures taken into account."""
+    """Return what a cell still needs. Unlike `Plan.needs`, it checks libraries and saved files."""
     stored = store.finished(cell.key)
     if stored and (libraries := cell.variant.libraries):
         then = json.loads(stored["environment"])["versions"]
@@ -92,7 +92,7 @@ def _needs(cell: Cell, plan: Plan, store: Store) -> Need:
 
 
 def _task_for(plan: Plan, store: Store, cell: Cell, task: Task) -> Task:
-    """The task that gives a cell what it needs."""
+    """Return a task that only scores a cell's kept estimate if that is enough, or else solves."""
     if _needs(cell, plan, store) == Need.USERS_SCORES:
         stored, kept = store.finished(cell.key), saved.kept_estimate(store.folder, cell.key)
         if stored and kept is not None:

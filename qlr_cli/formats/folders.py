@@ -17,12 +17,36 @@ def same_file(first: Path, second: Path) -> bool:
     return first.exists() and second.exists() and first.samefile(second)
 
 
+def _is_same_array(partner: Path, picture: Path) -> bool:
+    """Whether two paths name one picture. Another variable of its file is not the same."""
+    variable = split_variable(partner)[1]
+    return same_file(partner, picture) and variable in ("", split_variable(picture)[1])
+
+
+def split_folder_variable(path: Path) -> tuple[Path, str]:
+    """Split FOLDER:NAME into the folder and the name of a variable in each of its files.
+
+    The name is empty for any other path.
+    """
+    folder, _, variable = str(path).rpartition(":")
+    if folder and variable and not path.exists() and Path(folder).is_dir():
+        return Path(folder), variable
+    return path, ""
+
+
+def with_variable(file: Path, variable: str) -> Path:
+    """Return FILE:NAME for a .mat or .npz file, and any other file as it is."""
+    has_variables = file.suffix.lower() in (".mat", ".npz")
+    return file.with_name(f"{file.name}:{variable}") if variable and has_variables else file
+
+
 class Partners:
     """The masks or the truths of many pictures: one file for all, or a folder, listed once."""
 
     def __init__(self, source: Path, kind: str) -> None:
         """`kind` is "mask" or "truth", as in messages and in names such as `a_mask.png`."""
-        self.source, self.kind = source, kind
+        self.source, self._variable = split_folder_variable(source)
+        self.kind = kind
 
     def of(self, picture: Path) -> Path:
         """Return the picture's mask or truth. Raises if there is none, or if there are two."""
@@ -39,7 +63,7 @@ class Partners:
         """
         if not self.source.is_dir():
             return self.source
-        name, stem = picture.name.casefold(), picture.stem.casefold()
+        name, stem = split_variable(picture)[0].name.casefold(), picture.stem.casefold()
         of_same_stem = self._files_with_stem(stem)
         by_rank = [
             [path for path in of_same_stem if path.name.casefold() == name]
@@ -48,7 +72,8 @@ class Partners:
             of_same_stem,
         ]
         for candidates in by_rank:
-            matches = sorted(path for path in candidates if not same_file(path, picture))
+            found = (with_variable(path, self._variable) for path in candidates)
+            matches = sorted(path for path in found if not _is_same_array(path, picture))
             if len(matches) > 1:
                 names = " and ".join(path.name for path in matches)
                 raise InputError(

@@ -194,7 +194,11 @@ class ImageOptions(Options):
     """The images of a benchmark."""
 
     dataset: tuple[str, ...] = option(
-        ("demo",), readers.names, "[default: demo]", metavar="NAME|DIR|FILE", multiple=True
+        ("demo",),
+        readers.names,
+        "DIR:X and FILE:X name a variable of .mat files.  [default: demo]",
+        metavar="NAME|DIR|FILE",
+        multiple=True,
     )
     truth: tuple[str, ...] = option(  # one for each data set
         (),

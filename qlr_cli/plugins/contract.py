@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from math import prod
+from operator import le
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from qlr_cli.problem.data_term import Corruption
 from qlr_cli.system.files import printable
 
 LEVELS: tuple[Corruption, ...] = ("noise", "outliers")
+_PAD_FIRST = "if it needs sides of some multiple, pad the image for it, and crop the result back"
 Call = Callable[[Samples, Array, dict[str, Any], Context], Result]
 """From the image, the mask and parameters to the answer, as yet unchecked."""
 
@@ -66,7 +68,7 @@ def _with_levels(
 
 
 def in_shape(answer: Any, shape: tuple[int, ...]) -> Samples:
-    """A new float64 array of this shape. Otherwise a ValueError says what the answer is."""
+    """Return an answer as a new float64 array of this shape, or raise a ValueError."""
     estimate = np.asarray(answer)
     squeezed = tuple(side for side in shape if side != 1)
     if estimate.squeeze().shape == squeezed and estimate.ndim < len(shape):
@@ -77,15 +79,20 @@ def in_shape(answer: Any, shape: tuple[int, ...]) -> Samples:
     return estimate.astype(np.float64)
 
 
-def checked(answer: Any, problem: Problem, warn: Callable[[str], object]) -> Samples:
+def checked(
+    answer: Any, problem: Problem, warn: Callable[[str], object], if_cropped: str = _PAD_FIRST
+) -> Samples:
     """A method's answer as float64 in the problem's shape, with white at 1.
 
     Raises ValueError if it has another shape or scale, and warns if it contradicts the samples.
+    `if_cropped` is the advice for an answer that has too few rows or columns.
     """
     try:
         estimate = in_shape(answer, problem.samples.shape)
     except ValueError as error:
-        raise ValueError(f"returned {error}") from None
+        size, wanted = np.shape(answer)[:2], problem.samples.shape[:2]
+        is_cropped = len(size) == 2 and size != wanted and all(map(le, size, wanted))
+        raise ValueError(f"returned {error}" + (f"; {if_cropped}" if is_cropped else "")) from None
     if not np.isfinite(estimate).all():
         return estimate
     evidence = Evidence.of(problem, estimate)

@@ -28,7 +28,8 @@ from qlr_cli.system.processes import start_apart
 SETTING = "QLR_MATLAB"
 _POLL = 0.002  # seconds
 _QTFM_ADVICE = (
-    f"; on Octave use version 1.9 of the QTFM toolbox, or set {SETTING} to MATLAB for a later one"
+    "; on Octave use version 1.9 of the QTFM toolbox, which is qtfm.zip in "
+    f"github.com/Kagami1Jzj/LRRBMC, or set {SETTING} to MATLAB for a later one"
 )
 
 
@@ -60,7 +61,7 @@ def remove_folders_of(pid: int) -> None:
 
 
 def _as_data(value: Any) -> Any:
-    """Text travels as its bytes, which both languages read alike. Numbers are doubles."""
+    """Convert a parameter for a .mat file: text to its bytes, and numbers to doubles."""
     if isinstance(value, str):
         return np.frombuffer(os.fsencode(value), np.uint8)
     return value if isinstance(value, bool) else np.array(value, float)
@@ -68,6 +69,14 @@ def _as_data(value: Any) -> Any:
 
 def _as_text(data: Array) -> str:
     return data.astype(np.uint8).tobytes().decode(errors="replace").removesuffix(" ")
+
+
+def _toolbox_version(folder: Path) -> tuple[int, ...]:
+    """Return the version that a toolbox's Contents.m states, or nothing."""
+    with suppress(OSError):
+        if found := re.search(rb"Version (\d+)\.(\d+)", (folder / "Contents.m").read_bytes()):
+            return tuple(map(int, found.groups()))
+    return ()
 
 
 def _stop(guard: "subprocess.Popen[bytes]") -> None:
@@ -87,7 +96,7 @@ class Interpreter:
         self._is_octave = "octave" in program.name.lower()
 
     def title(self) -> str:
-        """As in `GNU Octave 7.3.0`. MATLAB starts slowly, so its release is from its path."""
+        """Return a name such as `GNU Octave 7.3.0`. MATLAB's release is read from its path."""
         if not self._is_octave:
             return " ".join(
                 ["MATLAB", *re.findall(r"R20\d\d[ab]", str(self.program.resolve()))[:1]]
@@ -148,7 +157,9 @@ class Interpreter:
             watcher.take(int(reply["step"].item()), reply["seconds"].item(), reply["iterate"])
             self._send("taken", {})
         if "fault" in reply:
-            raise MatlabError(_as_text(reply["fault"]) + self._advice())
+            message, files = _as_text(reply["fault"]), _as_text(reply["files"]).splitlines()
+            is_qtfms = self._is_qtfms_fault(message, list(map(Path, files)))
+            raise MatlabError(message + (_QTFM_ADVICE if is_qtfms else ""))
         for twin in _as_text(reply["twins"]).strip().splitlines():
             context.warn(twin)
         wall, cpu = reply["seconds"].ravel().tolist()
@@ -158,10 +169,14 @@ class Interpreter:
             reply["estimate"], reply["history"], seconds=wall, cpu_seconds=cpu, pictures=pictures
         )
 
-    def _advice(self) -> str:
-        """What to add to an error. Later versions of QTFM fail on Octave, and do not say why."""
-        has_qtfm = self._is_octave and any(self._function.parent.rglob("@quaternion"))
-        return _QTFM_ADVICE if has_qtfm else ""
+    def _is_qtfms_fault(self, message: str, files: list[Path]) -> bool:
+        """Whether an error with these files on its stack is from a QTFM that Octave cannot run."""
+        classes = {
+            folder for file in files for folder in file.parents if folder.name == "@quaternion"
+        }
+        if "class not found: sym" in message:  # as QTFM 3 is loaded, before any of it has run
+            classes.update(self._function.parent.rglob("@quaternion"))
+        return self._is_octave and any(_toolbox_version(c.parent) > (1, 9) for c in classes)
 
     def _send(self, name: str, values: dict[str, Any]) -> None:
         """Write a file, which gets its name once it is closed and may be deleted."""
@@ -183,7 +198,5 @@ class Interpreter:
                 path.unlink()
                 return dict(loadmat(io.BytesIO(data)))
             if (code := self._process.poll()) is not None:
-                raise InterpreterDied(
-                    f"{self.program.name} exited with code {code}{self._advice()}"
-                )
+                raise InterpreterDied(f"{self.program.name} exited with code {code}")
             time.sleep(_POLL)

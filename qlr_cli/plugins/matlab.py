@@ -19,7 +19,7 @@ _SIGNATURE = re.compile(r"\s*function\b[^=(\n]*=[^(\n]*\(([^)]*)\)")
 
 
 def _names_field(code: str, field: str) -> bool:
-    """As in params.noise, or isfield(params, 'noise')."""
+    """Whether code names a field, as in params.noise or isfield(params, 'noise')."""
     return bool(re.search(rf"""\.{field}\b|['"]{field}['"]""", code))
 
 

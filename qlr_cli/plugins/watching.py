@@ -75,7 +75,7 @@ class Watcher:
         self.wall += time.perf_counter() - wall
 
     def take(self, step: int, seconds: float, estimate: Any) -> None:
-        """As a call, for a method that counts and times its steps in another program."""
+        """Record a step that was counted and timed already, as by a method in another program."""
         try:
             shape = np.broadcast_to(0, self._shape)[self._part.region].shape
             self._unsent = Iterate(step, seconds, in_shape(estimate, shape), self._part)

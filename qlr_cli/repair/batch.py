@@ -11,8 +11,10 @@ from qlr_cli._errors import InputError
 from qlr_cli.formats.arrays import split_variable
 from qlr_cli.formats.folders import Partners, in_natural_order, list_data, list_pictures, same_file
 from qlr_cli.formats.sequence import is_video
+from qlr_cli.formats.truths import Truths
 from qlr_cli.formats.writing import is_picture_name
 from qlr_cli.options import RepairOptions
+from qlr_cli.system.progress import say
 
 FileIdentity = tuple[int, int]  # the same for every name of one file
 _MARK = "_filled"
@@ -75,9 +77,11 @@ class Batch:
     def __init__(self, inputs: Sequence[Path], options: RepairOptions) -> None:
         mask, truth = options.mask, options.truth
         self._masks = Partners(mask, "mask") if mask else None
-        self._truths = Partners(truth, "truth") if truth else None
         self._frames = _clips(inputs, mask) if options.clip else {}
         self.pictures = list(self._frames) or _gather(inputs, mask)
+        self._truths: Truths | None = None
+        if truth:
+            self._take_truths(Truths(truth, self.pictures, say), inputs)
         several = len(self.pictures) > 1 or (inputs[0].is_dir() and not self._frames)
         folder, self._output = _folder_or_file(options.output, several)
         self._mask_folder, self._saved_mask = _folder_or_file(options.save_mask, several)
@@ -87,6 +91,13 @@ class Batch:
         self._stems = _stems_for(self.pictures, folder)
         frames = [path for paths in self._frames.values() for path in paths]
         self._inputs = identities(frames or self.pictures)
+
+    def _take_truths(self, truths: Truths, inputs: Sequence[Path]) -> None:
+        """Leave the truths out of the pictures, unless the one truth is named as an input too."""
+        self._truths = truths
+        if truths.source.is_dir() or truths.source not in inputs:
+            self.pictures = truths.pictures
+        truths.check(self.pictures)
 
     def paths(self, picture: Path) -> Paths:
         """Those of one of `pictures`."""

@@ -11,15 +11,15 @@ from qlr_cli._errors import InputError
 from qlr_cli.formats.picture import Picture, size_text
 from qlr_cli.formats.sequence import FrameSequence, open_frames, zip_frames
 from qlr_cli.marking.marker import MaskSource, name_of
-from qlr_cli.problem import grid_step, scale_of
+from qlr_cli.problem import grid_step
 from qlr_cli.problem.rectangles import whole_window
 from qlr_cli.problem.regions import strips
-from qlr_cli.problem.scale import Scale, has_own_white, scoring_scale
 from qlr_cli.repair.notices import Notices
 from qlr_cli.repair.plan import Repair
 from qlr_cli.repair.sources import Repaired
 from qlr_cli.scores.metrics import Scorer, Scores
 from qlr_cli.scores.pair import Pair
+from qlr_cli.scores.whites import Side, Units, find_whites
 
 
 class Truth:
@@ -34,26 +34,21 @@ class Truth:
         self._file, self._repair = file, repair
         self._frames: Iterator[Picture] | None = None
         self._scorer = Scorer(repair.source.frames.is_clip, not repair.setup.denoising.corruptions)
-        truth, samples, unknown = self._on_a_grid()
-        scale, options = repair.scale, repair.setup.options
-        white, black = repair.source.stated_scale(options.white, options.black)
-        is_the_original = truth.dtype == samples.dtype and not _distance(truth, samples, unknown)
-        self._own_scale = scale if is_the_original else _own_scale(truth, samples, unknown, scale)
-        values = _rescaled(truth, self._own_scale, scale, samples.dtype).ravel()
-        if not is_the_original:  # its own type then says nothing of its white
-            values = values.astype(np.float64)
-            white = white or (scale.white if has_own_white(samples.dtype) else None)
-        self._scale = scoring_scale(values, white, black)
-        if self._scale.warning and self._scale != scale:
+        picture, truth, known = self._some_samples()
+        options = repair.setup.options
+        _, black = repair.source.stated_scale(None, options.black)
+        whites = find_whites(picture, truth, options.white, black, known)
+        self._units, self._scale = whites.units, whites.scale(truth.values)
+        for notice in whites.notices:
+            notices.tell(notice)
+        if self._scale.warning and self._scale != repair.scale:
             notices.say(f"{name_of(file)}: for the scores, {self._scale.notice()}")
 
     def add(self, repaired: Repaired) -> None:
         """Take in the next frame."""
         self._frames = self._frames or iter(self._open())
-        frame = repaired.shown().colour
-        truth = _rescaled(
-            next(self._frames).colour, self._own_scale, self._repair.scale, frame.dtype
-        )
+        truth = next(self._frames).colour
+        frame = _converted(repaired.shown().colour, self._units, truth.dtype)
         missing = repaired.piece.damage.within(whole_window(frame.shape)).missing
         self._scorer.add(Pair.clipping(truth, frame, self._scale), missing)
 
@@ -69,8 +64,8 @@ class Truth:
             raise InputError(f"{opened.path}: the truth is a still picture; give the same clip")
         return opened
 
-    def _on_a_grid(self) -> tuple[Samples, Samples, Mask]:
-        """Enough of the truth, the input and its unknown samples to settle the scale.
+    def _some_samples(self) -> tuple[Side, Side, Mask]:
+        """Return enough of the input and the truth to settle their whites, and where it is known.
 
         All of the truth is checked on the way.
         """
@@ -83,8 +78,9 @@ class Truth:
             _check(truth.colour, truths.path, frame.colour, frames.path)
             unknown = np.broadcast_to(damage.within(whole_window(shape)).unknown, shape)
             grids.append([a[::step, ::step].copy() for a in (truth.colour, frame.colour, unknown)])
-        truth_grid, grid, unknown = map(np.concatenate, zip(*grids, strict=True))
-        return truth_grid, grid, unknown
+        truth_grid, grid, unknown = (np.concatenate(a).ravel() for a in zip(*grids, strict=True))
+        white, _ = self._repair.source.stated_scale(None, None)
+        return Side(grid, white), Side(truth_grid, truth.white), ~unknown
 
 
 def _check(truth: Samples, path: Path, samples: Samples, name: Path) -> None:
@@ -102,24 +98,11 @@ def _check(truth: Samples, path: Path, samples: Samples, name: Path) -> None:
         raise InputError(f"{path}: it holds NaN, so it cannot be the truth; give a whole picture")
 
 
-def _distance(truth: Samples, samples: Samples, unknown: Mask) -> float:
-    """The sum of the absolute differences between the two, where the samples are known."""
-    return float(np.abs(np.subtract(truth, samples, dtype=np.float64)).sum(where=~unknown))
-
-
-def _own_scale(truth: Samples, samples: Samples, unknown: Mask, scale: Scale) -> Scale:
-    """The picture's scale, unless the truth lies nearer to it when it is read on its own."""
-    own = scale_of(truth)
-    rescaled = _distance(scale.from_unit(own.to_unit(truth)), samples, unknown)
-    return own if rescaled < _distance(truth, samples, unknown) else scale
-
-
-def _rescaled(truth: Samples, own: Scale, scale: Scale, like: np.dtype) -> Samples:
-    """In the units of `scale`, as the least float that holds them and a sample of type `like`."""
-    if own == scale:
-        return truth
-    dtype = np.result_type(np.float32, truth.dtype, like)
-    result = np.empty(truth.shape, dtype)
-    for rows in strips(truth.shape):
-        result[rows] = scale.from_unit(own.to_unit(truth[rows]))
+def _converted(frame: Samples, units: Units, like: np.dtype) -> Samples:
+    """Return a frame in the truth's units, as the least float that holds it and the type `like`."""
+    if units.picture == units.truth:
+        return frame
+    result = np.empty(frame.shape, np.result_type(np.float32, frame.dtype, like))
+    for rows in strips(frame.shape):
+        result[rows] = units.converted(frame[rows])
     return result

@@ -27,7 +27,6 @@ class Score:
     shown_for: Data = "all"  # unless --scores names it
     reference: str = ""  # the name of its entry in report/templates/references.bib
     prose: str = ""  # its name within a sentence, if that is not the heading
-    short: str = ""  # its heading in the terminal, likewise
     file: str = ""  # the stem of its tables of images by methods, if it has any
     is_minor: bool = False  # results.csv has it, but tables of means leave it out
     code: str = ""  # the fingerprint of a user's function
@@ -79,7 +78,6 @@ _ENTRIES = (
         "Missing PSNR is taken over the missing samples alone.",
         unit="dB",
         prose="missing PSNR",
-        short="missing",
     ),
     Score(
         "psnr_frames",
@@ -88,7 +86,6 @@ _ENTRIES = (
         unit="dB",
         applies_to="clips",
         prose="frame PSNR",
-        short="frames",
         file="psnr_frames",
     ),
     Score(
@@ -107,7 +104,6 @@ _ENTRIES = (
         digits=3,
         reference="ssim",
         prose="3-D SSIM",
-        short="SSIM",
         file="ssim",
     ),
     Score(
@@ -117,7 +113,6 @@ _ENTRIES = (
         digits=3,
         reference="ssim",
         prose="SSIM",
-        short="usual",
         file="ssim_usual",
     ),
     Score(
@@ -219,7 +214,6 @@ _ENTRIES = (
         unit="s",
         lower_is_better=True,
         prose="time",
-        short="seconds",
         file="seconds",
     ),
     Score(
@@ -228,7 +222,6 @@ _ENTRIES = (
         unit="s",
         lower_is_better=True,
         prose="processor time",
-        short="CPU",
         file="cpu_seconds",
         is_minor=True,
     ),

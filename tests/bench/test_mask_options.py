@@ -77,9 +77,22 @@ def test_dealt_masks_are_scaled_and_make_one_table(bench, qlr):
     assert float(rows_of()[0]["sr"]) == pytest.approx(np.mean(rates), abs=1e-5)
     assert computed(bench("--masks", "deck", "--deal-masks", "--save", "--images", "b").ok()) == 0
     save("deck/a.png", first)
-    bench("--masks", "deck", "--deal-masks").ok()
+    bench("--masks", "deck", "--deal-masks", "--images", "b").refused("after a,", "add b.png")
+    bench("--masks", "deck", "--deal-masks", "--images", "a").ok()
     assert rows_of()[0]["dealt_mask"] == "a.png"
     bench("--deal-masks").refused("--masks")
+
+
+@pytest.mark.parametrize("options", [("--deal-masks",), ("--size", 6)])
+def test_thin_lines_are_not_scaled_to_nothing(bench, options):
+    lines = np.zeros((24, 28) if "--size" in options else (240, 280), bool)
+    lines[0] = True
+    save("deck/1.png", lines)
+    assert "thickened" in bench("--masks", "deck", "--images", "a", "--save", *options).ok().err
+    [used] = used_masks()
+    assert used[0].all() and not used[1:].any() and np.isfinite(float(rows_of()[0]["psnr"]))
+    if "--size" in options:
+        bench("--masks", "deck", "--images", "a", "--crop", 10).refused("crop")
 
 
 def test_a_folder_keeps_its_name_beside_a_newer_pattern_or_data_set(bench, qlr):

@@ -5,8 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import computed, decibels, load, photo, psnrs, rows_of, save, scores, write
-from scipy.io import loadmat
+from scipy.io import loadmat, savemat
 
+from qlr_cli import InputError
+from qlr_cli.formats.truths import Truths
 from qlr_cli.report.frame import read_run
 
 TRUTH = photo(32, 36)
@@ -102,6 +104,76 @@ def test_one_folder_may_hold_both_files(bench, qlr):
             "bench", "--dataset", "noisy", "--truth", truth, "--methods", "spy.py", "--out", "out"
         ).ok()
         assert psnrs() == pytest.approx([decibels(TRUTH, NOISY)] * 2)
+
+
+def both_commands(qlr, pictures, truth):
+    bench = qlr(
+        "bench", "--dataset", pictures, "--truth", truth, "--methods", "spy.py", "--out", "out"
+    )
+    return bench, qlr("complete", pictures, "--truth", truth, "--noise", 0, "-o", "filled/")
+
+
+def test_a_truth_that_cannot_be_the_pictures_own_is_refused(bench, qlr):
+    save("noisy/a_25.png", NOISY)
+    assert all(outcome.ok() for outcome in both_commands(qlr, "noisy", "clean/a.tif"))
+    save("noisy/b.png", NOISY[::-1])
+    for outcome in both_commands(qlr, "noisy", "clean/a.tif"):
+        outcome.refused("b.png", "a truth for each")
+    save("clean/a.jpg", TRUTH)
+    for outcome in both_commands(qlr, "clean", "clean"):
+        outcome.refused("a.jpg", "a.tif", "_truth")
+
+
+def test_names_that_differ_by_a_constant_are_paired_with_a_word(bench, qlr):
+    for number, step in (1, 1), (2, -1):
+        save(f"set/000{number}_NOISY.png", NOISY[::step])
+        save(f"set/000{number}_GT.png", TRUTH[::step])
+    for outcome in both_commands(qlr, "set", "set"):
+        assert "0001_NOISY.png is paired with 0001_GT.png" in outcome.ok().err
+    assert psnrs() == pytest.approx([decibels(TRUTH, NOISY)] * 4)
+    assert outcome.out.count(f"  PSNR {psnrs()[0]:.2f}") == 3
+
+
+@pytest.mark.parametrize(
+    ("pictures", "truths", "expected"),
+    [
+        ("rain-01 rain-02", "norain-01 norain-02 norain-03", "norain-01 norain-02"),
+        ("0801x2", "0801 0802", "0801"),
+        ("1_NOISY_010 2_NOISY_010", "1_GT_010 2_GT_010", "1_GT_010 2_GT_010"),
+        ("a_1_real a_10_real", "a_1_mean a_10_mean", "a_1_mean a_10_mean"),
+        ("img_1_noisy", "img_2_gt", "no truth"),
+        ("1_in 2_in", "1_out 2_other", "no truth"),
+        ("a b_in", "a b_out", "no truth"),
+        ("1_in 2_in", "1_x 2_x 1_y 2_y", "both 1_x.png and 1_y.png"),
+    ],
+)
+def test_which_names_pair(tmp_path, pictures, truths, expected):
+    for name in truths.split():
+        (tmp_path / f"{name}.png").touch()
+    paths = [Path("elsewhere", f"{name}.png") for name in pictures.split()]
+    found = Truths(tmp_path, paths, print)
+    if expected.startswith(("no truth", "both")):
+        with pytest.raises(InputError, match=expected):
+            list(map(found.of, paths))
+    else:
+        assert [found.of(path).stem for path in paths] == expected.split()
+
+
+@pytest.mark.system  # it starts several workers
+def test_a_variable_is_named_for_all_files_of_a_folder(bench, qlr):
+    Path("set").mkdir()
+    for name, step in ("a", 1), ("b", -1):
+        savemat(f"set/{name}.mat", {"Y": NOISY[::step], "X": TRUTH[::step]})
+    options = "--methods", "spy.py", "--out", "out"
+    qlr("bench", "--dataset", "set:Y", "--truth", "set:X", *options).ok()
+    assert psnrs() == pytest.approx([decibels(TRUTH, NOISY)] * 4)
+    assert [(row["dataset"], row["image"]) for row in rows_of()][::2] == [
+        ("set:Y", "a"),
+        ("set:Y", "b"),
+    ]
+    assert computed(qlr("bench", "--config", "out/resolved.toml", "--out", "out").ok()) == 0
+    qlr("bench", "--dataset", "set:Z", *options).refused("a.mat", "Z")
+    qlr("bench", "--dataset", "noisy:X", *options).refused("no .mat")
 
 
 def test_pairs_are_tuned_on_and_handed_out(bench, qlr):

@@ -135,3 +135,13 @@ def test_a_dask_cluster_without_the_files_and_with_a_worker_killed(start, unbrok
     os.kill(victim, signal.SIGKILL)
     finish(process)
     assert scores(tmp_path / "out") == unbroken
+
+
+def test_a_run_removes_only_the_tables_that_an_earlier_one_wrote(bench):
+    own = [Path("out", name) for name in ("trace.csv", "sam.csv", "rse.tex")]
+    Path("out").mkdir()
+    for path in own:
+        path.write_text("mine")
+    for _ in range(2):
+        bench("--images", "a").ok()
+    assert all(path.read_text() == "mine" for path in own)

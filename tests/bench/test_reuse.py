@@ -66,3 +66,14 @@ def test_what_cannot_be_reused_is_said(bench):
     bench("--reuse", "in").refused("in", "no run here")
     write("old/results.csv", "dataset,image,psnr\nin,a,20\n")
     bench("--reuse", "old").refused("results.csv", "results.sqlite")
+
+
+@pytest.mark.system  # it starts several workers
+def test_an_unrelated_results_csv_is_passed_over(bench):
+    bench("--out", "runs/a").ok()
+    for name, content in ("table", b"name,mark\n"), ("latin", b"\xe9"), ("long", b"x" * 200_000):
+        Path("runs", name).mkdir()
+        Path("runs", name, "results.csv").write_bytes(content)
+    outcome = bench("--reuse", "runs").ok()
+    assert computed(outcome) == 0 and outcome.err.count("not reused") == 3
+    bench("--reuse", "runs/table").refused("results.csv")

@@ -7,10 +7,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT, computed, photo, psnrs, rows_of, write
+from helpers import ROOT, computed, photo, psnrs, rows_of, save, write
 from skimage.color import rgb2ycbcr
 from skimage.metrics import mean_squared_error, peak_signal_noise_ratio, structural_similarity
 
+from qlr_cli.bench.config import Experiment
+from qlr_cli.bench.plan import make_plan
 from qlr_cli.bench.storage.store import open_store
 from qlr_cli.problem.scale import Scale
 from qlr_cli.report.frame import read_run
@@ -187,3 +189,22 @@ def test_an_older_store_keeps_every_score_and_gains_a_new_one(qlr):
     assert computed(qlr(*again, "--scores", "rse").ok()) == 6
     assert psnrs() == pytest.approx([row["psnr"] for row in before], abs=0.01)
     assert all(0 < value < 1 for value in column("rse"))
+
+
+def test_only_large_pictures_lose_the_cells_whose_fsim_was_another(qlr, monkeypatch):
+    def keys():
+        plan = make_plan(Experiment().updated({"dataset": "in", "methods": "nearest"}), print)
+        return [(cell.case.key, cell.key) for cell in plan.cells()]
+
+    for side in 639, 640:
+        save(f"in/{side}.png", photo(side, 700)[..., 0])
+    small, large = keys()
+    monkeypatch.setattr("qlr_cli.bench.cells.CENTRED_FROM", 10**9)  # as in 0.5.0
+    small_then, large_then = keys()
+    assert small == small_then and large[0] == large_then[0] and large[1] != large_then[1]
+
+
+def test_a_cropped_result_is_told_its_way_out(bench, qlr):
+    qlr("problems", "--dataset", "in", "--images", "a", "-o", "problems").ok()
+    save(f"answers/{next(Path('problems').glob('*.mat')).stem}.png", photo(24, 28)[:16, :16])
+    assert "pad the saved result" in bench("--images", "a", methods="answers/").err

@@ -187,10 +187,23 @@ def test_an_error_in_octave_shows_its_last_lines_and_names_the_qtfm_that_works(b
     outcome = bench("--images", "a", methods="own/mine.m")
     assert "line 500" in outcome.err and "line 400" not in outcome.err and "1.9" not in outcome.err
     Path("own/qtfm/@quaternion").mkdir(parents=True)
+    write("own/qtfm/Contents.m", "% Quaternion Toolbox (QTFM)\n% Version 3.1\n")
     status = bench("--images", "a", methods="own/mine.m").err
-    assert all(word in status for word in ("class not found", "1.9", "QLR_MATLAB"))
+    assert all(word in status for word in ("class not found", "1.9", "LRRBMC", "QLR_MATLAB"))
 
 
+@needs_octave
+@pytest.mark.system
+def test_only_an_error_within_a_later_qtfm_is_blamed_on_it(bench):
+    write("qtfm/@quaternion/quaternion.m", "function q = quaternion()\n error('deep');\nend\n")
+    write("mine.m", "function X = mine(a, m)\n if rows(a) == 24, quaternion(); end\n X = b;\nend\n")
+    for version, blamed in ("2.8", [True, False]), ("1.9", [False, False]):
+        write("qtfm/Contents.m", f"% Version {version} 30-March-2011\n")
+        bench("--jobs", 1, methods="mine.m")
+        assert ["QTFM" in row["status"] for row in rows_of()] == blamed
+
+
+@pytest.mark.system  # it starts several workers
 def test_a_trace_takes_the_scores_of_its_run(bench):
     write("mine.py", IN_PYTHON)
     write("own.py", "def mse(estimate, truth): return float(open('gain').read()) * estimate.max()")
@@ -223,6 +236,7 @@ def test_bands_that_are_solved_in_turn_are_joined_for_the_added_scores():
     assert sums[32] is None
 
 
+@pytest.mark.system  # it starts several workers
 def test_a_trace_on_another_scale_than_the_result_gets_a_warning(bench):
     write("mine.py", IN_PYTHON.replace("watch(image)", "watch(255 * image)"))
     assert "last traced step" in bench("--trace", "--images", "a").ok().err

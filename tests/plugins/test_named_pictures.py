@@ -52,6 +52,7 @@ def test_other_values_are_refused_in_plain_words(method, advice):
 
 
 @needs_octave
+@pytest.mark.system  # it starts several workers
 def test_matlab_gives_a_struct_under_any_name_and_always_has_watch(bench):
     write("steps.m", "function steps(X, opts)\n  opts.watch(X);\nend\n")
     write(

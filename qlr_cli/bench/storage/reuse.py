@@ -22,16 +22,29 @@ _OTHER_PROCESSOR = 0.05  # dB; the built-in methods differ by less, in single pr
 Rows = dict[str, dict[str, Any]]  # by key
 
 
-def read_offers(folders: Iterable[Path]) -> dict[Path, Rows]:
-    """The finished cells of every run in these folders, or under them."""
+def read_offers(folders: Iterable[Path], warn: Callable[[str], object]) -> dict[Path, Rows]:
+    """Return the finished cells of every run in these folders, or under them.
+
+    Files that only have the name of a run's are passed over with a warning, unless there is no run.
+    """
     offers = {}
     for folder in folders:
         files = [file for name in (FILE_NAME, "results.csv") for file in folder.rglob(name)]
         if not files:
             raise InputError(f"{folder}: no run here; name the --out folder of a `qlr bench`")
-        for place in sorted({file.parent for file in files}):
-            rows = _stored(place) if (place / FILE_NAME).exists() else _exported(place)
-            offers[place] = {row["key"]: row for row in rows if row["status"] == "ok"}
+        places, faults = sorted({file.parent for file in files}), []
+        for place in places:
+            try:
+                rows = _stored(place) if (place / FILE_NAME).exists() else _exported(place)
+                offers[place] = {row["key"]: row for row in rows if row["status"] == "ok"}
+            except InputError as error:
+                faults.append(str(error))
+            except csv.Error as error:
+                faults.append(f"{place / 'results.csv'}: {error}; name the folder of a run")
+        if len(faults) == len(places):
+            raise InputError(faults[0])
+        for fault in faults:
+            warn(f"not reused: {fault.rpartition('; ')[0] or fault}")
     return offers
 
 
@@ -47,7 +60,7 @@ def _exported(folder: Path) -> Iterator[dict[str, Any]]:
     rows = csv.DictReader(io.StringIO(read_text(path)))
     if not {"key", "status", "psnr", "ssim"} <= set(rows.fieldnames or ()):
         raise InputError(
-            f"{path}: it has no column `key`, so it was edited or is from qlr 0.2 or before; "
+            f"{path}: it has no column `key`, so it is not from qlr 0.3 or later, or was edited; "
             f"name the folder that holds its {FILE_NAME}"
         )
     for row in rows:
@@ -107,7 +120,7 @@ class Reuser:
         return not self.site.is_local or row["processor"] != processor()
 
     def _taken(self, row: dict[str, Any]) -> dict[str, Any]:
-        """Without users' scores, which could not be checked here, or another processor's times."""
+        """Return a row less users' scores, which cannot be checked, and other processors' times."""
         left_out = TIMES if self._is_foreign(row) else ()
         names = (BUILT_IN.keys() & row["scores"].keys()).difference(left_out)
         trace = None if left_out else row.get("trace")

@@ -24,7 +24,7 @@ _NAMED_SUFFIX = ".npz"
 
 
 def kinds_of(row: Mapping[str, Any]) -> tuple[str, ...]:
-    """The pictures of a row of the grid. Corrupted samples do not follow from the other three."""
+    """Return the kinds of picture that a cell saves. `observed` is for corrupted samples."""
     return (*KINDS, "observed") if row["paired"] or _levels_in_name(row) else KINDS
 
 

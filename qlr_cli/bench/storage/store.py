@@ -161,9 +161,11 @@ class Store:
             self.query(_view(self.scores().values()))
 
     def added_scores(self) -> list[Score]:
-        """Those that the latest run named with --scores, in its order."""
+        """Return the scores that the latest run named with --scores, in its order."""
         rows = self.query("SELECT definition FROM added_scores ORDER BY position")
-        return [Score(**json.loads(definition)) for [definition] in rows]
+        definitions = [json.loads(definition) for [definition] in rows]
+        # Release 0.5.0 also stored a heading for the terminal.
+        return [Score(**{k: v for k, v in each.items() if k != "short"}) for each in definitions]
 
     def scores(self) -> dict[str, Score]:
         """All scores of the latest run, by their columns in `results`. The times come last."""
@@ -302,7 +304,7 @@ def open_store(folder: Path, create: bool = False, locking: bool = True) -> Iter
 
 
 def _connect(path: Path, locking: bool) -> sqlite3.Connection:
-    """Some cluster file systems have no locks, which SQLite reports as a fault of the disk."""
+    """Open the file, without locks where a cluster's file system has none."""
     if locking:
         connection = sqlite3.connect(path, timeout=120)
         try:
@@ -317,7 +319,7 @@ def _connect(path: Path, locking: bool) -> sqlite3.Connection:
 
 
 def _format_of(connection: sqlite3.Connection, path: Path, create: bool) -> int:
-    """0 for an empty file that may become a store."""
+    """Return the store's format, or 0 for an empty file that may become a store."""
     if create and not connection.execute("SELECT 1 FROM sqlite_master").fetchone():
         return 0
     if connection.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
@@ -331,7 +333,7 @@ def _format_of(connection: sqlite3.Connection, path: Path, create: bool) -> int:
 
 
 def _upgrade(connection: sqlite3.Connection, version: int) -> None:
-    """In one transaction, so that a kill leaves the older format whole."""
+    """Migrate a store in one transaction, so that a kill leaves the older format whole."""
     steps = "".join(_STEPS[version:])
     connection.executescript(
         f"BEGIN; DROP VIEW IF EXISTS results; {steps} {_view(USUAL.values())}; "

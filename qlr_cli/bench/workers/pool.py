@@ -34,7 +34,7 @@ _LONGEST_LOG = 2**25  # bytes; of more than this the end is kept
 
 @dataclass
 class Overheard:
-    """What a worker gives out before it answers."""
+    """Receives what a worker sends before its answer: the iterates, and the text it prints."""
 
     on_iterate: Callable[[Iterate], object] = lambda iterate: None
     printed: str = ""
@@ -104,7 +104,7 @@ class _Worker:
             timer.cancel()
 
     def _take_output(self) -> str:
-        """What it has printed since the last call. It shares this file's position."""
+        """Return what the worker has printed since the last call, and empty the file for it."""
         self._output.seek(max(0, self._output.seek(0, os.SEEK_END) - _LONGEST_LOG))
         text = "".join(map(_decoded, self._output.read().splitlines(keepends=True)))
         self._output.seek(0)
@@ -139,7 +139,7 @@ class _Pool:
     def ask(
         self, request: Request | ScoreRequest, timeout: float, run: str, overheard: Overheard
     ) -> Any:
-        """A method's `Answer`, a score's value, or a `Failure`."""
+        """Have a worker serve a request. Returns an `Answer`, a score's value or a `Failure`."""
         sees_truth = isinstance(request, ScoreRequest)
         source = request.source if isinstance(request, ScoreRequest) else request.variant.source
         tenant = run if source.is_users_code else ""

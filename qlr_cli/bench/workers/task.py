@@ -162,7 +162,7 @@ def _users_scores(
 
 
 def _curve(history: list[float]) -> list[tuple[int, float]]:
-    """Steps with their values: all of a short history, and of a long one the early ones above all.
+    """Return a history as (step, value). A long one is thinned, and its early steps least.
 
     MATLAB code often allocates its history for more steps than it takes, so that padding is cut.
     """

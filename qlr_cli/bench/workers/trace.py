@@ -11,14 +11,11 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from qlr_cli._arrays import Samples
-from qlr_cli.bench.storage.traces import TRACE_COLUMNS
 from qlr_cli.methods.base import Result
 from qlr_cli.plugins.watching import BandOrFrame, Iterate, is_kept
 from qlr_cli.problem.scale import Scale
 from qlr_cli.scores.metrics import Scores, decibels, relative_to_truth
 from qlr_cli.scores.pair import Pair
-
-__all__ = ["TRACE_COLUMNS", "Trace"]
 
 _SPOOLED_PER_DOUBLING = 8  # steps; far fewer than a trace has, as each takes a picture's space
 

@@ -126,7 +126,7 @@ def _score(request: ScoreRequest, replies: IO[bytes]) -> float | Failure:
 
 
 def _failure(error: BaseException, source: MethodSource) -> Failure:
-    """It names the innermost line of the user's own, and quotes that of a function from Python."""
+    """Describe an error with the user's innermost line, which is quoted if it has no file."""
     frames = traceback.extract_tb(error.__traceback__)
     own = [f for f in frames if is_users_file(f.filename)]
     place = ""
@@ -145,7 +145,7 @@ def send(stream: IO[bytes], message: object) -> None:
 
 
 def _flush_output() -> None:
-    """Also what compiled code has printed, or it would end up in another cell's log."""
+    """Flush Python's and C's output, which would otherwise reach another cell's log."""
     sys.stdout.flush()
     if os.name == "posix":
         ctypes.CDLL(None).fflush(None)

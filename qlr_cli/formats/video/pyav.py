@@ -1,7 +1,6 @@
 """PyAV, which is optional, and FFmpeg's filters through it."""
 
 import re
-import shlex
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +11,7 @@ from typing import Any
 from uuid import UUID
 
 from qlr_cli._errors import InputError, one_line
+from qlr_cli.system.shell import command_line
 
 ASF_SIGNATURE = UUID("75b22630-668e-11cf-a6d9-00aa0062ce6c").bytes_le  # of WMV
 _OLDEST = "18.1.1"  # the first that can both state the order of fields and list side data
@@ -45,7 +45,7 @@ def salvage_command(path: Path) -> str:
     """Return the FFmpeg command that decodes what it can of a file, and stores that losslessly."""
     salvaged = path.with_name(f"{path.stem}_salvaged.mkv")
     words = "ffmpeg", "-i", str(path), "-c:v", "ffv1", "-c:a", "flac", str(salvaged)
-    return f"`{shlex.join(words)}`"
+    return f"`{command_line(words)}`"
 
 
 def damaged_error(path: Path, cause: str, can_be_salvaged: bool = True) -> InputError:
