@@ -3,7 +3,6 @@
 Similar patches and a trained network err in different places, so their mean is better than either.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +14,7 @@ from qlr_cli.learned.pnp import PnpParameters, iterate
 from qlr_cli.methods.base import Context, Result
 from qlr_cli.methods.credit import PART_OF_QLR, QLR
 from qlr_cli.methods.denoisers import cube_refusal
+from qlr_cli.methods.low_rank import converting
 from qlr_cli.methods.memory import memory_refusal
 from qlr_cli.methods.parameters import parameter
 from qlr_cli.patches import NONLOCAL
@@ -39,11 +39,7 @@ def _blend(problem: Problem, p: BlendParameters, context: Context) -> Result:
     def blended(second: Samples) -> Samples:
         return first + weight * (second - first)
 
-    def watch(estimate: Callable[[], Samples]) -> None:
-        assert context.watch
-        context.watch(lambda: blended(estimate()))
-
-    rest = replace(context.for_part(0.5, 1), watch=context.watch and watch)
+    rest = replace(context.for_part(0.5, 1), watch=converting(context.watch, blended))
     result = iterate(problem, first, p, rest)
     return replace(result, estimate=blended(result.estimate))
 

@@ -15,7 +15,7 @@ import numpy as np
 from qlr_cli._arrays import Array, Samples
 from qlr_cli.methods.threads import Mapper
 
-TILE = 640  # pixels a side at most, without the margins. One takes about 90 MB.
+TILE = 640  # pixels a side at most, without the margins. One takes about 100 MB.
 
 
 class Layer(NamedTuple):
@@ -48,7 +48,7 @@ class Network:
         tiles = list(product(*(_spans(side, margin) for side in image.shape[:2])))
         for done, (rows, columns) in enumerate(tiles, start=1):
             tile = image[rows.seen, columns.seen]
-            maps = _phases(tile)
+            maps = phases(tile)
             maps = np.dstack([maps, np.full(maps.shape[:2], sigma)]).astype(np.float32)
             output = _picture(self._run(maps, backend, mapper), image.shape[2])
             clean[rows.own, columns.own] = output[rows.own_in_seen, columns.own_in_seen]
@@ -82,7 +82,7 @@ def plain_layers(maps: Array, layers: Sequence[Layer]) -> Array:
     return maps
 
 
-def _phases(image: Samples) -> Array:
+def phases(image: Samples) -> Array:
     """Map 4c + i is band c at rows i % 2 and columns i // 2. An odd side repeats its last line."""
     rows, columns, bands = image.shape
     even = np.pad(image, ((0, rows % 2), (0, columns % 2), (0, 0)), "edge")
@@ -91,7 +91,7 @@ def _phases(image: Samples) -> Array:
 
 
 def _picture(maps: Array, bands: int) -> Samples:
-    """The inverse of `_phases`, with even sides."""
+    """The inverse of `phases`, with even sides."""
     rows, columns, _ = maps.shape
     blocks = maps.reshape(rows, columns, bands, 2, 2).transpose(0, 4, 1, 3, 2)
     return blocks.reshape(2 * rows, 2 * columns, bands)

@@ -21,11 +21,14 @@ from qlr_cli.methods.base import Context, Result
 from qlr_cli.methods.classical.biharmonic import BIHARMONIC
 from qlr_cli.methods.credit import Origin
 from qlr_cli.methods.denoisers import band_groups, cube_refusal
+from qlr_cli.methods.low_rank import converting
 from qlr_cli.methods.parameters import Parameters, parameter
 from qlr_cli.problem import Problem
+from qlr_cli.problem.scale import Scale
 
 _VIEWS = 8  # four turns, each also flipped
 _SIGMA_OF_FEW = 0.35  # the factor on sigma where no pixel is wholly missing; it is 1 where all are
+_SIGMA_OF_GREY = 0.75  # the factor on sigma for a picture of one band
 _LEAST_CONTRAST = 0.5  # of white; the sigmas would blur a fainter picture, so it is stretched
 
 
@@ -44,13 +47,36 @@ class PnpParameters(Parameters):
         return [
             f"The sigmas are multiplied by {_SIGMA_OF_FEW} + {1 - _SIGMA_OF_FEW} x the share of "
             "the pixels that are wholly missing,",
-            "and never fall below that of the noise. If nothing is missing, the result is the mean",
-            f"of {_VIEWS} passes at the sigma of the noise, and these parameters have no effect.",
+            f"and by {_SIGMA_OF_GREY} for grey. They never fall below that of the noise.",
+            "With whole pixels missing and no noise, the steps fill only the brightness, as grey.",
+            f"With nothing missing, the result averages {_VIEWS} passes at the noise's sigma.",
         ]
 
 
 def iterate(problem: Problem, start: Samples, p: PnpParameters, context: Context) -> Result:
-    """Run the iteration on a still from a first fill, which has its shape and white at 1."""
+    """Run the iteration on a still from a first fill, which has its shape and white at 1.
+
+    Where whole pixels of a colour picture are missing, the grey network does better on the
+    brightness than the colour network on all three bands. The colours then stay the first fill's.
+    """
+    if not (problem.bands == "rgb" and problem.whole_pixels and problem.data_term.is_exact):
+        return _admm(problem, start, p, context)
+    colours = start - _brightness(start)
+
+    def coloured(brightness: Samples) -> Samples:
+        return _estimate(problem, brightness + colours)
+
+    grey = Problem.of(_brightness(problem.unit()), problem.missing, Scale(1.0))
+    context = replace(context, watch=converting(context.watch, coloured))
+    result = _admm(grey, _brightness(start), p, context)
+    return replace(result, estimate=coloured(result.estimate))
+
+
+def _brightness(image: Samples) -> Samples:
+    return np.asarray(image.mean(axis=2, keepdims=True))
+
+
+def _admm(problem: Problem, start: Samples, p: PnpParameters, context: Context) -> Result:
     stretch, missing = Stretch.of(problem, _LEAST_CONTRAST), problem.missing
     noise = stretch.gain * problem.data_term.sigmas(start.shape[2])
     sigmas, averaged = _schedule(problem, p, float(np.sqrt(np.mean(noise**2))))
@@ -78,6 +104,8 @@ def _schedule(problem: Problem, p: PnpParameters, noise: float) -> tuple[Array, 
     if not problem.missing.any():
         return np.full(_VIEWS if noise else 0, noise), _VIEWS
     factor = _SIGMA_OF_FEW + (1 - _SIGMA_OF_FEW) * problem.missing.all(axis=2).mean()
+    if problem.samples.shape[2] == 1:
+        factor *= _SIGMA_OF_GREY
     sigmas = factor * np.geomspace(p.sigma0, p.sigma1, p.steps) / 255
     return np.maximum(sigmas, noise), ceil(round(p.averaged * p.steps, 6))
 

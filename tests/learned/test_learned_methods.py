@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, decibels, photo, save, singly, skip_unless_installed
+from helpers import DATA, ROOT, decibels, photo, save, singly, skip_unless_installed
 from numpy.testing import assert_allclose, assert_array_equal
 from skimage import data
 
@@ -38,6 +38,12 @@ def solve(name, samples, missing=None, noise=(), context=None, **values):
     return engine.solve(problem, method, method.configure(values), context or Context()).estimate
 
 
+def test_the_stored_scores_of_ffdnet_are_the_published_ones():
+    cells = pd.read_csv(ROOT / "results/noise/published/ffdnet/results.csv")
+    assert len(cells) == 72
+    assert cells.groupby("noise")["psnr"].mean().to_dict() == pytest.approx(PUBLISHED, abs=0.05)
+
+
 @pytest.mark.system
 def test_ffdnet_has_its_published_score_on_kodak(fetched):
     rng, scores = np.random.default_rng(0), []
@@ -56,7 +62,7 @@ def test_ffdnet_has_its_published_score_on_kodak(fetched):
         ("ffdnet", 1, 0.08, 23.157),
         ("pnp-ffdnet", 1, 0.0, 24.973),
         ("pnp-ffdnet", 1, 0.08, 23.837),
-        ("nonlocal-ffdnet", METHODS["nonlocal"].version + 1, 0.0, 25.297),
+        ("nonlocal-ffdnet", METHODS["nonlocal"].version + 1, 0.0, 25.369),
     ],
 )
 def test_a_score_moves_only_with_its_version(name, version, sigma, score):
@@ -132,10 +138,11 @@ def test_the_blend_is_nonlocal_deep_in_a_hole_and_keeps_what_is_observed():
 
 
 @pytest.mark.parametrize("name", LEARNED[1:])
-def test_every_step_is_shown_and_the_last_is_the_result(name):
+@pytest.mark.parametrize("shape", [NONE.shape, TRUTH.shape], ids=["pixels", "samples"])
+def test_every_step_is_shown_and_the_last_is_the_result(name, shape):
     shown = []
     context = Context(watch=lambda estimate: shown.append(estimate()))
-    result = solve(name, TRUTH, singly(TRUTH.shape, 0.5), context=context, steps=5)
+    result = solve(name, TRUTH, singly(shape, 0.5), context=context, steps=5)
     assert len(shown) == 5
     assert_array_equal(shown[-1], result)
 
