@@ -76,7 +76,7 @@ noise: $(VENV)/.developing  ## Measure the removal of noise and outliers
 	$(INSTALL) --editable ".[bm3d]"
 	$(BIN)/python -m benchmarks.noise
 	$(BIN)/python -m benchmarks.denoising
-	$(BIN)/python -m benchmarks.group_denoisers
+	$(BIN)/python -m benchmarks.group_denoisers speed
 	$(BIN)/python -m benchmarks.cameras
 
 video: $(VENV)/.developing  ## Measure the removal of logos, and the cost of long videos
