@@ -9,8 +9,8 @@ from pathlib import Path
 from qlr_cli.bench import runner
 from qlr_cli.bench.plan import Plan
 from qlr_cli.bench.storage.checking import check_stored
-from qlr_cli.bench.storage.logs import Logs
 from qlr_cli.bench.storage.reuse import Reuser, read_offers
+from qlr_cli.bench.storage.saved import Logs
 from qlr_cli.bench.storage.store import Store
 from qlr_cli.bench.workers.sites import open_site
 from qlr_cli.options import RunOptions

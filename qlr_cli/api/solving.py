@@ -18,9 +18,9 @@ from qlr_cli.api.images import Image
 from qlr_cli.bench.solving import generators_at, solve_timed, warm_up
 from qlr_cli.engine import run_through
 from qlr_cli.engine.filling import Choice, admit
+from qlr_cli.engine.marks import Marks
 from qlr_cli.formats.picture import Picture
 from qlr_cli.linalg import usable_backend
-from qlr_cli.marking.damage import Marks
 from qlr_cli.methods.base import Context
 from qlr_cli.options import DamageOptions, RepairOptions
 from qlr_cli.plugins.python import method_of

@@ -11,7 +11,7 @@ from qlr_cli.data.corruption import Levels, corrupted, paired
 from qlr_cli.data.datasets import Sample
 from qlr_cli.data.sampling import digest, draw_mask
 from qlr_cli.problem import PICTURE_BANDS, Bands, Problem
-from qlr_cli.problem.levels import noise_text
+from qlr_cli.problem.data_term import noise_text
 from qlr_cli.problem.scale import Scale
 from qlr_cli.scores.fsim import CENTRED_FROM
 from qlr_cli.scores.whites import Units

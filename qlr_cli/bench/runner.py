@@ -17,10 +17,9 @@ from qlr_cli.bench.plan import Need, Plan
 from qlr_cli.bench.storage import saved
 from qlr_cli.bench.storage.store import Store, open_store
 from qlr_cli.bench.variants import INPUT
-from qlr_cli.bench.workers.dispatch import outcomes
-from qlr_cli.bench.workers.sites import Site
+from qlr_cli.bench.workers.sites import Site, outcomes
 from qlr_cli.bench.workers.task import Task
-from qlr_cli.plugins.names import named, required
+from qlr_cli.plugins.settings import named, required
 from qlr_cli.registry import SETS
 from qlr_cli.system.files import prepare_folder, write_whole
 from qlr_cli.system.machine import processor

@@ -9,15 +9,13 @@ import click
 
 from qlr_cli import __version__
 from qlr_cli._errors import InputError, one_line
-from qlr_cli.cli.benchmarks import bench, problems, tune
+from qlr_cli.cli.benchmarks import bench, mask, problems, tune
 from qlr_cli.cli.common import say
 from qlr_cli.cli.complete import complete
 from qlr_cli.cli.datasets import datasets
-from qlr_cli.cli.figures import figures
-from qlr_cli.cli.mask import mask
 from qlr_cli.cli.methods import methods
 from qlr_cli.cli.paper import paper
-from qlr_cli.cli.report import report
+from qlr_cli.cli.reports import figures, report
 
 
 @click.group(

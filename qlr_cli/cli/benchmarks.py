@@ -1,4 +1,4 @@
-"""`qlr bench`, `qlr tune` and `qlr problems`, which all start from an experiment."""
+"""`qlr bench`, `qlr tune`, `qlr problems` and `qlr mask`: a benchmark, and its parts."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from qlr_cli._errors import InputError
+from qlr_cli.cli import common
 from qlr_cli.cli.common import PATH, choice, flags, read, say
-from qlr_cli.options import ExperimentOptions, ProblemOptions, RunOptions
+from qlr_cli.options import ExperimentOptions, ProblemOptions, RunOptions, ScaleOptions, readers
 
 if TYPE_CHECKING:
     from qlr_cli.bench.config import Experiment
@@ -58,7 +59,7 @@ def tune(config: str | None, budget: int, out: Path, **given: Any) -> None:
     import tomli_w
 
     from qlr_cli.bench.runner import methods_named, own_folder
-    from qlr_cli.bench.storage.logs import Logs
+    from qlr_cli.bench.storage.saved import Logs
     from qlr_cli.bench.tuning import prepare, trials_table, tune_methods
     from qlr_cli.bench.workers.sites import open_site
     from qlr_cli.report.tables import write_csv
@@ -129,3 +130,44 @@ def problems(config: str | None, output: Path, form: str, **given: Any) -> int:
     say(f"wrote {len(rows)} problems, which problems.csv lists")
     click.echo(output)
     return 1 if plan.skipped else 0
+
+
+@click.command()
+@click.argument("source", metavar="IN", type=common.PATH)
+@click.option("--sr", required=True, metavar="RATE", help="The share observed, as 0.2 or 20%.")
+@click.option("--output", "-o", required=True, type=common.PATH, metavar="MASK")
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
+@click.option(
+    "--pattern",
+    type=common.choice(
+        "random", "samples", "blocks", "lines", "frames", "logo", "text", "scratches"
+    ),
+    default="random",
+    show_default=True,
+)
+@common.flags(ScaleOptions, only=["axes"])
+def mask(source: Path, sr: str, output: Path, seed: int, pattern: str, **given: Any) -> None:
+    """Draw the mask that `qlr bench` would use for a picture. White marks what is missing."""
+    from qlr_cli.data.sampling import draw_mask
+    from qlr_cli.formats.folders import same_file
+    from qlr_cli.formats.reading import read_picture
+    from qlr_cli.formats.writing import as_rgb, write_picture
+    from qlr_cli.problem.axes import AxesRule
+    from qlr_cli.repair.outputs import checked_mask_picture
+    from qlr_cli.system.files import prepare_file
+
+    axes = common.read(ScaleOptions(), given).axes
+    rate, *others = readers.rates("sr", sr)
+    if others:
+        raise InputError(f"--sr '{sr}': a mask has one rate; give just one")
+    if same_file(source, output):
+        raise InputError(f"{output}: that is the picture itself; choose another output")
+    missing = draw_mask(
+        as_rgb(read_picture(source, rule=AxesRule(axes))).colour, rate, seed, pattern
+    )
+    picture = checked_mask_picture(missing, output)
+    prepare_file(output)
+    write_picture(picture, output)
+    unit = "pixels" if missing.shape[2] == 1 else "samples"
+    common.say(f"{(~missing).sum()} of {missing.size} {unit} are observed")
+    click.echo(output)

@@ -13,8 +13,7 @@ import scipy
 from qlr_cli._arrays import Array, Mask, Samples
 from qlr_cli.data.sampling import digest
 from qlr_cli.problem import Problem
-from qlr_cli.problem.data_term import EXACT, Corruption, DataTerm
-from qlr_cli.problem.levels import data_term_of
+from qlr_cli.problem.data_term import EXACT, Corruption, DataTerm, data_term_of
 from qlr_cli.problem.scale import Scale
 
 OUTLIER_KINDS = ("uniform", "salt-pepper", "pixels")

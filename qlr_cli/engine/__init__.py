@@ -14,7 +14,7 @@ from qlr_cli._errors import MethodError
 from qlr_cli.engine.filling import Choice
 from qlr_cli.engine.frames import ArrayPlanes, Frames, Layer, Piece
 from qlr_cli.engine.loop import Solved, solve_frames
-from qlr_cli.marking.damage import Marks
+from qlr_cli.engine.marks import Marks
 from qlr_cli.methods.base import Context, Method, Result, side_by_side
 from qlr_cli.methods.parameters import Parameters
 from qlr_cli.problem import Problem, each_frame, with_frames
@@ -35,7 +35,7 @@ def solve(problem: Problem, method: Method, parameters: Parameters, context: Con
         for frame, damage in zip(each_frame(samples), marks, strict=False):
             yield Piece(ArrayPlanes(frame[region]), region, damage, not term.is_exact)
 
-    frames = Frames(marks, samples.shape[:3], problem.is_clip, pieces, held=samples)
+    frames = Frames(marks, problem.is_clip, pieces, held=samples)
     layer = Layer(Choice(method, parameters), problem.scale, problem.bands, data_term=term)
     parts: list[Solved] = []
     run_through(

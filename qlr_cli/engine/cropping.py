@@ -9,10 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from qlr_cli._arrays import PixelMask
-from qlr_cli.marking.damage import Damage, Marks
-from qlr_cli.marking.pixels import strongest
-from qlr_cli.problem.rectangles import aligned_window, bounding_window, size_of, whole_window
-from qlr_cli.problem.regions import Window, clusters, widened_window
+from qlr_cli.engine.marks import Damage, Marks
+from qlr_cli.problem import strongest
+from qlr_cli.problem.regions import (
+    Window,
+    aligned_window,
+    bounding_window,
+    clusters,
+    size_of,
+    whole_window,
+    widened_window,
+)
 
 ALIGNMENT = 4  # pixels; a crop that starts at a multiple of it splits no chroma sample of a video
 _COST_OF_HOLDING = 0.4  # a pixel between two crops, beside one that the method gets
@@ -30,7 +37,6 @@ class Cropping:
     """The crops of one input."""
 
     marks: Marks
-    shape: tuple[int, ...]  # (rows, columns, bands) of a frame
     surround: int  # pixels around the damage that the method gets; 0 is the whole frame
 
     @property
@@ -42,7 +48,7 @@ class Cropping:
         """Return the crops of frames with these marks: one, or several if those are smaller."""
         if not self.surround:
             return [Crop(self.region)]
-        unknown, to_mend = np.zeros((2, *self.shape[:2]), bool)
+        unknown, to_mend = np.zeros((2, *self.marks.shape[:2]), bool)
         for _, same in groupby(damages, id):  # frames often share their marks
             damage = next(same)
             unknown[damage.window] |= strongest(damage.unknown) | damage.to_mend
@@ -60,13 +66,15 @@ class Cropping:
     def samples_of_a_frame(self) -> int:
         """Return about how many samples each frame of a window costs in memory."""
         solved = _pixels_in(self.crops(islice(self.marks, len(self.marks))))
-        return max(solved, round(_COST_OF_HOLDING * prod(size_of(self.region)))) * self.shape[2]
+        return (
+            max(solved, round(_COST_OF_HOLDING * prod(size_of(self.region)))) * self.marks.shape[2]
+        )
 
     def _around(self, window: Window) -> Window:
         if not self.surround:
-            return whole_window(self.shape)
-        widened = widened_window(window, self.surround, self.shape)
-        return aligned_window(widened, ALIGNMENT, self.shape)
+            return whole_window(self.marks.shape)
+        widened = widened_window(window, self.surround, self.marks.shape)
+        return aligned_window(widened, ALIGNMENT, self.marks.shape)
 
 
 def _pixels_in(crops: list[Crop]) -> int:

@@ -3,20 +3,27 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import repeat
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from qlr_cli import registry
 from qlr_cli._arrays import Array, Mask, Samples
 from qlr_cli._errors import InputError, MethodError, one_line
-from qlr_cli.engine.strays import find_strays
 from qlr_cli.methods.base import Context, Method, Notice, Result
 from qlr_cli.methods.parameters import Parameters
-from qlr_cli.problem import Problem, each_frame, selector
-from qlr_cli.problem.regions import strips
+from qlr_cli.problem import Problem, each_frame, selector, some_observed
+from qlr_cli.problem.regions import overlapping_strips, strips
+from qlr_cli.problem.scale import could_hold_strays, usual_range
 
 _SAMPLES_AT_ONCE = 2**20  # bounds the memory
+_MOST_SORTED = 50_000_000  # samples; this bounds the memory
+_NO_LIGHT = 1e9  # a larger value stands for no data
+_AROUND = 5  # pixels a side, of the square in which a bright sample is judged
+_HIGHLIGHT_SHARE = 0.6  # of the observed samples there, if it is part of a highlight
+_HIGHLIGHT_COUNT = 2.5  # and more than so many of them
 
 
 class Choice(NamedTuple):
@@ -158,3 +165,49 @@ def _bounds(problem: Problem) -> tuple[float, float]:
         return least, most
     top = np.inf if scale.warning and not scale.black else max(scale.black + scale.white, high)
     return max(least, scale.black), min(most, top)
+
+
+def find_strays(problem: Problem, white_is_stated: bool = False) -> Mask | None:
+    """Return the mask of the observed samples that lie far outside all others, or None.
+
+    A stray is a hot pixel or a -9999. A bright region is a highlight and no stray, and nor is
+    anything within a stated range.
+    """
+    samples, scale = problem.samples, problem.scale
+    if not could_hold_strays(usual_range(some_observed(samples, problem.missing)), *problem.limits):
+        return None
+    low, high = usual_range(_observed_values(problem))
+    if white_is_stated:
+        low, high = min(low, scale.black), max(high, scale.black + scale.white)
+    strays = np.zeros(samples.shape, bool)
+    for strip in overlapping_strips(samples.shape, margin=_AROUND):
+        found = _outside(samples[strip.rows], problem.missing[strip.rows], low, high)
+        strays[strip.own] = found[strip.kept]
+    return strays if strays.any() else None
+
+
+def _observed_values(problem: Problem) -> Array:
+    """All of them, flat. Of very large data, those on a grid and those beyond the grid's range."""
+    samples, missing = problem.samples, problem.missing
+    step = ceil((samples.size / _MOST_SORTED) ** 0.5)
+    grid = samples[::step, ::step]
+    values = grid[~np.broadcast_to(missing[::step, ::step], grid.shape)]
+    low, high = (values.min(), values.max()) if len(values) else (np.inf, -np.inf)
+    beyond = [
+        samples[rows][((samples[rows] < low) | (samples[rows] > high)) & ~missing[rows]]
+        for rows in strips(samples.shape)
+    ]
+    return np.concatenate([values, *beyond])
+
+
+def _outside(samples: Samples, missing: Mask, low: float, high: float) -> Mask:
+    """The observed samples outside the range, but for those that belong to a highlight."""
+    observed = np.broadcast_to(~missing, samples.shape)
+    far = ((samples < low) | (samples > high)) & observed
+    light = far & (samples >= 0) & (samples < np.float64(_NO_LIGHT))
+    size = (_AROUND, _AROUND, 1, 1)[: samples.ndim]
+    light_share = scipy.ndimage.uniform_filter(light.astype(np.float32), size)
+    observed_share = scipy.ndimage.uniform_filter(observed.astype(np.float32), size)
+    highlights = light & (light_share > _HIGHLIGHT_SHARE * observed_share)
+    highlights &= light_share * _AROUND**2 > _HIGHLIGHT_COUNT
+    return np.asarray(far & ~(light & scipy.ndimage.maximum_filter(highlights, size)))

@@ -12,13 +12,11 @@ import numpy as np
 
 from qlr_cli._arrays import Array, Mask, PixelMask, Samples
 from qlr_cli.engine.filling import Choice, Filled
-from qlr_cli.marking.damage import Damage, Marks
-from qlr_cli.marking.pixels import strongest
+from qlr_cli.engine.marks import Damage, Marks
 from qlr_cli.methods.base import Context
-from qlr_cli.problem import Bands, Problem, as_mask
+from qlr_cli.problem import Bands, Problem, as_mask, strongest
 from qlr_cli.problem.data_term import EXACT, DataTerm
-from qlr_cli.problem.rectangles import whole_window
-from qlr_cli.problem.regions import Window, within
+from qlr_cli.problem.regions import Window, whole_window, within
 from qlr_cli.problem.scale import Scale
 
 
@@ -135,7 +133,6 @@ class Frames:
     """An input with its marks. Its frames may be in memory, or be decoded as they are needed."""
 
     marks: Marks
-    shape: tuple[int, ...]  # (rows, columns, bands) of a frame
     is_clip: bool
     pieces: Callable[[Window], Iterable[Piece]]  # this region of each frame, in order
     held: Samples | None = None  # all samples if they are in memory, of which pieces are views
@@ -148,7 +145,7 @@ class Frames:
         one piece, and the problem is a still.
         """
         is_clip = self.is_clip and layer.choice.method.frames != 1
-        is_whole = pieces[0].region == whole_window(self.shape)
+        is_whole = pieces[0].region == whole_window(self.marks.shape)
         if (
             is_clip
             and is_whole

@@ -49,7 +49,7 @@ def solve_frames(
     """
     method = layers[0].choice.method
     surround = method.surround if frames.is_clip and layers[0].is_exact else 0
-    cropping = Cropping(frames.marks, frames.shape, surround)
+    cropping = Cropping(frames.marks, surround)
     return _Loop(frames, layers, cropping, hide_strays, admitted, own_output).pieces(context)
 
 
@@ -98,7 +98,7 @@ class _Loop:
         for index, (piece, lost) in enumerate(pieces):
             self.held[index] = piece
             self.is_observed.append(not lost)
-            if lost and len(self.held) * prod(frames.shape) > MAX_SAMPLES:
+            if lost and len(self.held) * prod(frames.marks.shape) > MAX_SAMPLES:
                 with naming(frames.name):
                     raise InputError(
                         f"too many frames in a row are wholly missing, up to frame {index}; "

@@ -174,11 +174,6 @@ def where_value(samples: Samples, value: float) -> Mask:
         return np.isnan(samples) if np.isnan(value) else samples == samples.dtype.type(value)
 
 
-def with_frames(array: Array) -> Array:
-    """Return a view of (rows, columns, bands, frames). A still becomes a clip of one frame."""
-    return array if array.ndim == 4 else array[..., None]
-
-
 def in_depth(palette: Array, dtype: np.dtype) -> Array:
     """Convert a palette between uint8 and uint16."""
     if palette.dtype == dtype:

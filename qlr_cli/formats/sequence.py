@@ -11,10 +11,11 @@ import numpy as np
 from qlr_cli._arrays import Array
 from qlr_cli._errors import InputError
 from qlr_cli.formats.limits import check_bytes, check_header
-from qlr_cli.formats.picture import Picture, opaque_level, size_text, with_frames
+from qlr_cli.formats.picture import Picture, opaque_level, size_text
 from qlr_cli.formats.reading import read_picture
 from qlr_cli.formats.table import VIDEO_SUFFIXES
 from qlr_cli.formats.video.source import Video
+from qlr_cli.problem import with_frames
 from qlr_cli.problem.axes import AxesRule
 
 _First = TypeVar("_First")

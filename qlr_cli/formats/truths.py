@@ -84,7 +84,8 @@ class Truths(Partners):
             if not set(words) <= set(_words_of(picture)) or not words:
                 raise InputError(
                     f"{self.source}: one truth for {len(pictures)} pictures, and {picture.name} is "
-                    "not named after it; give a folder with a truth for each, or one picture"
+                    "not named after it; give a folder with a truth for each, or name the "
+                    "pictures one by one"
                 )
 
     def _lies_here(self, picture: Path) -> bool:

@@ -10,8 +10,9 @@ import scipy
 
 from qlr_cli._arrays import Array, PixelMask, Samples
 from qlr_cli.formats.picture import Picture, luma, scale_for
-from qlr_cli.marking.pixels import hysteresis, sheet_rows, strongest
+from qlr_cli.marking.pixels import hysteresis, sheet_rows
 from qlr_cli.marking.readings import strokes
+from qlr_cli.problem import strongest
 from qlr_cli.problem.regions import overlapping_strips
 
 MOST_LABELS = 8  # the values that a map of labels has at most

@@ -21,14 +21,8 @@ from qlr_cli._errors import InputError
 from qlr_cli.formats.picture import Picture, opaque_level, scale_for
 from qlr_cli.marking import readings
 from qlr_cli.marking.copies import MOST_LABELS, CopyDetector
-from qlr_cli.marking.pixels import (
-    as_sheet,
-    hysteresis,
-    is_flat,
-    is_grey,
-    strongest,
-    two_colours_within,
-)
+from qlr_cli.marking.pixels import as_sheet, hysteresis, is_flat, is_grey, two_colours_within
+from qlr_cli.problem import strongest
 from qlr_cli.problem.regions import strips
 
 Guess = list[str]

@@ -9,16 +9,15 @@ import numpy as np
 
 from qlr_cli._arrays import Array, Mask, PixelMask
 from qlr_cli._errors import InputError, naming
+from qlr_cli.engine.marks import Damage, Marks
 from qlr_cli.formats.picture import Picture, opaque_level
 from qlr_cli.formats.sequence import FrameSequence, open_frames, zip_frames
 from qlr_cli.marking import masks
-from qlr_cli.marking.damage import Damage, Marks
 from qlr_cli.marking.paint import PaintSearch, dilated
-from qlr_cli.marking.pixels import each_band, hysteresis, touching_the_border
+from qlr_cli.marking.pixels import hysteresis, touching_the_border
 from qlr_cli.marking.selection import Box, Selection, area_of
-from qlr_cli.problem import not_numbers, unmarked
-from qlr_cli.problem.rectangles import bounding_window, whole_window
-from qlr_cli.problem.regions import widened_window
+from qlr_cli.problem import each_band, not_numbers, unmarked
+from qlr_cli.problem.regions import bounding_window, whole_window, widened_window
 from qlr_cli.system.progress import progress_bar
 
 MaskSource = Path | list[Path]  # a file, or one for each frame

@@ -15,8 +15,8 @@ from qlr_cli._arrays import Array, Mask, PixelMask, Samples
 from qlr_cli._errors import InputError
 from qlr_cli.formats.picture import LUMA, Picture, luma, scale_for, where_value
 from qlr_cli.formats.writing import as_rgb
-from qlr_cli.marking.pixels import each_band, hysteresis, touching_the_border
-from qlr_cli.problem import PICTURE_BANDS, as_mask
+from qlr_cli.marking.pixels import hysteresis, touching_the_border
+from qlr_cli.problem import PICTURE_BANDS, as_mask, each_band
 from qlr_cli.problem.regions import overlapping_strips, strips, windows_around
 
 _STRIP_MARGIN = 128  # rows, beyond which a stroke has no effect on its surroundings

@@ -1,25 +1,11 @@
 """Small operations on the pixels of a still, which the ways of marking share."""
 
-from functools import reduce
-
 import numpy as np
 import scipy
 
 from qlr_cli._arrays import Array, Mask, PixelMask, Samples
-from qlr_cli.formats.picture import with_frames
-from qlr_cli.problem import selector
+from qlr_cli.problem import each_band, selector, with_frames
 from qlr_cli.problem.regions import strips
-
-
-def each_band(values: Samples) -> list[Array]:
-    """Return a view of each band. Reducing over these is far quicker than over their axis."""
-    return list(np.moveaxis(values, 2, 0))
-
-
-def strongest(values: Samples) -> Array:
-    """Return the largest of each pixel's bands, as (rows, columns)."""
-    first, *others = each_band(values)
-    return reduce(np.maximum, others, first)
 
 
 def is_grey(values: Samples) -> bool:

@@ -14,7 +14,8 @@ import scipy
 
 from qlr_cli._arrays import Array, PixelMask, Samples
 from qlr_cli.formats.picture import Picture, opaque_level, scale_for
-from qlr_cli.marking.pixels import each_band, is_flat, strongest
+from qlr_cli.marking.pixels import is_flat
+from qlr_cli.problem import each_band, strongest
 
 _CODEC_NOISE = 1 / 8  # of a lossy mask's range
 _EDGE_WIDTH = 5  # pixels, of a smoothed edge and of a codec's halo

@@ -171,14 +171,14 @@ def _is_auto(level: Any) -> bool:
 
 def noise(key: str, value: Any) -> Any:
     """Read one level of noise: AUTO, or one sigma or one for each band in levels of 255."""
-    from qlr_cli.problem.levels import noise_level
+    from qlr_cli.problem.data_term import noise_level
 
     return AUTO if _is_auto(value) else noise_level(value)
 
 
 def outliers(key: str, value: Any) -> Any:
     """Read one share of outliers, or AUTO."""
-    from qlr_cli.problem.levels import outlier_share
+    from qlr_cli.problem.data_term import outlier_share
 
     return AUTO if _is_auto(value) else outlier_share(value)
 

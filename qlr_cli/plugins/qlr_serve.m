@@ -1,5 +1,5 @@
 function qlr_serve()
-% Answer qlr's requests, which arrive as files in this folder. interpreter.py is the other end.
+% Answer qlr's requests, which arrive as files in this folder. matlab.py is the other end.
   exchange = getenv('QLR_EXCHANGE');
   is_octave = exist('OCTAVE_VERSION', 'builtin') > 0;
   if is_octave

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Literal
 
 import numpy as np
@@ -45,6 +46,17 @@ def with_frames(array: Array) -> Array:
 def each_frame(array: Array) -> Array:
     """Return a view of a still or a clip with its frames first, to loop over."""
     return np.moveaxis(with_frames(array), 3, 0)
+
+
+def each_band(values: Samples) -> list[Array]:
+    """Return a view of each band. Reducing over these is far quicker than over their axis."""
+    return list(np.moveaxis(values, 2, 0))
+
+
+def strongest(values: Samples) -> Array:
+    """Return the largest of each pixel's bands, as (rows, columns)."""
+    first, *others = each_band(values)
+    return reduce(np.maximum, others, first)
 
 
 def selector(mask: Mask, samples: Samples) -> Array:

@@ -97,7 +97,9 @@ class Batch:
         self._truths = truths
         if truths.source.is_dir() or truths.source not in inputs:
             self.pictures = truths.pictures
-        truths.check(self.pictures)
+        # Files that are named one by one may well be versions of one picture.
+        if truths.source.is_dir() or any(path.is_dir() for path in inputs):
+            truths.check(self.pictures)
 
     def paths(self, picture: Path) -> Paths:
         """Those of one of `pictures`."""

@@ -9,9 +9,10 @@ from qlr_cli.methods.base import Method, Notice
 from qlr_cli.methods.memory import memory_shortfall
 from qlr_cli.methods.windows import MOST_IN_A_WINDOW
 from qlr_cli.problem import Problem
-from qlr_cli.problem.data_term import Corruption, DataTerm
-from qlr_cli.problem.levels import (
+from qlr_cli.problem.data_term import (
     LEVELS_OF_WHITE,
+    Corruption,
+    DataTerm,
     data_term_of,
     sigma_warning,
 )

@@ -16,9 +16,8 @@ from qlr_cli.problem.axes import AxesRule
 from qlr_cli.repair import outputs
 from qlr_cli.repair.batch import Paths
 from qlr_cli.repair.notices import Notices
-from qlr_cli.repair.outputs import Target
+from qlr_cli.repair.outputs import SavedMask, Sink, Target, picture_sink, video_sink
 from qlr_cli.repair.plan import Repair, Setup, check_can_be_held
-from qlr_cli.repair.sinks import SavedMask, Sink, picture_sink, video_sink
 from qlr_cli.repair.sources import HeldSource, Source, VideoSource
 from qlr_cli.repair.truth import Truth
 from qlr_cli.scores.metrics import Scores

@@ -16,9 +16,8 @@ from qlr_cli.engine.filling import Choice, Filled, fill
 from qlr_cli.engine.frames import Layer, Piece, stacked
 from qlr_cli.formats.picture import LUMA, luma, where_value
 from qlr_cli.formats.video.planes import Planes
-from qlr_cli.marking.pixels import strongest
 from qlr_cli.methods.base import Context, Notice
-from qlr_cli.problem import Problem
+from qlr_cli.problem import Problem, strongest
 from qlr_cli.problem.scale import Scale
 from qlr_cli.repair.denoising import Denoising
 

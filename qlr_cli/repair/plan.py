@@ -12,10 +12,10 @@ from qlr_cli._errors import InputError
 from qlr_cli.engine.filling import Choice
 from qlr_cli.engine.frames import Frames, Piece
 from qlr_cli.engine.loop import solve_frames
+from qlr_cli.engine.marks import Marks
 from qlr_cli.formats.limits import check_header
 from qlr_cli.formats.picture import Picture
 from qlr_cli.linalg import usable_backend
-from qlr_cli.marking.damage import Marks
 from qlr_cli.marking.marker import Marker
 from qlr_cli.marking.masks import MaskReader
 from qlr_cli.marking.selection import Selection
@@ -24,9 +24,8 @@ from qlr_cli.options import RepairOptions
 from qlr_cli.patches import NONLOCAL, TEXTURED
 from qlr_cli.plugins.settings import parameter_grids, parse_setting
 from qlr_cli.problem import some_observed_in
-from qlr_cli.problem.levels import LEVELS_OF_WHITE, data_term_of
-from qlr_cli.problem.rectangles import whole_window
-from qlr_cli.problem.regions import Window
+from qlr_cli.problem.data_term import LEVELS_OF_WHITE, data_term_of
+from qlr_cli.problem.regions import Window, whole_window
 from qlr_cli.problem.scale import Scale, guess_scale
 from qlr_cli.registry import admit_gaps, check_installed
 from qlr_cli.repair.denoising import Denoising
@@ -142,8 +141,8 @@ class Repair:
         if self.scale.warning and not self.choice.method.only_copies:
             notices.tell(self.scale.notice())
         if self.layers:
-            shape, name = source.first.colour.shape, str(notices.source or "")
-            frames = Frames(self.marks, shape, is_clip, self._pieces_in, source.samples, name)
+            name = str(notices.source or "")
+            frames = Frames(self.marks, is_clip, self._pieces_in, source.samples, name)
             notify = notices.collect if is_clip else notices.tell
             context = replace(self.setup.context, progress=report, notify=notify, warn=notices.warn)
             with blas_threads(context.threads):

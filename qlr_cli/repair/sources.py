@@ -13,11 +13,11 @@ import numpy as np
 
 from qlr_cli._arrays import Mask
 from qlr_cli.engine.frames import ArrayPlanes, Piece, Pixels
-from qlr_cli.formats.picture import Picture, colours_of, opaque_level, with_frames
+from qlr_cli.formats.picture import Picture, colours_of, opaque_level
 from qlr_cli.formats.sequence import FrameSequence, frame_of, zip_frames
 from qlr_cli.formats.video.planes import Planes
 from qlr_cli.formats.video.source import Frame, Video
-from qlr_cli.problem import each_frame
+from qlr_cli.problem import each_frame, with_frames
 from qlr_cli.problem.regions import Window
 
 

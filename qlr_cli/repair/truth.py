@@ -12,8 +12,7 @@ from qlr_cli.formats.picture import Picture, size_text
 from qlr_cli.formats.sequence import FrameSequence, open_frames, zip_frames
 from qlr_cli.marking.marker import MaskSource, name_of
 from qlr_cli.problem import grid_step
-from qlr_cli.problem.rectangles import whole_window
-from qlr_cli.problem.regions import strips
+from qlr_cli.problem.regions import strips, whole_window
 from qlr_cli.repair.notices import Notices
 from qlr_cli.repair.plan import Repair
 from qlr_cli.repair.sources import Repaired

@@ -215,3 +215,12 @@ def test_pairs_scores_traces_and_logs_are_the_same_on_dask(bench):
     assert scores("out") == scores("here") and "far" in outcome.err
     here, far = ([row["psnr"] for row in rows_of(f"{run}/trace.csv")] for run in ("here", "out"))
     assert here == far and len(far) == 2
+
+
+def test_pictures_that_are_named_one_by_one_may_share_a_truth(qlr):
+    save("clean.png", photo())
+    save("in/dark.png", photo() // 2)
+    save("in/bright.png", photo() // 2 + 99)
+    options = "--box=4,4,4,4", "--method=nearest", "--truth=clean.png", "-o", "out"
+    qlr("complete", "in", *options).refused("one by one")
+    assert "mean of 2" in qlr("complete", "in/dark.png", "in/bright.png", *options).ok().out

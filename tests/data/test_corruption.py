@@ -11,7 +11,7 @@ from qlr_cli import InputError
 from qlr_cli.bench.config import Experiment
 from qlr_cli.data.corruption import OUTLIER_KINDS, Levels, corrupted
 from qlr_cli.problem import Problem, unmarked
-from qlr_cli.problem.levels import noise_level, noise_text
+from qlr_cli.problem.data_term import noise_level, noise_text
 from qlr_cli.problem.scale import Scale
 
 

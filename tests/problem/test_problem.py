@@ -25,7 +25,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from qlr_cli import InputError, complete, engine
-from qlr_cli.engine.strays import find_strays
+from qlr_cli.engine.filling import find_strays
 from qlr_cli.methods.base import Context
 from qlr_cli.problem import Problem, scale_of
 from qlr_cli.registry import METHODS

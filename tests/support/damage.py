@@ -23,7 +23,7 @@ from qlr_cli import InputError
 from qlr_cli.formats.reading import read_picture
 from qlr_cli.marking.marker import Marker
 from qlr_cli.marking.masks import MaskReader
-from qlr_cli.problem.rectangles import whole_window
+from qlr_cli.problem.regions import whole_window
 from qlr_cli.repair.sources import HeldSource
 
 ROWS, COLUMNS = 96, 128

@@ -14,8 +14,7 @@ from qlr_cli.bench.cells import Cell
 from qlr_cli.bench.plan import Plan
 from qlr_cli.bench.storage import saved
 from qlr_cli.bench.storage.store import Store
-from qlr_cli.bench.workers.dispatch import outcomes
-from qlr_cli.bench.workers.sites import Site
+from qlr_cli.bench.workers.sites import Site, outcomes
 from qlr_cli.bench.workers.task import Task
 from qlr_cli.plugins.scores import AddedScore
 

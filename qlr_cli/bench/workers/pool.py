@@ -18,7 +18,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from qlr_cli.bench.workers.worker import READY, Failure, Request, ScoreRequest, send
-from qlr_cli.plugins.interpreter import remove_folders_of
+from qlr_cli.plugins.matlab import remove_folders_of
 from qlr_cli.plugins.watching import Iterate
 from qlr_cli.system.processes import end, start_apart
 

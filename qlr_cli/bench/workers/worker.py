@@ -27,7 +27,7 @@ from qlr_cli.bench.solving import seeded, solve_timed, warm_up
 from qlr_cli.bench.variants import Variant
 from qlr_cli.engine.filling import Choice
 from qlr_cli.methods.base import Context, Result
-from qlr_cli.plugins.interpreter import InterpreterDied, MatlabError
+from qlr_cli.plugins.matlab import InterpreterDied, MatlabError
 from qlr_cli.plugins.scores import load_score
 from qlr_cli.plugins.source import Loaded, MethodSource, is_users_file
 from qlr_cli.plugins.watching import Iterate

@@ -12,10 +12,15 @@ from typing import Any
 import numpy as np
 
 from qlr_cli._arrays import Array, Mask, PixelMask
-from qlr_cli.marking.pixels import each_band, strongest
-from qlr_cli.problem import as_mask, each_frame
-from qlr_cli.problem.rectangles import bounding_window, overlap_of, size_of, whole_window
-from qlr_cli.problem.regions import Window, within
+from qlr_cli.problem import as_mask, each_band, each_frame, strongest
+from qlr_cli.problem.regions import (
+    Window,
+    bounding_window,
+    overlap_of,
+    size_of,
+    whole_window,
+    within,
+)
 
 _MOST_BYTES_IN_MEMORY = 2**25  # of packed marks; those of a long video go to a temporary file
 
@@ -77,7 +82,7 @@ class Marks:
 
     def __init__(self, damages: Iterable[Damage], shape: tuple[int, ...]) -> None:
         """`shape` is (rows, columns, bands) of a frame."""
-        self._shape = shape
+        self.shape = shape
         self._file = SpooledTemporaryFile(_MOST_BYTES_IN_MEMORY)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         self._offsets: list[int] = []  # of each frame's marks in the file
@@ -114,7 +119,7 @@ class Marks:
     @property
     def missing_share(self) -> float:
         """The share of all samples of all frames that is to be filled."""
-        return int(self._missing_by_band.sum()) / (len(self) * prod(self._shape))
+        return int(self._missing_by_band.sum()) / (len(self) * prod(self.shape))
 
     @property
     def empty_bands(self) -> Mask:
@@ -130,9 +135,9 @@ class Marks:
         self._offsets.append(self._offsets[-1] if damage is previous else self._store(damage))
         self._rows[damage.window[0]] = self._columns[damage.window[1]] = True
         self._missing_by_band += [np.count_nonzero(band) for band in each_band(damage.missing)]
-        is_whole = damage.window == whole_window(self._shape)
+        is_whole = damage.window == whole_window(self.shape)
         empty = [is_whole and band.all() for band in each_band(damage.unknown)]
-        self._empty_bands.append(np.broadcast_to(np.array(empty), self._shape[2]))
+        self._empty_bands.append(np.broadcast_to(np.array(empty), self.shape[2]))
         self.bands = max(self.bands, damage.missing.shape[2])
         if self.is_constant and previous is not None and damage is not previous:
             before, now = (each.within(self.extent).missing for each in (previous, damage))

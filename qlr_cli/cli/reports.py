@@ -1,4 +1,4 @@
-"""`qlr figures`"""
+"""`qlr report` and `qlr figures`, which read stored runs."""
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -14,6 +14,22 @@ from qlr_cli.system.shell import command_line
 if TYPE_CHECKING:
     from qlr_cli.report.frame import Run
     from qlr_cli.report.section.folder import Outcome
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=common.PATH)
+@click.option("--output", "-o", type=common.PATH, help="[default: DIR/report.html]")
+def report(folder: Path, output: Path | None) -> None:
+    """Write one self-contained HTML page for the run in DIR."""
+    from qlr_cli.report.frame import read_run
+    from qlr_cli.report.webpage import render_page
+    from qlr_cli.system.files import prepare_file, write_whole
+
+    run = read_run(folder)
+    output = output or folder / "report.html"
+    prepare_file(output)
+    write_whole(output, render_page(run))
+    click.echo(output)
 
 
 class _Absent(InputError):
@@ -224,7 +240,7 @@ def _label_of(word: str, run: "Run") -> str:
 
     Of a sweep that is the first, since to take the best would choose parameters on the test images.
     """
-    from qlr_cli.plugins.names import named
+    from qlr_cli.plugins.settings import named
     from qlr_cli.plugins.source import MethodSource
 
     methods = dict(zip(run.cells["label"], run.cells["method"], strict=True))
