@@ -1,13 +1,16 @@
 """`complete`, which repairs an array, and `solve`, which shows what a method makes of it."""
 
 import os
+import random
+import sys
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from qlr_cli import plugins
@@ -15,7 +18,7 @@ from qlr_cli._arrays import Array
 from qlr_cli._errors import InputError
 from qlr_cli.api.arguments import name_of
 from qlr_cli.api.images import Image
-from qlr_cli.bench.solving import generators_at, solve_timed, warm_up
+from qlr_cli.bench.solving import seed_generators, solve_timed, warm_up
 from qlr_cli.engine import run_through
 from qlr_cli.engine.filling import Choice, admit
 from qlr_cli.engine.marks import Marks
@@ -81,7 +84,6 @@ def complete(
     Raises:
         InputError: A ValueError that says what is wrong with an argument.
 
-    >>> import numpy as np
     >>> image = np.full((32, 32, 3), (200, 120, 40), np.uint8)
     >>> missing = np.zeros((32, 32), bool)
     >>> missing[10:14, 10:14] = True
@@ -100,7 +102,7 @@ def complete(
     check_observed(mask)
     source = HeldSource(Path(), Picture(given.samples.copy(order="C")))
     repair = Repair(source, Marks.of_mask(mask, given.samples.shape[:3]), setup)
-    with generators_at(setup.context.seed) if choice.method.is_users else nullcontext():
+    with _generators_for(choice, setup.context.seed):
         run_through(repair.pieces(Notices(None, lines.append)))
     for line in lines:
         warnings.warn(line, stacklevel=2)
@@ -160,7 +162,6 @@ def solve(
         noise: The noise that the image has already. It is told to the method, and not added.
         outliers: Likewise.
 
-    >>> import numpy as np
     >>> image = np.outer(np.arange(1, 21), np.arange(1, 21)) / 400
     >>> result = solve(image, np.eye(20, dtype=bool), "tqlna")
     >>> result.converged, bool(np.allclose(result.estimate, image, atol=0.01))
@@ -190,7 +191,7 @@ def solve(
         latest[0][iterate.part.region] = iterate.estimate
         watch(as_image(latest[0]))
 
-    with blas_threads(context.threads):
+    with blas_threads(context.threads), _generators_for(choice, context.seed):
         if not choice.method.is_users:
             warm_up(*choice, backend, problem)
         result = solve_timed(problem, choice, context, watch and show, every_step=True)
@@ -202,6 +203,19 @@ def solve(
     pictures = {name: given.in_own_order(picture) for name, picture in result.pictures.items()}
     estimate, history = as_image(result.estimate), list(result.history)
     return Solution(estimate, history, result.converged, seconds, pictures)
+
+
+@contextmanager
+def _generators_for(choice: Choice, seed: int) -> Iterator[None]:
+    """Seed the global generators for a user's method, and then give the caller's states back."""
+    with ExitStack() as restore:
+        if choice.method.is_users:
+            restore.callback(random.setstate, random.getstate())
+            restore.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
+            if torch := sys.modules.get("torch"):
+                restore.callback(torch.set_rng_state, torch.get_rng_state())
+            seed_generators(seed)
+        yield
 
 
 def _options(*values: Any) -> RepairOptions:

@@ -4,8 +4,7 @@ import os
 import random
 import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
 
@@ -60,32 +59,22 @@ def _cpu_time() -> float:
 
 
 def seeded(seed: int, action: Callable[[], T]) -> T:
-    """Run a user's code with the global generators seeded, and then restore them.
+    """Run a user's code with the global generators seeded.
 
     An action that imports torch drew from it unseeded, so it is taken again.
     """
     had_torch = "torch" in sys.modules
-    with generators_at(seed):
-        outcome = action()
+    seed_generators(seed)
+    outcome = action()
     return outcome if had_torch or "torch" not in sys.modules else seeded(seed, action)
 
 
-@contextmanager
-def generators_at(seed: int) -> Iterator[None]:
-    """Seed the global generators of Python, NumPy and torch, and restore them afterwards."""
-    torch, numpys = sys.modules.get("torch"), np.random.mtrand._rand
-    own, of_numpy, of_torch = random.getstate(), numpys.get_state(), torch and torch.get_rng_state()
+def seed_generators(seed: int) -> None:
+    """Seed the global generators of Python, NumPy and torch."""
     random.seed(seed)
-    numpys.seed(seed % 2**32)
-    if torch:
+    np.random.seed(seed % 2**32)  # noqa: NPY002 - a user's method may draw from it
+    if torch := sys.modules.get("torch"):
         torch.manual_seed(seed)
-    try:
-        yield
-    finally:
-        random.setstate(own)
-        numpys.set_state(of_numpy)
-        if torch:
-            torch.set_rng_state(of_torch)
 
 
 def warm_up(

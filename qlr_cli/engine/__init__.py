@@ -6,10 +6,10 @@ held whole. Nothing here knows of files or commands.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from qlr_cli._arrays import Samples
 from qlr_cli._errors import MethodError
 from qlr_cli.engine.filling import Choice
 from qlr_cli.engine.frames import ArrayPlanes, Frames, Layer, Piece
@@ -45,7 +45,7 @@ def solve(problem: Problem, method: Method, parameters: Parameters, context: Con
     )
     if len(parts) == 1 and parts[0].result.estimate.shape == samples.shape:
         return parts[0].result
-    return side_by_side([part.result for part in parts], _joined(parts, problem))
+    return _joined(parts, problem)
 
 
 def run_through(pieces: Iterator[Piece]) -> None:
@@ -60,10 +60,14 @@ def run_through(pieces: Iterator[Piece]) -> None:
     raise cause  # outside the handler, so that the traceback is the method's alone
 
 
-def _joined(parts: list[Solved], problem: Problem) -> Samples:
-    """The estimates of all windows and crops, laid over the observed samples."""
-    whole = problem.unit(parts[0].result.estimate.dtype.type if parts else np.float64)
+def _joined(parts: list[Solved], problem: Problem) -> Result:
+    """The results of all windows and crops of a clip, laid over the observed samples."""
+    estimate = problem.unit(parts[0].result.estimate.dtype.type if parts else np.float64)
+    has_outliers = any(part.result.outliers is not None for part in parts)
+    outliers = np.zeros(estimate.shape, bool) if has_outliers else None
     for result, span, (region, own) in parts:
         where = True if own is None else own[..., None, None]
-        np.copyto(whole[region][..., span], with_frames(result.estimate), where=where)
-    return whole
+        for whole, part in (estimate, result.estimate), (outliers, result.outliers):
+            if whole is not None and part is not None:
+                np.copyto(whole[region][..., span], with_frames(part), where=where)
+    return replace(side_by_side([part.result for part in parts], estimate), outliers=outliers)

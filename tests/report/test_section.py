@@ -471,7 +471,7 @@ def test_only_methods_with_reference_scores_are_called_checked():
         re.sub("-(dft|dct|admm).*", "", row["method"])
         for path in REFERENCE.glob("authors_code*.csv")
         for row in rows_of(path)
-    }
+    } | {"ffdnet"}  # whose published figures are in tests/learned
     assert set(provenance.ORIGINS) >= set(METHODS)
     assert scored == {name for name, origin in provenance.ORIGINS.items() if "dB" in origin.of_one}
 
