@@ -1,10 +1,12 @@
 """The three algebras of the matrix methods."""
 
 import json
+import tomllib
+from collections import Counter
 
 import numpy as np
 import pytest
-from helpers import DATA, cube, decibels, load, photo, rows_of, run, save, scattered, singly
+from helpers import DATA, ROOT, cube, decibels, load, photo, rows_of, run, save, scattered, singly
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -108,6 +110,17 @@ def test_the_default_algebra_keeps_the_key_of_a_cell(qlr):
     assert "algebra" not in json.loads(plain["params"])
     assert [row["key"] == plain["key"] for row in swept] == [True, False, False]
     assert len({row["psnr"] for row in swept}) == 3
+
+
+@pytest.mark.parametrize("algebra", ALGEBRAS)
+def test_the_experiment_has_the_values_that_its_search_chose(algebra):
+    totals = Counter()
+    for row in rows_of(ROOT / "results/algebra/search/results.csv"):
+        if json.loads(row["params"])["algebra"] == algebra:
+            totals[row["method"], row["params"]] += float(row["psnr"])
+    best = {method: json.loads(params) for method, params in sorted(totals, key=totals.get)}
+    config = tomllib.loads((ROOT / f"configs/algebra/{algebra}.toml").read_text())["params"]
+    assert {name: METHODS[name].configure(config[name]).by_name() for name in config} == best
 
 
 def test_the_column_of_blocks_in_qnmfs_code_has_the_singular_values_of_the_stacked_channels():
