@@ -130,7 +130,7 @@ def _plot(psnrs: pd.DataFrame) -> bytes:
     cases = [(method, mask) for mask in MASKS for method in SEARCHED]
     titles = [f"{method.upper()}, {MASKS[mask].lower()} missing" for method, mask in cases]
     looks = looks_of(["channels", "stacked"])
-    figure, plots = panels(titles, "Observed (%)", "Gain over quaternions (dB)")
+    figure, plots = panels(titles, "Observed (%)", "Gain (dB)")
     for index, (axes, case) in enumerate(zip(plots, cases, strict=True)):
         axes.sharey(plots[index - index % len(SEARCHED)])
         axes.axhline(0, color="black", linewidth=0.6)
