@@ -1,6 +1,6 @@
 """`make noise`: `--noise auto` on the noise of cameras, and on photographs that have next to none.
 
-The parts are `rival` (which needs `pip install bm3d`), `cameras`, `photons`, `clean` and `speed`.
+The parts are `rival` (which needs the bm3d extra), `cameras`, `photons`, `clean` and `speed`.
 """
 
 import time
@@ -30,11 +30,9 @@ def _pairs(dataset: str) -> dict[str, tuple[Array, Array]]:
 
 def rival() -> None:
     """CBM3D on cc15, at the sigma that is best in the middle of the pictures of cameras-tuning."""
-    from benchmarks import cbm3d
 
     def score(noisy: Array, truth: Array, sigma: float) -> float:
-        estimate = cbm3d.fill(noisy / 255, np.zeros(1, bool), sigma / 255)
-        return psnr(truth, np.rint(255 * estimate))
+        return psnr(truth, denoised(noisy, "cbm3d", noise=sigma))
 
     def middle(image: Array) -> Array:
         top, left = ((size - _TUNING_SIDE) // 2 for size in image.shape[:2])

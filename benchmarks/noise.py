@@ -1,6 +1,6 @@
 """`make noise`: nonlocal against the baselines under noise and outliers.
 
-The parts are `rivals` (which needs `pip install bm3d`), `ours`, `table` and `picture`. The part
+The parts are `rivals` (which needs the bm3d extra), `ours`, `table` and `picture`. The part
 `tuning`, which runs only if it is named, prints the parameters that configs/noise holds.
 """
 
@@ -8,11 +8,12 @@ import os
 import shutil
 import sys
 from collections.abc import Iterator
-from pathlib import Path
 
 import pandas as pd
 
 from benchmarks.common import REUSING, ROOT, publish, qlr, run_parts, save_strip
+from qlr_cli import complete, solve
+from qlr_cli._arrays import Array
 from qlr_cli.bench.config import read_config
 from qlr_cli.report.frame import read_run
 from qlr_cli.report.statistics import estimate
@@ -30,7 +31,6 @@ CONFIGS = {
     "clips-outliers": "`clips`, 20% outliers",
     "clips-gaussian": "`clips`, sigma {}",
 }
-CBM3D = ROOT / "benchmarks" / "cbm3d.py"
 
 _WEIGHTS = "0.35,0.5,0.6,0.7,0.85,1,1.2,1.4,1.7,2,2.4,2.8,3.4,4"
 _FIDELITIES = "0.4,0.5,0.6,0.7,0.85,1,1.2,1.4,1.7"
@@ -68,38 +68,49 @@ def tuning() -> None:
         print(f"# {name}", *chosen, sep="\n")
 
 
-def _kept(name: str, side: str) -> Path:
-    return ROOT / "results" / "noise" / name / side / "results.csv"
+def run_side(config: str, side: str, *options: object) -> None:
+    """Run or resume some methods of a config, and keep their results.csv in a folder `side`."""
+    kept, out = ROOT / "results" / config / side, ROOT / "runs" / config / side
+    if REUSING and (kept / "results.csv").is_file():
+        options = (*options, "--reuse", os.path.relpath(kept))
+    qlr("bench", "--config", config, *options, "--out", out)
+    kept.mkdir(parents=True, exist_ok=True)
+    shutil.copyfile(out / "results.csv", kept / "results.csv")
 
 
-def _bench(name: str, side: str, *options: object) -> None:
-    """Run or resume one side of an experiment, and keep its results.csv."""
-    kept, out = _kept(name, side), ROOT / "runs" / "noise" / name / side
-    if REUSING and kept.is_file():
-        options = (*options, "--reuse", os.path.relpath(kept.parent))
-    qlr("bench", "--config", f"noise/{name}", *options, "--out", out)
-    kept.parent.mkdir(parents=True, exist_ok=True)
-    shutil.copyfile(out / "results.csv", kept)
+def kept_cells(config: str) -> pd.DataFrame:
+    """The rows that all sides of a config have kept."""
+    files = sorted((ROOT / "results" / config).glob("**/results.csv"))
+    return pd.concat([pd.read_csv(file) for file in files])
+
+
+def fill_then_cbm3d(image: Array, missing: Array, noise: float = 0.0) -> Array:
+    """A plug-in: CBM3D after nonlocal's fill, which serves it better than its own smooth one."""
+    filled = complete(image, missing, "nonlocal", white=1.0, jobs=1)
+    return solve(filled, None, "cbm3d", noise=255 * noise, white=1.0).estimate
 
 
 def rivals() -> None:
-    """Run the baselines of each config, and on noisy photographs CBM3D too."""
+    """Run the baselines of each config, and on noisy photographs the stronger denoisers too."""
     for name in CONFIGS:
-        _bench(name, "baselines")
-    _bench("gaussian", "cbm3d", "--methods", CBM3D, "--label", "cbm3d=CBM3D")
-    _bench("gaussian-half", "cbm3d", "--methods", CBM3D, "--label", "cbm3d=Fill, then CBM3D")
+        run_side(f"noise/{name}", "baselines")
+    for method in "cbm3d", "ffdnet":
+        run_side("noise/gaussian", method, "--methods", method)
+    run_side("noise/gaussian", "groups", "--methods", "qnmf,qwnnm", "--noise", 25)
+    label = "fill_then_cbm3d=Fill, then CBM3D"
+    method = f"{os.path.relpath(__file__)}:fill_then_cbm3d"
+    run_side("noise/gaussian-half", "cbm3d", "--methods", method, "--label", label)
 
 
 def ours() -> None:
     """Run nonlocal at its defaults: on every config, or on those that ONLY lists with commas."""
     for name in os.environ["ONLY"].split(",") if os.environ.get("ONLY") else CONFIGS:
-        _bench(name, "nonlocal", "--methods", "nonlocal")
+        run_side(f"noise/{name}", "nonlocal", "--methods", "nonlocal")
 
 
 def _rows(name: str) -> Iterator[list[str]]:
     """For each level of noise, the baseline of the best mean and nonlocal's lead over it."""
-    files = sorted((ROOT / "results" / "noise" / name).glob("*/results.csv"))
-    cells = pd.concat([pd.read_csv(file) for file in files])
+    cells = kept_cells(f"noise/{name}").query("method != 'nonlocal-ffdnet'")  # which is no rival
     for sigma, of_level in cells.groupby("noise"):
         scores = of_level.pivot(index="image", columns="label", values="psnr")
         means = scores.drop(columns="Nonlocal", errors="ignore").mean()
