@@ -23,7 +23,7 @@ endif
 # `make help` prints each line that starts with ###, and the text after a target's ##.
 .PHONY: help demo install test test-system test-all test-data lint tables figures paper tune \
   algebra speed speed-large speed-runner agreement quality holes tensor clips noise video experiments \
-  marks harmless schedules versions newest lock
+  learned marks harmless schedules versions newest lock
 
 ### Getting started
 
@@ -78,6 +78,10 @@ noise: $(VENV)/.developing  ## Measure the removal of noise and outliers
 	$(BIN)/python -m benchmarks.denoising
 	$(BIN)/python -m benchmarks.group_denoisers speed
 	$(BIN)/python -m benchmarks.cameras
+
+learned: $(VENV)/.developing  ## Measure nonlocal against FFDNet and the other strongest rivals
+	$(INSTALL) --editable ".[bm3d]"
+	$(BIN)/python -m benchmarks.learned
 
 video: $(VENV)/.developing  ## Measure the removal of logos, and the cost of long videos
 	$(BIN)/python -m benchmarks.logos

@@ -104,22 +104,16 @@ def hot() -> None:
 
 def speed() -> None:
     """Seconds on one thread for a photograph of 256x256, against each rival's."""
-    from benchmarks import cbm3d
-
     truths, rows = crops()[::8], []
     cases = [("Sigma 25", "CBM3D", 25, 0.0), ("10% outliers", "t-CTV", 0, 0.1)]
     for name, rival, sigma, share in cases:
         images = [_damaged(truth, sigma, share) for truth in truths]
-        if sigma:
-            ours = partial(denoised, noise=sigma)
-            theirs = partial(cbm3d.fill, missing=np.zeros((_SIDE, _SIDE), bool), noise=sigma / 255)
-            inputs = [image / 255 for image in images]
-        else:
-            ours = partial(denoised, outliers=share)
-            theirs, inputs = partial(denoised, method="t-ctv", outliers=share), images
+        run = partial(denoised, noise=sigma, outliers=share)
         with blas_threads(1):  # the first of two runs may compile
-            own = np.mean([seconds(partial(ours, image), 2) for image in images])
-            other = np.mean([seconds(partial(theirs, image), 2) for image in inputs])
+            own, other = (
+                np.mean([seconds(partial(run, image, method), 2) for image in images])
+                for method in ("nonlocal", rival.lower())
+            )
         rows.append([name, rival, f"{other:.2f}", f"{own:.2f}", f"{own / other:.2f}"])
     header = "Damage", "Rival", "Its seconds", "Nonlocal", "Ratio"
     publish(SPEED_PAGE, "denoising-speed", header, rows)

@@ -41,21 +41,30 @@ def test_the_papers_table_is_that_of_the_csvs():
         assert psnrs.drop(["QLNF", "TQLNA"]).idxmax() == "LRQA-2"
 
 
+def strongest(name, *rivals):
+    """Nonlocal's score and the rival's in each column. It must be the best, but for the blend."""
+    means = table(f"benchmarks/strongest-{name}").iloc[:-2].astype(float)
+    assert tuple(means.drop(["Nonlocal", "Nonlocal+FFDNet"]).idxmax()) == rivals
+    assert set(means.idxmax()) == {"Nonlocal+FFDNet"}
+    return [means.loc[["Nonlocal", r], column] for r, column in zip(rivals, means, strict=True)]
+
+
 def test_every_figure_of_our_table_is_that_of_a_csv():
     def pair(experiment, rival, where):
         return [mean(experiment, method, where) for method in ("nonlocal", rival)]
 
     hole, noise = table("benchmarks/holes").loc["64"], table("benchmarks/noise")
-    cameras = table("benchmarks/cc15")["PSNR"]
+    pixels, samples = strongest("fills", "PnP-FFDNet", "PnP-FFDNet")
+    white, camera = strongest("denoisers", "FFDNet", "QNMF")
     boxes = pd.read_csv(ROOT / "results/benchmarks/logo_boxes.csv")
     is_held = boxes["clip"].str.contains("held still")
     expected = [
-        pair("paper/beyond-bsd60", "biharmonic", "sr == 0.2"),
-        pair("tensor/samples", "t-ctv", "sr == 0.2"),
+        pixels,
+        samples,
         [hole[method].split(" / ")[0] for method in ("textured", "G'MIC")],
         noise.loc["10% outliers", ["Nonlocal", "Its PSNR"]],
-        noise.loc["Sigma 25", ["Nonlocal", "Its PSNR"]],
-        [cameras["`auto`"], cameras.filter(like="CBM3D").item()],
+        white,
+        camera,
         pair("tensor/cubes", "t-ctv", "image == 'testMSI_2'"),
         table("benchmarks/clips").loc["`clips`, 20% of pixels", ["Nonlocal", "t-CTV"]],
         *(boxes[rows][["textured", "delogo"]].mean() for rows in (~is_held, is_held)),
