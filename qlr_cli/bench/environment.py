@@ -9,18 +9,12 @@ from typing import Any
 from threadpoolctl import threadpool_info
 
 from qlr_cli import __version__
-from qlr_cli.methods.classical import OPENCV
+from qlr_cli.registry import METHODS
 from qlr_cli.system.machine import available_cores, processor
 
-_PACKAGES = (
-    "numpy",
-    "scipy",
-    "numba",
-    "scikit-image",
-    "pillow",
-    *OPENCV,
-    "distributed",
-)
+# A stored cell of a method stands only if the run recorded the versions of its libraries.
+_LIBRARIES = [library for method in METHODS.values() for library in method.libraries]
+_PACKAGES = dict.fromkeys(["numpy", "scipy", "numba", "pillow", *_LIBRARIES, "distributed"])
 
 
 def versions_of(packages: Iterable[str]) -> dict[str, str]:
