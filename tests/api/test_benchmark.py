@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import threading
+import time
 import tomllib
 from dataclasses import dataclass
 from functools import cache, partial
@@ -14,12 +15,24 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
-from helpers import ROOT, decibels, needs_posix, photo, save, scattered, wait_until, write
+from helpers import (
+    HEED_CTRL_C,
+    ROOT,
+    decibels,
+    needs_posix,
+    photo,
+    save,
+    scattered,
+    wait_until,
+    write,
+)
 from pandas.testing import assert_frame_equal
 
 from qlr_cli import InputError, benchmark, draw_mask, read_results
 from qlr_cli.bench.config import Experiment
+from qlr_cli.bench.environment import describe, versions_of
 from qlr_cli.plugins.functions import source_of
+from qlr_cli.registry import METHODS
 
 pytestmark = pytest.mark.filterwarnings("ignore:(?s).*the machine was busy")
 IMAGES = {"001": photo(16, 20), "=grey": photo(16, 16)[..., 0]}
@@ -202,14 +215,16 @@ def test_an_interrupt_stops_the_workers_and_keeps_the_finished_cells(qlr, tmp_pa
     def slow(image, missing):
         with (tmp_path / "calls").open("a") as calls:
             calls.write(f"{image.shape[2]}")
-        while image.shape[2] == 1 and not (tmp_path / "go").exists():
+        if image.shape[2] == 1 and not (tmp_path / "go").exists():
             (tmp_path / "waiting").touch()
+            time.sleep(60)
         return flat(image, missing)
 
     def interrupt():
         wait_until((tmp_path / "waiting").exists)
         threading.Timer(1.5, _thread.interrupt_main).start()
 
+    HEED_CTRL_C()
     threading.Thread(target=interrupt).start()
     run = partial(benchmark, slow, IMAGES, out=out, jobs=1, trust_stored=True)
     with pytest.raises(KeyboardInterrupt):
@@ -244,6 +259,11 @@ def test_an_interrupt_stops_the_workers_and_keeps_the_finished_cells(qlr, tmp_pa
 def test_a_bad_argument_is_an_input_error(bad):
     with pytest.raises(InputError):
         benchmark(**{"methods": "nearest", "dataset": IMAGES} | bad)
+
+
+def test_a_rerun_keeps_the_cells_of_every_library(qlr):
+    recorded = describe()["versions"].items()
+    assert all(versions_of(method.libraries).items() <= recorded for method in METHODS.values())
 
 
 def test_it_takes_every_key_of_a_stored_config(qlr):

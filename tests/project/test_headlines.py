@@ -33,9 +33,15 @@ def test_the_papers_table_is_that_of_the_csvs():
         mean("paper/eight-images", method, "sr == 0.5", "psnr_observed_kept")
         for method in ("q-fnn", "tqlna")
     )
+    algebra = table("benchmarks/algebra").set_index("Method", append=True)[["Channels", "Stacked"]]
+    gains = algebra.map(lambda text: float(text.split()[0]))
+    of_the_algebra = [
+        *(gains.loc[(missing, "TQLNA"), "Stacked"] for missing in ("Pixels", "Samples")),
+        -gains.loc["Pixels"].loc[["QLNF", "Q-DNN"]].min(axis=None),
+    ]
     assert figures_under("The paper's result") == (
         [[f"{psnr:.2f}", f"{published[name.upper()]:.2f}"] for name, psnr in ours.items()],
-        [f"{value:.2f}" for value in kept],
+        [*(f"{value:.2f}" for value in kept), *(f"{gain:.1f}" for gain in of_the_algebra)],
     )
     for psnrs in published, table("paper/table3").loc["psnr"].astype(float):
         assert psnrs.drop(["QLNF", "TQLNA"]).idxmax() == "LRQA-2"

@@ -1,8 +1,9 @@
 """Fetch into the folder that QLR_TEST_DATA names every third-party file that the tests use.
 
 Beside the data sets, these are the masks of xueshengke/TNNR, Dave Perrett's photograph in eight
-EXIF orientations, and Willem van Schaik's PngSuite. Two problems on which public programs were
-scored hold crops of a clip and a photograph, so they are put together here.
+EXIF orientations, Willem van Schaik's PngSuite, FFDNet's weights and QNMF's example. Two problems
+on which public programs were scored hold crops of a clip and a photograph, so they are put together
+here.
 """
 
 import os
@@ -15,12 +16,14 @@ from scipy.io import savemat
 
 from qlr_cli.data.datasets import manifest
 from qlr_cli.formats.reading import read_picture
+from qlr_cli.learned.weights import WEIGHTS
 
 
 def main():
     os.environ["QLR_DATA_DIR"] = str(DATA)
     for name in "classic8", "tuning", "kodak24", "bsd60", "cubes", "clips":
         manifest(name).fetch(print)
+    WEIGHTS.ensure(print)
     for row in rows_of(REFERENCE / "third_party.csv"):
         path = DATA / row["file"]
         pooch.retrieve(row["url"], f"sha256:{row['sha256']}", path.name, path.parent)
