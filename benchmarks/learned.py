@@ -44,8 +44,8 @@ _Cases = list[tuple[Array, Any]]  # pictures, each with its mask or None
 
 def published() -> None:
     """The test of FFDNet's paper. CBM3D takes a quarter of an hour for each sigma."""
-    run_side("noise/published", "ffdnet", "--methods", "ffdnet")
-    run_side("noise/published", "cbm3d", "--methods", "cbm3d", "--noise", 25)
+    for method in _PUBLISHED:
+        run_side("noise/published", method, "--methods", method)
 
 
 def filling() -> None:

@@ -100,6 +100,7 @@ def rivals() -> None:
     label = "fill_then_cbm3d=Fill, then CBM3D"
     method = f"{os.path.relpath(__file__)}:fill_then_cbm3d"
     run_side("noise/gaussian-half", "cbm3d", "--methods", method, "--label", label)
+    run_side("noise/gaussian-half", "pnp-ffdnet", "--methods", "pnp-ffdnet")
 
 
 def ours() -> None:

@@ -187,7 +187,8 @@ def test_one_method_scores_alike_in_python_in_octave_and_from_elsewhere(follow):
     assert len(expected) == 2 and expected != psnr("mine", "fill", '"rank": 5')
     assert psnr("octave", "mine", '"rank": 10') == pytest.approx(expected, abs=0.001)
     assert psnr("elsewhere", "answers") == pytest.approx(expected, abs=0.001)
-    [plot] = Path("runs/traced/figures").glob("trace_*.pdf")
+    of_mae, plot = sorted(Path("runs/traced/figures").glob("trace_*.pdf"))
+    assert "mae" in text_of(of_mae) and "PSNR" in text_of(plot)
     assert all(word in text_of(plot) for word in ("QLNF", "TQLNA", "mine.m", "Iteration"))
     assert sum(step["method"] == "mine.m" for step in rows_of("runs/traced/trace.csv")) == 50
     paper = text_of("runs/traced/figures/experiments.pdf")

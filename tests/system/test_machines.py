@@ -23,7 +23,7 @@ from qlr_cli.system import machine, processes
 
 AN_INVERSE = """
 import numpy as np, qlr_cli
-from qlr_cli.linalg.fast.products import invert
+from qlr_cli.linalg.fast.inverse import invert
 a = np.zeros((4, 2, 2))
 a[0] = [[2, 1], [1, 2]]
 print(qlr_cli.__file__)
