@@ -20,7 +20,7 @@ from qlr_cli.problem.regions import Window, whole_window, within
 from qlr_cli.problem.scale import Scale
 
 
-class Pixels(Protocol):
+class FrameSamples(Protocol):
     """The samples of one frame, or of a region of it, however they are stored."""
 
     def cut(self, region: Window) -> Self:
@@ -38,7 +38,7 @@ class Pixels(Protocol):
 
 @dataclass(frozen=True)
 class ArrayPlanes:
-    """`Pixels` that are one array in memory."""
+    """`FrameSamples` that are one array in memory."""
 
     array: Samples  # (rows, columns, bands)
 
@@ -63,7 +63,7 @@ class ArrayPlanes:
 class Piece:
     """The part of one frame that lies in a region. It is repaired in place."""
 
-    planes: Pixels
+    planes: FrameSamples
     region: Window
     damage: Damage
     is_denoised: bool  # whether noise or outliers are removed; the region is then the whole frame

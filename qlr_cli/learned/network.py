@@ -18,7 +18,7 @@ from qlr_cli.methods.threads import Mapper
 TILE = 640  # pixels a side at most, without the margins. One takes about 100 MB.
 
 
-class Layer(NamedTuple):
+class Convolution(NamedTuple):
     """The weights of one correlation with zero padding."""
 
     filters: Array  # (3, 3, in, out)
@@ -29,7 +29,7 @@ class Layer(NamedTuple):
 class Network:
     """The layers for one number of bands."""
 
-    layers: Sequence[Layer]
+    layers: Sequence[Convolution]
 
     def denoise(
         self,
@@ -71,7 +71,7 @@ class Network:
         return [winograd.transformed(*layer, not index) for index, layer in enumerate(self.layers)]
 
 
-def plain_layers(maps: Array, layers: Sequence[Layer]) -> Array:
+def plain_layers(maps: Array, layers: Sequence[Convolution]) -> Array:
     """(rows, columns, in) through the layers, each as nine shifted matrix products."""
     rows, columns, _ = maps.shape
     for index, (filters, bias) in enumerate(layers):

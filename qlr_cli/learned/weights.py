@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from qlr_cli.learned.network import Layer, Network
+from qlr_cli.learned.network import Convolution, Network
 from qlr_cli.system.downloads import Download
 
 _MODELS = (
@@ -54,5 +54,5 @@ def _read(path: Path) -> Network:
         for layer in (store[reference] for reference in store["net/layers"][()].ravel()):
             if "stride" in layer:
                 filters, bias = (store[each][()] for each in layer["weights"][()].ravel())
-                layers.append(Layer(np.ascontiguousarray(filters.T), bias.ravel()))
+                layers.append(Convolution(np.ascontiguousarray(filters.T), bias.ravel()))
     return Network(layers)

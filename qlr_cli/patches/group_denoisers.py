@@ -19,7 +19,7 @@ _OF_COMPLETION = "c", "mu0", "rho", "tol", "max_iter"
 
 
 @dataclass(frozen=True)
-class QnmfParameters(GroupParameters, qnmf.QnmfParameters):
+class QnmfGroupParameters(GroupParameters, qnmf.QnmfParameters):
     """The parameters of completion, and those of the groups under noise."""
 
     def shrink(self, sigma: Array, weight: float) -> Array:
@@ -56,7 +56,7 @@ def _is_noisy(problem: Problem) -> bool:
     return "noise" in problem.data_term.corruptions
 
 
-def _solve_qnmf(problem: Problem, p: QnmfParameters, context: Context) -> Result:
+def _solve_qnmf(problem: Problem, p: QnmfGroupParameters, context: Context) -> Result:
     if not _is_noisy(problem):
         return qnmf.QNMF.solve(problem, p, context)
     if idle := [name for name in _OF_COMPLETION if getattr(p, name) != getattr(type(p), name)]:
@@ -70,7 +70,7 @@ def _bands_refusal(p: GroupParameters, problem: Problem) -> str:
     return ""
 
 
-def _qnmf_refusal(p: QnmfParameters, problem: Problem) -> str:
+def _qnmf_refusal(p: QnmfGroupParameters, problem: Problem) -> str:
     if _is_noisy(problem):  # groups are taken in tiles, so no picture is too large
         return _bands_refusal(p, problem)
     return qnmf.QNMF.given(p).refusal(problem)
@@ -86,8 +86,8 @@ QNMF = replace(
     qnmf.QNMF,
     summary="nuclear norm minus Frobenius norm: of the picture, or under noise of patch groups",
     solve=_solve_qnmf,
-    parameters=QnmfParameters,
-    refusal=lambda problem: _qnmf_refusal(QnmfParameters(), problem),
+    parameters=QnmfGroupParameters,
+    refusal=lambda problem: _qnmf_refusal(QnmfGroupParameters(), problem),
     refusal_under=_qnmf_refusal,
     caution=lambda problem: "" if _is_noisy(problem) else qnmf.QNMF.caution(problem),
     models=("noise",),

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from qlr_cli._arrays import Mask
-from qlr_cli.engine.frames import ArrayPlanes, Piece, Pixels
+from qlr_cli.engine.frames import ArrayPlanes, FrameSamples, Piece
 from qlr_cli.formats.picture import Picture, colours_of, opaque_level
 from qlr_cli.formats.sequence import FrameSequence, frame_of, zip_frames
 from qlr_cli.formats.video.planes import Planes
@@ -48,7 +48,7 @@ class HeldSource:
         """White and black of the frames as they are shown, as far as the user or the file says."""
         return white or self.picture.white, black
 
-    def planes(self, region: Window) -> Iterator[Pixels]:
+    def planes(self, region: Window) -> Iterator[FrameSamples]:
         """A view of the region of each frame."""
         return (ArrayPlanes(frame[region]) for frame in each_frame(self.samples))
 
@@ -100,7 +100,7 @@ class VideoSource:
             return white, black
         return white or shown_white, black or 0
 
-    def planes(self, region: Window) -> Iterator[Pixels]:
+    def planes(self, region: Window) -> Iterator[FrameSamples]:
         """A copy of the region of each frame."""
         for frame in self.video.frames():
             yield Planes.of(self.video.planar(frame), self.video.description).cut(region).copy()

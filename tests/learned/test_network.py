@@ -11,14 +11,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import correlate
 
 from qlr_cli.learned import network
-from qlr_cli.learned.network import Layer, Network
+from qlr_cli.learned.network import Convolution, Network
 
 
 def random_network(bands, widths=(5, 7)):
     rng, layers = np.random.default_rng(0), []
     for inputs, outputs in pairwise([4 * bands + 1, *widths, 4 * bands]):
         filters = rng.normal(0, 0.4 / inputs**0.5, (3, 3, inputs, outputs))
-        layers.append(Layer(filters.astype("f4"), rng.normal(0, 0.1, outputs).astype("f4")))
+        layers.append(Convolution(filters.astype("f4"), rng.normal(0, 0.1, outputs).astype("f4")))
     return Network(layers)
 
 

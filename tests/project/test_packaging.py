@@ -2,10 +2,12 @@
 
 import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
 import tomllib
+from collections import Counter
 from itertools import chain, takewhile
 
 import pytest
@@ -123,3 +125,11 @@ def test_every_shipped_config_is_valid(path):
 def test_the_tuned_preset_is_what_tuning_chose(method):
     chosen = tomllib.loads((ROOT / "results/tuning/tuned/best.toml").read_text())["params"]
     assert method.configure({}, "tuned") == method.configure(chosen[method.name])
+
+
+def test_no_two_public_classes_have_one_name():
+    sources = (path.read_text("utf-8") for path in ROOT.glob("qlr_cli/**/*.py"))
+    names = Counter(
+        name for text in sources for name in re.findall(r"^class ([A-Z]\w*)", text, re.M)
+    )
+    assert not [name for name, count in names.items() if count > 1]

@@ -40,7 +40,7 @@ _LEAST_LEFT = 1e-3  # of sigma, as groups are divided by the noise left in them
 _TILE, _TILE_SAMPLES = 384, 1_000_000  # these bound the memory
 
 
-class Schedule(NamedTuple):
+class GroupSchedule(NamedTuple):
     """The sizes for one strength of noise."""
 
     patch: int
@@ -51,11 +51,11 @@ class Schedule(NamedTuple):
 
 # Each under the largest sigma, in levels of 255, that it is for.
 SCHEDULES = {
-    5: Schedule(4, 80, 4, 0.54),
-    20: Schedule(4, 80, 6, 0.54),
-    40: Schedule(5, 90, 8, 0.56),
-    60: Schedule(5, 120, 9, 0.58),
-    np.inf: Schedule(5, 140, 10, 0.58),
+    5: GroupSchedule(4, 80, 4, 0.54),
+    20: GroupSchedule(4, 80, 6, 0.54),
+    40: GroupSchedule(5, 90, 8, 0.56),
+    60: GroupSchedule(5, 120, 9, 0.58),
+    np.inf: GroupSchedule(5, 140, 10, 0.58),
 }
 
 
@@ -106,7 +106,7 @@ class _Scheme:
     """Runs the rounds on tiles, which are float32 clips of one frame."""
 
     p: GroupParameters
-    schedule: Schedule
+    schedule: GroupSchedule
     sigma: float
     noisiest: int  # the band in which the noise left is measured; the public code takes red
     steps: Steps
