@@ -60,17 +60,18 @@ def test_every_figure_of_our_table_is_that_of_a_csv():
         return [mean(experiment, method, where) for method in ("nonlocal", rival)]
 
     hole, noise = table("benchmarks/holes").loc["64"], table("benchmarks/noise")
+    ratios = list(table("benchmarks/rivals-speed")["Ratio"])
     pixels, samples = strongest("fills", "PnP-FFDNet", "PnP-FFDNet")
     white, camera = strongest("denoisers", "FFDNet", "QNMF")
     boxes = pd.read_csv(ROOT / "results/benchmarks/logo_boxes.csv")
     is_held = boxes["clip"].str.contains("held still")
     expected = [
-        pixels,
-        samples,
+        [*pixels, ratios[0]],
+        [*samples, ratios[1]],
         [hole[method].split(" / ")[0] for method in ("textured", "G'MIC")],
         noise.loc["10% outliers", ["Nonlocal", "Its PSNR"]],
-        white,
-        camera,
+        [*white, ratios[2]],
+        [*camera, ratios[3]],
         pair("tensor/cubes", "t-ctv", "image == 'testMSI_2'"),
         table("benchmarks/clips").loc["`clips`, 20% of pixels", ["Nonlocal", "t-CTV"]],
         *(boxes[rows][["textured", "delogo"]].mean() for rows in (~is_held, is_held)),
