@@ -2,6 +2,7 @@
 
 import _thread
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -16,7 +17,6 @@ import pandas as pd
 import psutil
 import pytest
 from helpers import (
-    HEED_CTRL_C,
     ROOT,
     decibels,
     needs_posix,
@@ -208,10 +208,19 @@ def test_pairs_and_masks_may_be_arrays():
     assert table["psnr"][0] == pytest.approx(expected, abs=1e-5)
 
 
+@pytest.fixture
+def ctrl_c(monkeypatch, tmp_path):
+    """An empty folder, and Python's own handler, which a background job lacks."""
+    monkeypatch.chdir(tmp_path)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @needs_posix
 @pytest.mark.system
 @pytest.mark.parametrize("out", [None, "run"])
-def test_an_interrupt_stops_the_workers_and_keeps_the_finished_cells(qlr, tmp_path, out):
+def test_an_interrupt_stops_the_workers_and_keeps_the_finished_cells(ctrl_c, tmp_path, out):
     def slow(image, missing):
         with (tmp_path / "calls").open("a") as calls:
             calls.write(f"{image.shape[2]}")
@@ -224,7 +233,6 @@ def test_an_interrupt_stops_the_workers_and_keeps_the_finished_cells(qlr, tmp_pa
         wait_until((tmp_path / "waiting").exists)
         threading.Timer(1.5, _thread.interrupt_main).start()
 
-    HEED_CTRL_C()
     threading.Thread(target=interrupt).start()
     run = partial(benchmark, slow, IMAGES, out=out, jobs=1, trust_stored=True)
     with pytest.raises(KeyboardInterrupt):

@@ -236,8 +236,7 @@ def test_the_commands(follow):
 
 @pytest.mark.system
 def test_a_method_is_developed_in_a_jupyter_kernel(qlr):
-    from jupyter_client.manager import run_kernel
-
+    run_kernel = pytest.importorskip("jupyter_client").run_kernel
     cells = [text for _, text in blocks(ROOT / "docs/guides/develop-a-method.md")]
     failing = """
 def broken(image, missing):
