@@ -141,18 +141,27 @@ def read_results(folder: str | PathLike[str]) -> pd.DataFrame:
     if path.name in (FILE_NAME, "results.csv") and path.is_file():
         path = path.parent
     if (path / "results.csv").is_file() and not (path / FILE_NAME).is_file():
-        return _table(_exported_rows(path / "results.csv"))
+        return _exported_table(path / "results.csv")
     with open_store(path) as store:
         latest = store.query("SELECT config FROM runs ORDER BY run DESC").fetchone()
         has_pictures = bool(latest and tomllib.loads(latest["config"]).get("save"))
         return _table(result_rows(store, has_pictures))
 
 
-def _exported_rows(path: Path) -> list[list[Any]]:
-    rows = [row for row in csv.reader(io.StringIO(read_text(path))) if row]
-    if not (rows and {"method", "psnr", "status"} <= set(rows[0])) or len(set(map(len, rows))) > 1:
-        raise InputError(f"{path}: it is not as qlr wrote it; name the folder of a `qlr bench`")
-    return [list(map(_as_it_was, row)) for row in rows]
+def _exported_table(path: Path) -> pd.DataFrame:
+    """The table of a results.csv, unless it has been edited out of its shape."""
+    lines = csv.reader(io.StringIO(read_text(path)))
+    rows = [list(map(_as_it_was, row)) for row in lines if "".join(row).strip()]
+    try:
+        if not (rows and {"method", "psnr", "status"} <= set(rows[0])):
+            raise ValueError("its first line is not qlr's header, with commas between the names")
+        if any(len(row) != len(rows[0]) or not row[rows[0].index("status")] for row in rows):
+            raise ValueError("a row is no cell's")
+        return _table(rows)
+    except ValueError as error:
+        raise InputError(
+            f"{path}: it is not as qlr wrote it ({error}); name a folder with its {FILE_NAME}"
+        ) from None
 
 
 def _as_it_was(text: str) -> str:
@@ -166,15 +175,15 @@ def _table(rows: Iterable[list[Any]]) -> pd.DataFrame:
     for name in header:
         if name in _TEXTS or name.endswith("_file"):
             table[name] = [text or "" for text in table[name]]
-        else:  # a level of noise may also be "auto", or a list
-            table[name] = [
-                _number(value, whole=name in ("seed", "iterations")) for value in table[name]
-            ]
+        else:
+            table[name] = [_number(name, value) for value in table[name]]
     return table
 
 
-def _number(value: Any, whole: bool) -> Any:
-    try:
-        return float("nan") if value in (None, "") else int(value) if whole else float(value)
-    except ValueError:
+def _number(column: str, value: Any) -> Any:
+    if value in (None, ""):
+        return float("nan")
+    if column == "noise" and not str(value)[0].isdigit():  # "auto", or a sigma for each band
         return value
+    is_count = column in ("seed", "iterations") and str(value).isdigit()
+    return int(value) if is_count else float(value)

@@ -278,3 +278,12 @@ def test_it_takes_every_key_of_a_stored_config(qlr):
     keys = tomllib.loads(Experiment().settled().to_toml())
     keys |= {"methods": "nearest", "limit": 1, "size": 12, "white": 0.0}
     assert benchmark(**keys)["status"].tolist() == ["ok"]
+
+
+@pytest.mark.parametrize("row", ["Total,41.0,,", "tnnr,#DIV/0!,ok,0", "tnnr,20.5"])
+def test_an_edited_table_is_refused(tmp_path, row):
+    write(tmp_path / "results.csv", 'method,psnr,status,noise\ntnnr,20.5,ok,"[1,2]"\n,,,\n')
+    assert read_results(tmp_path).to_numpy().tolist() == [["tnnr", 20.5, "ok", "[1,2]"]]
+    write(tmp_path / "results.csv", f"method,psnr,status,noise\n{row}\n")
+    with pytest.raises(InputError, match="not as qlr wrote it"):
+        read_results(tmp_path)
