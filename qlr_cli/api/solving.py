@@ -91,7 +91,16 @@ def complete(
     >>> complete(image, missing)[12, 12].tolist()
     [200, 120, 40]
     """
-    options = _options(preset, backend, jobs, white, black, axes, noise, outliers)
+    options = _options(
+        preset=preset,
+        backend=backend,
+        jobs=jobs,
+        white=white,
+        black=black,
+        axes=axes,
+        noise=noise,
+        outliers=outliers,
+    )
     choice, given = _choice(method, params, options.preset), Image.of(image, options.axes)
     lines = [given.warning] if given.warning else []
     setup = Setup.of(options, lines.append, choice)
@@ -167,7 +176,16 @@ def solve(
     >>> result.converged, bool(np.allclose(result.estimate, image, atol=0.01))
     (True, True)
     """
-    options = _options(preset, backend, jobs, white, black, axes, noise, outliers)
+    options = _options(
+        preset=preset,
+        backend=backend,
+        jobs=jobs,
+        white=white,
+        black=black,
+        axes=axes,
+        noise=noise,
+        outliers=outliers,
+    )
     choice, given = _choice(method, params, options.preset), Image.of(image, options.axes)
     if not (watch is None or callable(watch)):
         raise InputError(f"watch must be a function of one array, not {watch!r}")
@@ -218,9 +236,9 @@ def _generators_for(choice: Choice, seed: int) -> Iterator[None]:
         yield
 
 
-def _options(*values: Any) -> RepairOptions:
-    names = "preset", "backend", "jobs", "white", "black", "axes", "noise", "outliers"
-    return RepairOptions().updated(dict(zip(names, values, strict=True)))
+def _options(**stated: Any) -> RepairOptions:
+    """Check the arguments that are options of `qlr complete` too."""
+    return RepairOptions().updated(stated)
 
 
 def _seed(seed: Any) -> int:

@@ -23,7 +23,7 @@ from qlr_cli.registry import METHODS, PAPER
 T = TypeVar("T")
 _BRIEF = {"max_iter": 100, "max_outer": 1, "rounds": 2}  # far enough for a change of precision
 _SIDE = 32
-_DONE: set[tuple[object, ...]] = set()
+_WARMED_UP: set[tuple[object, ...]] = set()  # the tiny problems that this process has solved
 
 
 def solve_timed(
@@ -53,7 +53,7 @@ def solve_timed(
 
 
 def _cpu_time() -> float:
-    """With that of the programs that a method has run."""
+    """Return the processor time of this process, and of the programs that it has run."""
     times = os.times()
     return time.process_time() + times.children_user + times.children_system
 
@@ -94,10 +94,10 @@ def warm_up(
     brief = tuple((k, limits.get(k, v)) for k, v in values.items() if k in _BRIEF or type(v) is str)
     bands, present = min(like.samples.shape[2], 6), like.data_term.corruptions
     term = DataTerm((0.1,) if "noise" in present else (), 0.1 if "outliers" in present else 0.0)
-    if (kind := (method.name, brief, backend, bands, like.whole_pixels, term)) not in _DONE:
+    if (kind := (method.name, brief, backend, bands, like.whole_pixels, term)) not in _WARMED_UP:
         before()
         _solve_tiny(*kind)
-        _DONE.add(kind)
+        _WARMED_UP.add(kind)
 
 
 def _solve_tiny(

@@ -26,11 +26,12 @@ def choice(*names: str) -> click.Choice[str]:
 def flags(
     group: type[Options], only: Collection[str] = (), without: Collection[str] = ()
 ) -> Callable[[Any], Any]:
-    """Return the decorator that gives a command the flags of a group of options."""
-    specs = [spec for spec in fields(group) if spec.metadata.get("summary")]
-    specs = [
-        spec for spec in specs if spec.name in (only or [spec.name]) and spec.name not in without
-    ]
+    """Return the decorator that gives a command the flags of a group of options.
+
+    `only` and `without` name the options to keep and to leave out.
+    """
+    names = set(only or group.readers()) - set(without)
+    specs = [spec for spec in fields(group) if spec.name in names and spec.metadata["summary"]]
 
     def decorate(command: Any) -> Any:
         for spec in reversed(specs):
@@ -41,7 +42,7 @@ def flags(
 
 
 def _flag(spec: Field[Any]) -> Callable[[Any], Any]:
-    """Its value is None or () unless it is given, so that a config's value stays."""
+    """Make one option's flag. It is None or () unless given, so that a config's value stays."""
     read, details = spec.metadata["read"], dict(spec.metadata["flag"])
     names = details.pop("names", ["--" + spec.name.replace("_", "-")])
     if isinstance(read, readers.Number):

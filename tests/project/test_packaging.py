@@ -17,6 +17,10 @@ from radon.complexity import cc_visit
 from qlr_cli import plugins
 from qlr_cli.bench.config import read_config
 from qlr_cli.bench.variants import expand
+from qlr_cli.linalg import BACKENDS
+from qlr_cli.marking.masks import READINGS
+from qlr_cli.methods.base import PRESETS
+from qlr_cli.options import RepairOptions
 from qlr_cli.plugins.settings import parameter_grids
 from qlr_cli.registry import PAPER, TENSOR
 
@@ -133,3 +137,10 @@ def test_no_two_public_classes_have_one_name():
         name for text in sources for name in re.findall(r"^class ([A-Z]\w*)", text, re.M)
     )
     assert not [name for name, count in names.items() if count > 1]
+
+
+def test_the_options_offer_the_words_that_the_code_knows():
+    """The options spell them out, so that --help needs no NumPy."""
+    readers = RepairOptions.readers()
+    assert readers["backend"].words == BACKENDS and readers["preset"].words == PRESETS
+    assert set(readers["mask_reads"].words) == {"auto", *READINGS}
